@@ -1,0 +1,41 @@
+"""The exceptions that wpgnn raises on purpose."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from types import ModuleType
+
+
+class WpgnnError(Exception):
+    """Something went wrong, and the message says what and how to go on."""
+
+
+class InputError(WpgnnError, ValueError):
+    """Equations, data, settings or a file cannot be used as given."""
+
+
+class MissingExtraError(InputError, ImportError):
+    """A feature needs an optional package that is not installed."""
+
+
+def suggestion(name: str, valid: Iterable[str]) -> str:
+    """The end of a message about a wrong name: the nearest valid one, or the choices."""
+    names = list(valid)
+    folded = {candidate.casefold(): candidate for candidate in names}
+    close = difflib.get_close_matches(name.casefold(), folded, n=1)
+    if close:
+        return f"did you mean {folded[close[0]]!r}?"
+    if not names:
+        return "there are none to choose from"
+    return "choose from " + ", ".join(names[:30]) + (", …" if len(names) > 30 else "")
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional package, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{purpose} needs the package {module!r}, from the extra wpgnn[{extra}]. "
+            f'In your wpgnn checkout, run: pip install ".[{extra}]"'
+        ) from error
