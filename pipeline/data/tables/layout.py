@@ -1,0 +1,98 @@
+"""Telling the names and units at the top of a table from its data."""
+
+import re
+from dataclasses import dataclass
+
+from .spelling import is_text, is_value
+
+Row = list[str]
+
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|.*[/°%²³^].*|-?|[kmµμunM]?(?:s|V|A|W|N|m|g|l|L|Pa|Hz|J|Nm|bar|rad)|[CKFh1]|"
+    r"(?i:sec|second|min|minute|hour|volt|amp|ampere|watt|met(?:er|re)|deg(?:ree)? ?[cfk]?|rpm|psi|percent|count|unit)s?"
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Positions among the rows that were searched."""
+
+    start: int
+    """The first data row."""
+    names: int | None = None
+    headings: tuple[int, ...] = ()
+    """Other rows that label every column, such as units."""
+
+
+def numeric_columns(sample: list[Row]) -> list[int]:
+    """The columns that hold values in at least a quarter of the sample's rows, and more values than text."""
+    found = []
+    for j in range(max(map(len, sample), default=0)):
+        cells = [row[j] for row in sample if j < len(row)]
+        values = sum(map(is_value, cells))
+        if values > sum(map(is_text, cells)) and values >= len(sample) / 4:
+            found.append(j)
+    return found
+
+
+def count(row: Row, numeric: list[int]) -> tuple[int, int]:
+    """How many values, and how many pieces of text, a row has where numbers belong."""
+    cells = [row[j] for j in numeric if j < len(row)]
+    return sum(map(is_value, cells)), sum(map(is_text, cells))
+
+
+def find_layout(rows: list[Row], numeric: list[int]) -> Layout:
+    """The last block of labels above the first full row of values is the header.
+
+    A row below it that has any value is data, so that a faulty first row is reported and not skipped.
+    """
+    counts = [count(row, numeric) for row in rows]
+    full = [i for i, (values, texts) in enumerate(counts) if not texts and values > len(numeric) / 2]
+    anchor = full[0] if full else next((i for i, (values, _) in enumerate(counts) if values), len(rows))
+    labels = [i for i in range(anchor) if counts[i][1] and sum(counts[i]) > len(numeric) / 2]
+    wordy = [i for i in labels if not counts[i][0]]
+    numbered = [i for i in range(anchor) if counts[i][1] and count(rows[i], numeric[:1])[1]]
+    if wordy and not (numbered and numbered[-1] > wordy[-1] and _is_numbered(rows[numbered[-1]], numeric)):
+        last = wordy[-1]
+    elif numbered:
+        last = numbered[-1]
+    else:
+        return Layout(
+            next((i for i in range(anchor) if counts[i] != (0, 0) and counts[i][0]), anchor)
+            if any(not values and texts for values, texts in counts[:anchor])
+            else 0
+        )
+    if last not in labels:
+        return Layout(last + 1, last if _fills(rows[last], rows[anchor:]) else None)
+    first = last
+    while first - 1 in labels:
+        first -= 1
+    names = last
+    while names > first and is_units(rows[names], numeric):
+        names -= 1
+    return Layout(
+        first_data_row(rows, numeric, last + 1), names, tuple(i for i in range(first, last + 1) if i != names)
+    )
+
+
+def first_data_row(rows: list[Row], numeric: list[int], start: int) -> int:
+    """The first row from `start` on that is not mere text."""
+    while start < len(rows) and (found := count(rows[start], numeric))[1] and not found[0]:
+        start += 1
+    return start
+
+
+def is_units(row: Row, numeric: list[int]) -> bool:
+    """Whether most labels in a row are units or rules."""
+    cells = [row[j] for j in numeric if j < len(row)]
+    return sum(bool(_UNIT.fullmatch(cell)) or not cell.strip("-=_") for cell in cells) > len(cells) / 2
+
+
+def _is_numbered(row: Row, numeric: list[int]) -> bool:
+    """Whether a row reads like `time, 1, 2, 3`."""
+    channels = [row[j] for j in numeric[1:] if j < len(row)]
+    return len(channels) > 1 and channels == [str(n + 1) for n in range(len(numeric) - 1)]
+
+
+def _fills(row: Row, data: list[Row]) -> bool:
+    return bool(data) and len(row) == len(data[0]) and sum(map(bool, row)) > 1

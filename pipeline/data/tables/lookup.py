@@ -1,0 +1,73 @@
+"""Finding the column that a user means."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+
+from wpgnn.errors import InputError, suggestion
+
+from .table import Column, Table
+
+
+class NoSuchColumnError(InputError):
+    """No column has the name."""
+
+
+def find(table: Table, key: str | int, setting: str) -> Column:
+    """The column with an index or name; `setting` is the key of the record that chooses it.
+
+    An exact name wins. Then case, spaces and underscores are ignored, then a unit in brackets, then aliases count.
+    """
+    if isinstance(key, int):
+        return _by_index(table, key, setting)
+    folded = _fold(key)
+    tests: tuple[Callable[[Column], bool], ...] = (
+        lambda column: column.name == key,
+        lambda column: _fold(column.name) == folded,
+        lambda column: _without_unit(column.name) == key,
+        lambda column: _fold(_without_unit(column.name)) == folded,
+        lambda column: key in column.aliases,
+        lambda column: folded in map(_fold, column.aliases),
+    )
+    for test in tests if folded else ():
+        found = [(j, column) for j, column in enumerate(table.columns) if test(column)]
+        if len(found) == 1:
+            return found[0][1]
+        if found:
+            listed = " and ".join(f"{c.name!r} (index {j})" if table.ordered else repr(c.name) for j, c in found[:6])
+            how = "index or exact name" if table.ordered else "full name"
+            raise InputError(f"{table.path}: {key!r} matches {listed}; give the {how} in `{setting}`")
+    names = [column.name for column in table.columns if column.name]
+    advice = f"{suggestion(key, names)} Set `{setting}`." if names else ""
+    advice = advice.replace(" Set `", ". Set `") if advice.startswith("choose") else advice
+    advice = advice or f"its columns have no names, so give `{setting}` a zero-based index, without quotes."
+    legacy = " If names look garbled, set `encoding`." if any("Windows-1252" in note for note in table.notes) else ""
+    raise NoSuchColumnError(f"{table.path}: has no column {key!r}; {advice} {table.naming_hint}".strip() + legacy)
+
+
+def _by_index(table: Table, index: int, setting: str) -> Column:
+    names = [column.name for column in table.columns]
+    if not table.ordered:
+        raise InputError(
+            f"{table.path}: its variables have no order, so `{setting}` needs a name: {', '.join(names[:30])}"
+        )
+    if index >= len(names):
+        quoted = f'; for the column named {index}, write "{index}" in quotes' if str(index) in names else ""
+        raise InputError(
+            f"{table.path}: `{setting}` is {index}, but the indices run from 0 to {len(names) - 1}{quoted}"
+        )
+    name = names[index]
+    if str(index) in names and name != str(index) and name and names.count(name) == 1:
+        raise InputError(
+            f'{table.path}: {index} in `{setting}` is ambiguous: write "{index}" in quotes for the column of that '
+            f'name, or "{name}" for the one at that index'
+        )
+    return table.columns[index]
+
+
+def _fold(name: str) -> str:
+    return re.sub(r"[\s_\u200b]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def _without_unit(name: str) -> str:
+    return re.sub(r"\s*(\([^()]*\)|\[[^\[\]]*\])$", "", name) if not re.search(r"\[[0-9:,]+\]$", name) else name

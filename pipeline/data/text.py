@@ -1,0 +1,97 @@
+"""Text files, in whatever encoding they were saved."""
+
+import codecs
+import stat
+from pathlib import Path
+
+from wpgnn.errors import InputError, suggestion
+
+MAX_BYTES = 1_000_000_000
+MEMORY_PER_BYTE = 8
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "UTF-32-LE",
+    codecs.BOM_UTF32_BE: "UTF-32-BE",
+    codecs.BOM_UTF16_LE: "UTF-16-LE",
+    codecs.BOM_UTF16_BE: "UTF-16-BE",
+    codecs.BOM_UTF8: "UTF-8",
+}
+_ZERO_BYTES = {(1, 2, 3): "UTF-32-LE", (0, 1, 2): "UTF-32-BE", (1, 3): "UTF-16-LE", (0, 2): "UTF-16-BE"}
+
+
+def check_size(path: Path, size: int) -> None:
+    """Refuse `size` bytes of content if they are past the limit."""
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{path}: holds {size / 1e9:.1f} GB, and the limit is {MAX_BYTES / 1e9:g} GB. Reading it would take about "
+            f"{size * MEMORY_PER_BYTE / 1e9:.0f} GB of memory; save the part that you need in a file of its own"
+        )
+
+
+def read_bytes(path: Path, count: int = -1) -> bytes:
+    """The first `count` bytes, or all, of an ordinary file within the size limit."""
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{path}: is {'a folder' if path.is_dir() else 'a device or pipe'}, not a file")
+        check_size(path, status.st_size)
+        with path.open("rb") as file:
+            return file.read(count)
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file{_neighbour(path)}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
+
+
+def read_text(path: Path, encoding: str | None = None) -> tuple[str, str | None]:
+    """The text with newlines normalised, and a note unless it was plain UTF-8.
+
+    A byte-order mark overrules `encoding`. Without either, what is not Unicode is read as Windows-1252.
+    """
+    text, note = _decode(path, read_bytes(path), encoding)
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+    if text.count("\x00", 0, 4096) > len(text[:4096]) / 100:
+        raise InputError(f"{path}: is not text, or not in the encoding that was tried; name that with `encoding`")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text, note
+
+
+def _decode(path: Path, raw: bytes, encoding: str | None) -> tuple[str, str | None]:
+    for mark, marked in _MARKS.items():
+        if raw.startswith(mark):
+            return _decode_as(path, raw, marked), f"Read as {marked} with a byte-order mark."
+    if encoding := encoding or _wide_encoding(raw[:4096]):
+        text = _decode_as(path, raw, encoding)
+        return text, None if codecs.lookup(encoding).name == "utf-8" else f"Read as {encoding}."
+    try:
+        return raw.decode("utf-8"), None
+    except UnicodeDecodeError:
+        # Digits and delimiters are the same in every legacy code page, so only names can come out wrong.
+        return raw.decode("cp1252", "replace"), "Not UTF-8, so read as Windows-1252; accented names may be wrong."
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32 without a mark, from where the zero bytes of ASCII characters fall."""
+    return _ZERO_BYTES.get(tuple(i for i in range(4) if head[i::4].count(0) > 0.3 * len(head[i::4])))
+
+
+def _decode_as(path: Path, raw: bytes, encoding: str) -> str:
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise InputError(f"{path}, line {line}: is not valid {encoding}; check `encoding`, or save as UTF-8") from None
+    except (LookupError, ValueError):
+        raise InputError(f"{path}: `encoding: {encoding}` is unknown; try utf-8, cp1252 or shift_jis") from None
+
+
+def _neighbour(path: Path) -> str:
+    try:
+        hint = suggestion(path.name, sorted(entry.name for entry in path.parent.iterdir()))
+    except OSError:
+        return f"; there is no folder {path.parent}"
+    return f"; {hint}" if hint.startswith("did") else ""

@@ -1,0 +1,100 @@
+"""A measured record: which file, columns and rows to read, and how."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, StrictInt, StrictStr, ValidationError, ValidatorFunctionWrapHandler
+from pydantic import field_validator as validator
+
+from .base import Section
+
+Index = Annotated[StrictInt, Field(ge=0)]
+ColumnKey = StrictStr | Index
+TimeKey = ColumnKey | tuple[ColumnKey, ColumnKey]
+
+SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+
+_EXPECTED = {
+    "column": "a column's name or its zero-based index",
+    "time": "a column's name, its zero-based index, or [date column, clock column]",
+    "time_unit": f"one of {', '.join(SECONDS)}, or a positive number",
+    "sheet": "a sheet's name or its zero-based index",
+    "header": "the number of the line that holds the names, counted from 1, or false",
+    "rows": "[start, stop], each a whole number or null",
+}
+
+
+class Reading(Section):
+    """How to read a file. A column takes its record's value for each key that it does not set."""
+
+    time: TimeKey | None = None
+    """The time column, which is checked against `dt`: a name, a zero-based index, or [date column, clock column]."""
+    time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d"] | Annotated[float, Field(gt=0)] | None = None
+    """The time column's unit, with `dt` in seconds; or the factor that brings it to the unit of `dt`."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year in dates such as 01/02/2024."""
+    sheet: ColumnKey | None = None
+    """The sheet of a workbook, by name or zero-based index. Default: the only one that holds numbers."""
+    header: Annotated[StrictInt, Field(ge=1)] | Literal[False] | None = None
+    """The line that holds the column names, counted from 1, or false for none. Default: detected."""
+    delimiter: Annotated[str, Field(pattern=r'^([^"\r\n]|tab|whitespace)$')] | None = None
+    """What separates the cells of a text file: one character, `tab` or `whitespace`. Default: detected."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. The other mark may then group thousands. Default: detected."""
+    encoding: str | None = None
+    """The encoding of a text file that has no byte-order mark, such as cp1251. Default: detected."""
+
+    @validator(*_EXPECTED, mode="wrap", check_fields=False)
+    @classmethod
+    def _one_message(cls, value: Any, handler: ValidatorFunctionWrapHandler, info: Any) -> Any:
+        """Say what a key takes, in place of one complaint for each member of its union."""
+        expected = ValueError(f"expected {_EXPECTED[info.field_name]}, not {value!r}")
+        try:
+            result = handler(value)
+        except ValidationError:
+            raise expected from None
+        if isinstance(result, bool) != isinstance(value, bool):  # `header: 0` must not pass for false.
+            raise expected
+        return result
+
+
+class ColumnSource(Reading):
+    """Where one signal comes from."""
+
+    column: ColumnKey | None = None
+    """The column's name or zero-based index. Default: the signal's own name."""
+    file: Annotated[str, Field(min_length=1)] | None = None
+    """The file that holds the column. Default: the record's."""
+    scale: float = 1.0
+    """The signal is `scale` × column + `offset`."""
+    offset: float = 0.0
+    """Added after scaling."""
+
+
+class MeasuredRecord(Reading):
+    """One experiment, read from a file."""
+
+    file: Annotated[str, Field(min_length=1)]
+    """The file, relative to `data.root`: CSV, TSV, whitespace text, xlsx, Parquet, .npz or .mat."""
+    columns: dict[str, ColumnSource | ColumnKey] = Field(default_factory=dict)
+    """For each signal a column name, a zero-based index, or {column, file, scale, offset}. Default: its own name."""
+    rows: tuple[StrictInt | None, StrictInt | None] | None = None
+    """[start, stop], a Python slice of the file's data rows, taken before any resampling."""
+    resample: bool = False
+    """Bring the signals onto a grid of step `dt`, where `time` has gaps, repeats or another rate."""
+    warmup: Annotated[int, Field(ge=0)] | None = None
+    """The first n outputs may be used to estimate the initial state, and are not scored."""
+    name: str | None = None
+    """What the record is called in results."""
+    initial_state: dict[str, Any] = Field(default_factory=dict)
+    """This record's initial state, where it differs from `prior.initial_state`."""
+
+    @validator("columns", mode="before")
+    @classmethod
+    def _plain_columns(cls, columns: Any) -> Any:
+        for signal, source in columns.items() if isinstance(columns, dict) else ():
+            if not (isinstance(source, str | dict | ColumnSource) or (type(source) is int and source >= 0)):
+                raise ValueError(
+                    f"{signal}: expected a column's name, its zero-based index or {{column, file, scale, offset}}, "
+                    f"not {source!r}; put a name that looks like a number in quotes"
+                )
+        return columns
