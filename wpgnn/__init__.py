@@ -1,0 +1,65 @@
+"""Complete a physics model from a little data, with weighted physics-guided neural networks (W-PGNN).
+
+The public interface is the names in `__all__`, and their members that do not start with an underscore.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ._version import __version__
+from .errors import InputError, WpgnnError
+
+if TYPE_CHECKING:
+    from .methods import PGNN, WPGNN, Baseline
+    from .model import Model
+    from .prior import Prior
+    from .record import Record
+    from .settings import Network, Training
+    from .simulation import Simulation
+    from .storage import load
+    from .training.fit import FitResult, fit
+    from .training.surrogate import Surrogate
+
+__all__ = [
+    "PGNN",
+    "WPGNN",
+    "Baseline",
+    "FitResult",
+    "InputError",
+    "Model",
+    "Network",
+    "Prior",
+    "Record",
+    "Simulation",
+    "Surrogate",
+    "Training",
+    "WpgnnError",
+    "__version__",
+    "fit",
+    "load",
+]
+
+_HOMES = {
+    "methods": ("PGNN", "WPGNN", "Baseline"),
+    "model": ("Model",),
+    "prior": ("Prior",),
+    "record": ("Record",),
+    "settings": ("Network", "Training"),
+    "simulation": ("Simulation",),
+    "storage": ("load",),
+    "training.fit": ("FitResult", "fit"),
+    "training.surrogate": ("Surrogate",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        """Import on first use, so that the command line starts without NumPy or Numba."""
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f".{module}", __name__), name)
+        raise AttributeError(f"module 'wpgnn' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -11,7 +11,16 @@ class WpgnnError(Exception):
 
 
 class InputError(WpgnnError, ValueError):
-    """Equations, data, settings or a file cannot be used as given."""
+    """Equations, data, settings or a file cannot be used as given.
+
+    `key` is the path of the argument at fault, such as `("dynamics", "x")`, so that a caller who read the arguments
+    from a file can point at the line.
+    """
+
+    def __init__(self, cause: str, key: tuple[str | int, ...] = ()) -> None:
+        super().__init__(f"{'.'.join(map(str, key))}: {cause}" if key else cause)
+        self.cause = cause
+        self.key = key
 
 
 class MissingExtraError(InputError, ImportError):

@@ -1,0 +1,1 @@
+"""Equations as text, as a graph of operations, and as machine code."""

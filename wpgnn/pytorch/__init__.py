@@ -1,0 +1,1 @@
+"""The PyTorch engine. Nothing imports this package until a user asks for PyTorch."""

@@ -1,0 +1,80 @@
+"""How well the training data cover a point: the paper's weight `w = 1 / (Σ_k exp(-‖z_k - z‖² / 2σ²) + ε)`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import LANES, Array, dense
+
+CUT_OFF_ERROR = 1e-6
+"""The points that the neighbour search leaves out add up to less than this share of `density + ε`."""
+
+LONG_RECORD = 2000
+"""Above this many training samples, nearby ones are merged, and the cut-off is as coarse as that makes sensible."""
+MERGE_CELL = 0.25
+LONG_CUT_OFF_ERROR = 1e-2
+
+STORED_POINTS = 600
+
+
+def weights(training: Array, surrogate: Array, sigma: float, epsilon: float) -> Array:
+    """`w` for each row of `surrogate`."""
+    if len(training) <= LONG_RECORD:
+        points, error = np.vstack([training.T / sigma, np.ones(len(training))]), CUT_OFF_ERROR
+    else:
+        points, error = merged(training / sigma, MERGE_CELL), LONG_CUT_OFF_ERROR
+    return 1 / (density(points, surrogate / sigma, epsilon, error / len(training)) + epsilon)
+
+
+def density(points: Array, queries: Array, epsilon: float, share: float) -> Array:
+    """Unit-width kernel sums. `points` has a column for each point, whose last entry is its mass."""
+    from .engine.neighbours import MAX_DEPTH, Tree, kernel_sums
+
+    rows, count = points.shape
+    nodes = count // 4 + 8
+    spare = np.zeros((rows, count + LANES))
+    spare[:, :count] = points
+    boxes = np.empty((2, nodes, rows - 1))
+    tree = Tree(spare, count, np.empty((nodes, 3), np.int64), boxes[0], boxes[1], np.empty(MAX_DEPTH, np.int64))
+    sums = np.empty(len(queries))
+    kernel_sums(tree, dense(queries), float(epsilon), float(share), sums)
+    return sums
+
+
+def merged(points: Array, cell: float) -> Array:
+    """A column for each occupied grid cell: the centre of its points, and their number."""
+    from .engine.neighbours import merge
+
+    columns = np.zeros((points.shape[1] + 1, len(points)))
+    slots = np.zeros((2 ** (3 * len(points) // 2).bit_length(), 2), np.int64)
+    return columns[:, : merge(dense(points), cell, slots, columns)]
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """Where the training data lay, in few enough points to store with a model. Distances are in units of `width`."""
+
+    signals: tuple[str, ...]
+    centre: Array
+    width: Array
+    epsilon: float
+    points: Array
+
+    @classmethod
+    def of(cls, signals: tuple[str, ...], training: Array, width: Array, epsilon: float) -> "Support":
+        """Cells grow until few enough are occupied. The kernel is never narrower than half a cell."""
+        centre, cell = training.mean(axis=0), MERGE_CELL
+        scaled = (training - centre) / width
+        while (points := merged(scaled, cell)).shape[1] > STORED_POINTS and cell < 2 * np.abs(scaled).max():
+            cell *= 1.4
+        widening = max(1.0, cell / 2)
+        points[:-1] = np.round(points[:-1] / widening, 2)
+        return cls(signals, centre, width * widening, epsilon, points.copy())
+
+    def coverage(self, values: Array) -> Array:
+        """`1 - ε w`: near one where the model rests on data, and near zero where it has seen none."""
+        finite = np.isfinite(values).all(axis=1)
+        queries = (values[finite] - self.centre) / self.width
+        sums = np.zeros(len(values))
+        sums[finite] = density(self.points, queries, self.epsilon, CUT_OFF_ERROR / self.points[-1].sum())
+        return sums / (sums + self.epsilon)

@@ -1,0 +1,63 @@
+"""The dense algebra of a Levenberg-Marquardt step.
+
+At these sizes it is quicker than BLAS, and its bits do not depend on which BLAS is installed or on its thread count.
+"""
+
+import math
+
+from ..arrays import LANES, Array
+from .activation import first_lanes
+from .jit import kernel, piece
+from .simd import at, fma, load, splat, store, total
+
+TILE = 4
+
+
+@piece
+def add_gram(block: Array, rows: int, gram: Array, first_row: int) -> None:
+    """`gram += blockᵀ block` over the lower triangle, four rows by one vector at a time, held in registers."""
+    for i in range(first_row, block.shape[1], TILE):
+        for j in range(0, i + TILE, LANES):
+            a, b, c, d = load(gram, (i, j)), load(gram, (i + 1, j)), load(gram, (i + 2, j)), load(gram, (i + 3, j))
+            for k in range(rows):
+                vector = load(block, (k, j))
+                a = fma(at(block, (k, i)), vector, a)
+                b = fma(at(block, (k, i + 1)), vector, b)
+                c = fma(at(block, (k, i + 2)), vector, c)
+                d = fma(at(block, (k, i + 3)), vector, d)
+            store(gram, (i, j), a)
+            store(gram, (i + 1, j), b)
+            store(gram, (i + 2, j), c)
+            store(gram, (i + 3, j), d)
+
+
+@piece
+def _dot(matrix: Array, first: int, second: int, length: int) -> float:
+    """Of the first `length` entries of two rows."""
+    products = splat(0.0)
+    for j in range(0, length, LANES):
+        products = products + first_lanes(load(matrix, (first, j)) * load(matrix, (second, j)), length - j)
+    return float(total(products))
+
+
+@kernel
+def solve_damped(hessian: Array, damping: Array, gradient: Array, factor: Array, step: Array) -> bool:
+    """Solve `(hessian + diag(damping)) step = -gradient` by Cholesky. False if that matrix is not positive definite.
+
+    Only the lower triangle is read. Infinite damping holds a parameter still. `factor` is scratch space with one more
+    row than there are parameters, in which the right-hand side undergoes forward substitution along the way.
+    """
+    n = len(step)
+    for j in range(n):
+        pivot = hessian[j, j] + damping[j] - _dot(factor, j, j, j)
+        if not pivot > 0:
+            return False
+        inverse = factor[j, j] = 1 / math.sqrt(pivot)
+        for i in range(j + 1, n):
+            factor[i, j] = (hessian[i, j] - _dot(factor, i, j, j)) * inverse
+        factor[n, j] = (-gradient[j] - _dot(factor, n, j, j)) * inverse
+    for j in range(n - 1, -1, -1):
+        step[j] = factor[n, j] * factor[j, j]
+        for i in range(j):
+            factor[n, i] -= step[j] * factor[j, i]
+    return True

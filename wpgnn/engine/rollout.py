@@ -1,0 +1,83 @@
+"""Simulation: `y = g̃ + gθ`, then `x⁺ = f̃ + fθ`."""
+
+from typing import NamedTuple
+
+from ..arrays import Array
+from .jit import kernel, piece
+from .network import add_correction, evaluate
+from .physics import advance
+from .plant import NEXT, OUT, X, Plant
+from .simd import at, call_physics
+
+BLOWN_UP = 1e100
+
+
+class Trajectory(NamedTuple):
+    """A rollout, with a row for each sample: states, outputs, and what the two networks added."""
+
+    x: Array
+    y: Array
+    f: Array
+    g: Array
+
+
+class Observer(NamedTuple):
+    """Measurements, and for each sample the gain `K` that corrects the state with them. No rows: a free run."""
+
+    y: Array
+    gain: Array  # sample × output × state
+
+
+@piece
+def output(plant: Plant, theta: Array, x: Array, u: Array, y: Array) -> None:
+    call_physics(plant.g_value, x, u, theta, y)
+    evaluate(plant.g, theta, x, u, plant.states)
+    add_correction(plant.g, y)
+
+
+@piece
+def step(plant: Plant, theta: Array, x: Array, u: Array, x_next: Array) -> None:
+    evaluate(plant.f, theta, x, u, plant.states)
+    advance(plant, theta, x, u, x_next)
+    add_correction(plant.f, x_next)
+
+
+@piece
+def correct(observer: Observer, k: int, y: Array, x: Array, states: int) -> None:
+    """`x ← x + K (y - ŷ)`, over the outputs that were measured."""
+    for i in range(observer.y.shape[1]):
+        error = observer.y[k, i] - y[i]
+        if error == error:
+            for j in range(states):
+                x[j] += observer.gain[k, i, j] * error
+
+
+@piece
+def bounded(values: Array, count: int) -> bool:
+    within = True
+    for i in range(count):
+        within &= abs(at(values, i)) < BLOWN_UP
+    return within
+
+
+@kernel
+def rollout(plant: Plant, theta: Array, x0: Array, u: Array, observer: Observer, run: Trajectory) -> int:
+    """Fill `run`. Returns the number of samples before it blew up, which is all of them if it did not."""
+    x, x_next = plant.work[X], plant.work[NEXT]
+    for i in range(plant.states):
+        x_next[i] = x0[i]
+    for k in range(len(u)):
+        x, x_next = x_next, x
+        for i in range(plant.states):
+            run.x[k, i] = at(x, i)
+        output(plant, theta, x, u[k], run.y[k])
+        if not (bounded(x, plant.states) and bounded(run.y[k], plant.outputs)):
+            return k
+        if len(observer.gain):
+            correct(observer, k, run.y[k], x, plant.states)
+        step(plant, theta, x, u[k], x_next)
+        for i in range(run.f.shape[1]):
+            run.f[k, i] = at(plant.f.work, (OUT, i))
+        for i in range(run.g.shape[1]):
+            run.g[k, i] = at(plant.g.work, (OUT, i))
+    return len(u)

@@ -1,0 +1,140 @@
+"""Forward sensitivities `S = dx/dθ` along a rollout, turned into normal equations a block of rows at a time."""
+
+from typing import NamedTuple
+
+from ..arrays import LANES, Array
+from .jit import kernel, piece
+from .linalg import add_gram
+from .network import differentiate, evaluate
+from .physics import advance_slopes
+from .plant import X, Net, Plant
+from .rollout import Observer, Trajectory, correct
+from .simd import at, call_physics, fma, if_less, load, magnitude, splat, store
+
+
+class Residuals(NamedTuple):
+    """Which residuals one rollout contributes: `y_gain (ŷ - target)`, `root_w f_gain fθ` and `root_w g_gain gθ`."""
+
+    target: Array  # NaN leaves a sample out; no rows leave all out
+    y_gain: Array
+    root_w: Array  # no rows: the networks are not penalised
+    f_gain: Array
+    g_gain: Array
+
+
+class Normal(NamedTuple):
+    """`[J r]ᵀ[J r]`, and the space to build it in. A row of `[J r]` has the residual in its last column."""
+
+    gram: Array  # the lower triangle, from `first_row` on
+    first_row: int
+    block: Array
+    s: Array  # the sensitivity at the first sample, on entry
+    s_next: Array
+    y_rows: Array
+
+
+@piece
+def _chain(slopes: Array, free: int, s: Array, net: Net, rows: Array) -> None:
+    """`rows = ∂physics/∂x · S + ∂physics/∂p + the network's rows`."""
+    states, width = s.shape
+    for i in range(len(rows)):
+        for column in range(0, width, LANES):
+            through_state = splat(0.0)
+            for j in range(states):
+                through_state = fma(at(slopes, (i, j)), load(s, (j, column)), through_state)
+            # The memory of an initial state decays into denormal numbers, which are slow.
+            store(rows, (i, column), if_less(magnitude(through_state), 1e-140, 0.0, through_state))
+        for j in range(free):
+            rows[i, j] += at(slopes, (i, states + j))
+    for i in range(len(net.targets)):
+        for column in range(0, width, LANES):
+            place = (at(net.targets, i), column)
+            store(rows, place, load(rows, place) + load(net.rows, (i, column)))
+
+
+@piece
+def output_rows(plant: Plant, theta: Array, x: Array, u: Array, s: Array, rows: Array) -> None:
+    """`dŷ/dθ`, given `dx/dθ`."""
+    call_physics(plant.g_slopes, x, u, theta, plant.g_rows)
+    evaluate(plant.g, theta, x, u, plant.states)
+    differentiate(plant.g, theta, s)
+    _chain(plant.g_rows, plant.free, s, plant.g, rows)
+
+
+@piece
+def state_rows(plant: Plant, theta: Array, x: Array, u: Array, s: Array, rows: Array) -> None:
+    """`dx⁺/dθ`, given `dx/dθ`."""
+    advance_slopes(plant, theta, x, u)
+    evaluate(plant.f, theta, x, u, plant.states)
+    differentiate(plant.f, theta, s)
+    _chain(plant.flow, plant.free, s, plant.f, rows)
+
+
+@piece
+def _correct_rows(observer: Observer, k: int, y_rows: Array, s: Array) -> None:
+    """The derivative of the observer's correction: `S ← S - K dŷ/dθ`."""
+    for i in range(len(y_rows)):
+        if observer.y[k, i] == observer.y[k, i]:
+            for j in range(len(s)):
+                for column in range(0, s.shape[1], LANES):
+                    corrected = fma(-observer.gain[k, i, j], load(y_rows, (i, column)), load(s, (j, column)))
+                    store(s, (j, column), corrected)
+
+
+@piece
+def _append(block: Array, filled: int, rows: Array, row: int, residual: float, gain: float) -> int:
+    if gain == 0 or residual != residual:
+        return filled
+    for column in range(0, block.shape[1], LANES):
+        store(block, (filled, column), load(rows, (row, column)) * gain)
+    block[filled, block.shape[1] - 1] = residual * gain
+    return filled + 1
+
+
+@kernel
+def accumulate(
+    plant: Plant, theta: Array, u: Array, observer: Observer, run: Trajectory, residuals: Residuals, normal: Normal
+) -> None:
+    """Add the residuals of `run`, which `rollout` made with the same theta, to `normal.gram`."""
+    x, s, s_next, block = plant.work[X], normal.s, normal.s_next, normal.block
+    rows_per_sample = plant.outputs + run.f.shape[1] + run.g.shape[1]
+    filled = 0
+    for k in range(len(u)):
+        for i in range(plant.states):
+            x[i] = at(run.x, (k, i))
+        if len(residuals.target) or run.g.shape[1]:
+            output_rows(plant, theta, x, u[k], s, normal.y_rows)
+        if len(residuals.target):
+            for i in range(plant.outputs):
+                error = at(run.y, (k, i)) - at(residuals.target, (k, i))
+                filled = _append(block, filled, normal.y_rows, i, error, at(residuals.y_gain, i))
+        if len(observer.gain):
+            correct(observer, k, run.y[k], x, plant.states)
+            _correct_rows(observer, k, normal.y_rows, s)
+        state_rows(plant, theta, x, u[k], s, s_next)
+        s, s_next = s_next, s
+        if len(residuals.root_w):
+            root_w = at(residuals.root_w, k)
+            for i in range(run.f.shape[1]):
+                filled = _append(block, filled, plant.f.rows, i, at(run.f, (k, i)), root_w * at(residuals.f_gain, i))
+            for i in range(run.g.shape[1]):
+                filled = _append(block, filled, plant.g.rows, i, at(run.g, (k, i)), root_w * at(residuals.g_gain, i))
+        if filled + rows_per_sample > len(block) or k == len(u) - 1:
+            add_gram(block, filled, normal.gram, normal.first_row)
+            filled = 0
+
+
+@kernel
+def sum_of_squares(run: Trajectory, residuals: Residuals) -> float:
+    """Of the same residuals that `accumulate` differentiates."""
+    cost = 0.0
+    for k in range(len(residuals.target)):
+        for i in range(run.y.shape[1]):
+            error = (run.y[k, i] - residuals.target[k, i]) * residuals.y_gain[i]
+            cost += error * error if error == error else 0.0
+    for k in range(len(residuals.root_w)):
+        for i in range(run.f.shape[1]):
+            cost += (run.f[k, i] * residuals.root_w[k] * residuals.f_gain[i]) ** 2
+        for i in range(run.g.shape[1]):
+            cost += (run.g[k, i] * residuals.root_w[k] * residuals.g_gain[i]) ** 2
+    return cost

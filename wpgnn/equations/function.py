@@ -1,0 +1,72 @@
+"""One half of a prior, `f̃` or `g̃`: a vector function of states, inputs and fitted parameters."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from ..arrays import Array, padded
+from .derivative import jacobian
+from .graph import Graph
+
+
+class Physics(Protocol):
+    """What the engine needs of `f̃` or `g̃`, whether it is written as equations or as PyTorch code."""
+
+    def addresses(self) -> tuple[int, int]:
+        """Two functions `void (double *x, double *u, double *p, double *out)`.
+
+        The first stores the values. The second stores a row for each value: its slopes by `(x, p)`, and then the value
+        itself, padded to whole vectors. It may skip entries that are always zero.
+        """
+
+    def check(self, x: Array, p: Array) -> None:
+        """Refuse code that cannot work, trying it near this state."""
+
+    def raise_pending(self) -> None:
+        """Raise what went wrong inside those functions, which cannot raise through compiled code."""
+
+    def linearize(self, x: Array, u: Array, p: Array) -> tuple[Array, Array]:
+        """The values and their Jacobian by `(x, u)` at one point."""
+
+
+class Equations:
+    """`Physics` from graph nodes. `arguments` names the variables of `x`, `u` and `p`."""
+
+    def __init__(self, graph: Graph, roots: Sequence[int], arguments: Sequence[Sequence[str]]) -> None:
+        self.graph = graph
+        self.roots = list(roots)
+        self.arguments = arguments
+        self._addresses: tuple[int, int] | None = None
+
+    def addresses(self) -> tuple[int, int]:
+        if self._addresses is None:
+            from .native import compile_function
+
+            states, _, parameters = self.arguments
+            stride = padded(len(states) + len(parameters) + 1)
+            rows = jacobian(self.graph, self.roots, [*states, *parameters])
+            entries = {
+                i * stride + j: node
+                for i, row in enumerate(rows)
+                for j, node in enumerate([*row, self.roots[i]])
+                if node != self.graph.zero
+            }
+            self._addresses = (
+                compile_function(self.graph, self.arguments, dict(enumerate(self.roots))),
+                compile_function(self.graph, self.arguments, entries),
+            )
+        return self._addresses
+
+    def check(self, x: Array, p: Array) -> None:
+        """The parser has done it."""
+
+    def raise_pending(self) -> None:
+        """Equations cannot fail; they give NaN."""
+
+    def linearize(self, x: Array, u: Array, p: Array) -> tuple[Array, Array]:
+        states, inputs, parameters = self.arguments
+        point = dict(zip([*states, *inputs, *parameters], [*x, *u, *p], strict=True))
+        rows = jacobian(self.graph, self.roots, [*states, *inputs])
+        slopes = self.graph.evaluate([node for row in rows for node in row], point)
+        return np.array(self.graph.evaluate(self.roots, point)), np.reshape(slopes, (len(rows), -1))

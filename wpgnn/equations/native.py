@@ -1,0 +1,87 @@
+"""Machine code for graph nodes. LLVM needs milliseconds for this, so a new prior never recompiles the kernels."""
+
+import functools
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from llvmlite import binding, ir
+
+from .graph import Graph
+
+_DOUBLE = ir.DoubleType()
+_LIBM = ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "exp", "log", "pow")
+_INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "min": "minimum", "max": "maximum"}
+_LOCK = threading.Lock()
+
+
+def compile_function(graph: Graph, arguments: Sequence[Sequence[str]], results: Mapping[int, int]) -> int:
+    """The address of `void f(double *arguments..., double *out)`, which stores node `results[i]` in `out[i]`."""
+    module = ir.Module()
+    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [ir.PointerType()] * (len(arguments) + 1)), "f")
+    builder = ir.IRBuilder(function.append_basic_block())
+
+    def element(pointer: Any, index: int) -> Any:
+        return builder.gep(pointer, [ir.IntType(64)(index)], source_etype=_DOUBLE)
+
+    variables = {
+        name: builder.load(element(pointer, i), typ=_DOUBLE)
+        for pointer, names in zip(function.args, arguments, strict=False)
+        for i, name in enumerate(names)
+    }
+    values = graph.evaluate(list(results.values()), variables, _instructions(builder), _DOUBLE)
+    for index, value in zip(results, values, strict=True):
+        builder.store(value, element(function.args[-1], index))
+    builder.ret_void()
+    with _LOCK:
+        return int(_engine(str(module)).get_function_address("f"))
+
+
+@functools.cache
+def _engine(source: str) -> Any:
+    """Kept for the life of the process, since kernels hold bare addresses into it."""
+    from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.registry import cpu_target
+
+    with global_compiler_lock:
+        cpu_target.target_context.refresh  # noqa: B018 (creating Numba's context starts LLVM and links in libm)
+        target = binding.Target.from_triple(binding.get_process_triple())
+        machine = target.create_target_machine(cpu=binding.get_host_cpu_name(), features=_features(), jit=True)
+        engine = binding.create_mcjit_compiler(binding.parse_assembly(source, binding.create_context()), machine)
+        engine.finalize_object()
+    return engine
+
+
+def _features() -> str:
+    from numba.core.codegen import get_host_cpu_features
+
+    return str(get_host_cpu_features())
+
+
+def _instructions(builder: Any) -> dict[str, Callable[..., Any]]:
+    zero, one = _DOUBLE(0.0), _DOUBLE(1.0)
+
+    def call(name: str, *args: Any) -> Any:
+        module = builder.module
+        declared = module.globals.get(name) or ir.Function(
+            module, ir.FunctionType(_DOUBLE, [_DOUBLE] * len(args)), name
+        )
+        return builder.call(declared, args)
+
+    def truth(relation: str, a: Any, b: Any) -> Any:
+        compare = builder.fcmp_unordered if relation == "!=" else builder.fcmp_ordered
+        return builder.select(compare(relation, a, b), one, zero)
+
+    def finite(a: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", call("llvm.fabs.f64", a), _DOUBLE(float("inf"))), a, zero)
+
+    relations = {"lt": "<", "le": "<=", "eq": "==", "ne": "!="}
+    return {
+        **{op: getattr(builder, f"f{op}") for op in ("add", "sub", "mul", "div", "neg")},
+        **{op: functools.partial(call, op) for op in _LIBM},
+        **{op: functools.partial(call, f"llvm.{name}.f64") for op, name in _INTRINSICS.items()},
+        **{op: functools.partial(truth, relation) for op, relation in relations.items()},
+        "sign": lambda a: builder.fsub(truth(">", a, zero), truth("<", a, zero)),
+        "where": lambda condition, a, b: builder.select(builder.fcmp_unordered("!=", condition, zero), a, b),
+        "finite": finite,
+    }

@@ -1,0 +1,62 @@
+"""The graph's operations on tensors, and a prior's two halves as functions of batches."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ..equations.derivative import SINGULAR
+from ..equations.function import Equations
+from ..equations.graph import Operations
+
+_SAME_NAME = (
+    *("add", "sub", "mul", "div", "neg", "pow", "sqrt", "exp", "log", "abs", "sign", "floor"),
+    *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh"),
+)
+
+
+class _FiniteSlope(torch.autograd.Function):
+    """The identity, whose gradient is zero where it would not be finite. The compiled engine has the same rule."""
+
+    @staticmethod
+    def forward(ctx: Any, value: Tensor) -> Tensor:
+        return value.view_as(value)
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> Tensor:
+        return torch.nan_to_num(gradient, nan=0.0, posinf=0.0, neginf=0.0)
+
+
+def _guarded(operation: Callable[..., Tensor], *args: Tensor) -> Tensor:
+    return operation(*(_FiniteSlope.apply(arg) if arg.requires_grad else arg for arg in args))
+
+
+def _truth(relation: str, a: Tensor, b: Tensor) -> Tensor:
+    result: Tensor = getattr(torch, relation)(a, b)
+    return result.to(torch.float64)
+
+
+TORCH: Operations = {
+    **{op: getattr(torch, op) for op in _SAME_NAME},
+    **{op: functools.partial(_guarded, getattr(torch, op)) for op in (*SINGULAR, "div")},
+    **{op: functools.partial(_truth, op) for op in ("lt", "le", "eq", "ne")},
+    "min": lambda a, b: torch.where(b < a, b, a),
+    "max": lambda a, b: torch.where(b > a, b, a),
+    "where": lambda condition, a, b: torch.where(condition != 0, a, b),
+}
+
+
+def evaluate(physics: Any, x: Tensor, u: Tensor, p: Tensor) -> Tensor:
+    """`f̃` or `g̃` for each row of `x` and `u`, with the fitted parameters `p`."""
+    if not isinstance(physics, Equations):
+        values: Tensor = physics(x, u, p)
+        return values
+    variables = {
+        name: tensor[..., i]
+        for names, tensor in zip(physics.arguments, (x, u, p), strict=True)
+        for i, name in enumerate(names)
+    }
+    columns = physics.graph.evaluate(physics.roots, variables, TORCH, lambda value: x.new_full((), value))
+    return torch.stack([column.expand(x.shape[:-1]) for column in columns], dim=-1)

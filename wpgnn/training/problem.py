@@ -1,0 +1,52 @@
+"""All that the fits of one study share, prepared once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, suggestion
+from ..model import Model
+from ..prior import Prior
+from ..record import Data, bind
+from .initial_state import estimate_initial_state
+from .physics_first import FittedPhysics, fit_physics
+from .surrogate import Surrogate, surrogate_records
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Training records, the surrogate runs, and the model that training starts from."""
+
+    records: Sequence[Data]
+    surrogate: Sequence[Data]
+    scaling: str
+    start: FittedPhysics
+
+    @classmethod
+    def of(cls, start: Prior | Model, data: Any, surrogate: Any = None, scaling: str = "auto") -> "Problem":
+        if scaling not in ("auto", "none"):
+            raise InputError(f"{scaling!r} is unknown; {suggestion(str(scaling), ['auto', 'none'])}", ("scaling",))
+        prior = start.prior if isinstance(start, Model) else start
+        records = training_records(data, prior)
+        if isinstance(start, Model):
+            starts = [estimate_initial_state(start, replace(record, warmup=len(record))) for record in records]
+            fitted = FittedPhysics(replace(start, _x0=starts[0]), starts, [])
+        else:
+            fitted = fit_physics(prior, records, scaling)
+        recipe = Surrogate() if surrogate is None else surrogate
+        return cls(records, surrogate_records(recipe, fitted.model._physics_alone(), records), scaling, fitted)
+
+
+def training_records(data: Any, prior: Prior) -> list[Data]:
+    if isinstance(data, tuple):
+        raise InputError("pass Record(u, y) for arrays, and a list for several experiments", ("data",))
+    records = [bind(record, prior, training=True) for record in (data if isinstance(data, list) else [data])]
+    for i, name in enumerate(prior.outputs):
+        if not any(np.isfinite(record.scored[:, i]).any() for record in records):
+            raise InputError(f"the training data hold no measurement of the output {name!r}")
+    for number, record in enumerate(records, 1):
+        for i in np.flatnonzero(np.isnan(record.x0)):
+            raise InputError(f"training record {number} has no measurement to guess {prior.states[i]!r} from")
+    return records

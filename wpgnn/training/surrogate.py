@@ -1,0 +1,116 @@
+"""The surrogate input `ū`: where the model should be usable. It is never applied to the plant."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..record import Data, bind
+from ..settings import check_count, chosen
+
+if TYPE_CHECKING:
+    from ..model import Model
+
+WIDENING = 0.5
+MAX_SAMPLES = 10_000_000
+RUNAWAY = 100
+"""A generated run restarts when the prior's state is this many spreads from the training data."""
+MAX_RESTARTS = 50
+FREE_RUNS = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Surrogate:
+    """A generated surrogate input: random levels, held for times from one sample to a twentieth of its length.
+
+    `range` gives `(low, high)` for some or all inputs. The others span their training range widened by half on each
+    side, though never across zero. `samples` defaults to the longest training record's length, within 1,000 to 5,000.
+    A plant with no input runs from random initial states instead, and `range` then names states.
+    """
+
+    range: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    samples: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_count(self, "seed")
+        if self.samples is not None:
+            check_count(self, "samples")
+            if not FREE_RUNS <= self.samples <= MAX_SAMPLES:
+                raise InputError(f"expected from {FREE_RUNS} to {MAX_SAMPLES:,}", ("samples",))
+        for name, ends in self.range.items():
+            if np.shape(ends) != (2,) or not np.isfinite(ends).all() or ends[0] > ends[1]:
+                raise InputError(f"expected [low, high], found {ends!r}", ("range", name))
+
+
+def surrogate_records(given: Any, physics: "Model", records: Sequence[Data]) -> list[Data]:
+    """The surrogate runs, each with the prior's outputs as its `y`."""
+    if isinstance(given, Surrogate):
+        return _generated(given, physics, records)
+    runs = []
+    for record in given if isinstance(given, list) and not np.isscalar(given[0]) else [given]:
+        data = bind(record, physics.prior)
+        x0 = data.x0.copy()
+        x0[list(data.estimated)] = physics._x0[list(data.estimated)]
+        run, finite = physics._engine().run(physics._theta(), x0, data.u)
+        if not finite:
+            reached = int(np.isnan(run.x[:, 0]).argmax())
+            raise InputError(
+                f"the prior itself blows up at sample {reached} of the surrogate input; keep it where the physics holds",
+                ("regularization",),
+            )
+        runs.append(Data(data.u, run.y, x0))
+    return runs
+
+
+def _generated(recipe: Surrogate, physics: "Model", records: Sequence[Data]) -> list[Data]:
+    rng = np.random.default_rng([recipe.seed, 0x5A])
+    samples = recipe.samples or int(np.clip(max(map(len, records)), 1000, 5000))
+    names = physics.inputs or physics.states
+    chosen(list(recipe.range), names, ("regularization", "range"))
+    if physics.inputs:
+        seen = np.concatenate([record.u for record in records])
+        spans = [recipe.range.get(name) or _widened(values) for name, values in zip(names, seen.T, strict=True)]
+        return _while_bounded(physics, np.column_stack([_levels(*span, samples, rng) for span in spans]), MAX_RESTARTS)
+    mean, spread = physics._scales.mean, physics._scales.spread
+    spans = [recipe.range.get(n) or (m - 3 * s, m + 3 * s) for n, m, s in zip(names, mean, spread, strict=True)]
+    starts = np.column_stack([_stratified(*span, FREE_RUNS, rng) for span in spans])
+    return [
+        run for x0 in starts for run in _while_bounded(replace(physics, _x0=x0), np.zeros((samples // FREE_RUNS, 0)), 1)
+    ]
+
+
+def _widened(values: Array) -> tuple[float, float]:
+    low, high = values.min(), values.max()
+    margin = WIDENING * (high - low or abs(high))
+    return max(low - margin, 0 if low >= 0 else -np.inf), min(high + margin, 0 if high <= 0 else np.inf)
+
+
+def _stratified(low: float, high: float, count: int, rng: np.random.Generator) -> Array:
+    return low + (high - low) * rng.permutation(np.linspace(0, 1, count))
+
+
+def _levels(low: float, high: float, samples: int, rng: np.random.Generator) -> Array:
+    """Holds are log-uniform, so that both fast and slow dynamics are driven."""
+    holds = np.exp(rng.uniform(0, np.log(max(samples / 20, 2)), samples)).astype(int)
+    holds = holds[: np.searchsorted(np.cumsum(holds), samples) + 1]
+    return np.repeat(_stratified(low, high, len(holds), rng), holds)[:samples]
+
+
+def _while_bounded(physics: "Model", u: Array, restarts: int) -> list[Data]:
+    """Run the prior on `u`, and start again from the training state wherever it runs away, as unstable plants do."""
+    engine, scales, runs = physics._engine(), physics._scales, []
+    for _ in range(restarts):
+        run, _ = engine.run(physics._theta(), physics._x0, u)
+        near = (np.abs(run.x - scales.mean[: len(scales.state)]) < RUNAWAY * scales.state).all(axis=1)
+        if near.all():
+            return [*runs, Data(u, run.y, physics._x0)] if len(u) else runs
+        # Stopping well short leaves the completed model room to differ from the prior without blowing up.
+        lost = int(near.argmin())
+        if kept := lost * 3 // 4:
+            runs.append(Data(u[:kept], run.y[:kept], physics._x0))
+        u = u[max(lost, 1) :]
+    return runs
