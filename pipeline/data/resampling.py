@@ -30,9 +30,10 @@ def common_grid(clocks: list[Clock], dt: float, signals: int, notes: list[str]) 
     slack = min(1e-6 + 4 * np.spacing(max(abs(clock.origin) for clock in clocks)) / dt, 0.01)
     length = np.floor((stop - start) / dt + slack) + 1
     if length > MAX_SAMPLES:
+        memory = length * 8 * (signals + 6) / 1e9
         raise InputError(
             f"{path}: resampling {stop - start:.6g} of time at `dt` {dt:.6g} gives {length:.3g} samples, about "
-            f"{length * 8 * (signals + 6) / 1e9:.3g} GB; the limit is {MAX_SAMPLES:,}. Check `time_unit`, `dt` and `rows`"
+            f"{memory:.3g} GB; the limit is {MAX_SAMPLES:,} samples. Check `time_unit`, `dt` and `rows`"
         )
     if length < 2:
         raise InputError(f"{path}: the signals span {stop - start:.6g}, less than `dt`, {dt:.6g}. Check `time_unit`")

@@ -103,7 +103,7 @@ def check_steps(clock: Clock, dt: float, notes: list[str]) -> None:
             f"{clock.place(off[0] + 1)}: {what}, where `dt` is {dt:.6g} ({len(off)} of {len(steps)} steps are off). "
             "Set `resample: true`, or choose an even stretch with `rows`"
         )
-    if len(off) or abs(mean - dt) > DRIFT * dt:
+    if len(off) or abs(mean - dt) > max(DRIFT, JITTER / len(steps)) * dt:
         step = typical if len(off) else mean
         raise InputError(
             f"{clock.place(off[0] + 1 if len(off) else 1)}: time advances by {step:.6g} a row, but `dt` is {dt:.6g}. "

@@ -2,8 +2,16 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, StrictInt, StrictStr, ValidationError, ValidatorFunctionWrapHandler
-from pydantic import field_validator as validator
+from pydantic import (
+    Field,
+    StrictInt,
+    StrictStr,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_validator,
+)
 
 from .base import Section
 
@@ -43,11 +51,11 @@ class Reading(Section):
     encoding: str | None = None
     """The encoding of a text file that has no byte-order mark, such as cp1251. Default: detected."""
 
-    @validator(*_EXPECTED, mode="wrap", check_fields=False)
+    @field_validator(*_EXPECTED, mode="wrap", check_fields=False)
     @classmethod
-    def _one_message(cls, value: Any, handler: ValidatorFunctionWrapHandler, info: Any) -> Any:
+    def _one_message(cls, value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
         """Say what a key takes, in place of one complaint for each member of its union."""
-        expected = ValueError(f"expected {_EXPECTED[info.field_name]}, not {value!r}")
+        expected = ValueError(f"expected {_EXPECTED[str(info.field_name)]}, not {value!r}")
         try:
             result = handler(value)
         except ValidationError:
@@ -70,12 +78,25 @@ class ColumnSource(Reading):
     """Added after scaling."""
 
 
+def _one_source(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    """Pick the member of the union by the value's type, so that a mistake gives one error at its own key."""
+    if isinstance(value, dict):
+        return ColumnSource.model_validate(value)
+    try:
+        return handler(value)
+    except ValidationError:
+        raise ValueError(
+            f"expected a column's name, its zero-based index or {{column, file, scale, offset}}, not {value!r}; "
+            "put a name that looks like a number in quotes"
+        ) from None
+
+
 class MeasuredRecord(Reading):
     """One experiment, read from a file."""
 
     file: Annotated[str, Field(min_length=1)]
     """The file, relative to `data.root`: CSV, TSV, whitespace text, xlsx, Parquet, .npz or .mat."""
-    columns: dict[str, ColumnSource | ColumnKey] = Field(default_factory=dict)
+    columns: dict[str, Annotated[ColumnSource | ColumnKey, WrapValidator(_one_source)]] = Field(default_factory=dict)
     """For each signal a column name, a zero-based index, or {column, file, scale, offset}. Default: its own name."""
     rows: tuple[StrictInt | None, StrictInt | None] | None = None
     """[start, stop], a Python slice of the file's data rows, taken before any resampling."""
@@ -87,14 +108,3 @@ class MeasuredRecord(Reading):
     """What the record is called in results."""
     initial_state: dict[str, Any] = Field(default_factory=dict)
     """This record's initial state, where it differs from `prior.initial_state`."""
-
-    @validator("columns", mode="before")
-    @classmethod
-    def _plain_columns(cls, columns: Any) -> Any:
-        for signal, source in columns.items() if isinstance(columns, dict) else ():
-            if not (isinstance(source, str | dict | ColumnSource) or (type(source) is int and source >= 0)):
-                raise ValueError(
-                    f"{signal}: expected a column's name, its zero-based index or {{column, file, scale, offset}}, "
-                    f"not {source!r}; put a name that looks like a number in quotes"
-                )
-        return columns

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..text import read_text
-from .grid import Grid, table_of
+from .body import table_of
+from .grid import Grid
 from .spelling import DATE, PADDING, is_text, is_value
 from .table import Options, Table
 
@@ -94,14 +95,13 @@ def _split_on_whitespace(lines: pa.Array) -> Grid:
 
 def _split_quoted(lines: pa.Array, delimiter: str) -> Grid:
     """Only lines whose quotes hide a delimiter, a quote or a line break go through the `csv` module."""
-    simple = pc.match_substring_regex(
-        lines, rf'^[^"]*("[^"\x{{{ord(delimiter):x}}}]*"[^"]+)*("[^"\x{{{ord(delimiter):x}}}]*")?$'
-    )
+    quoted = rf'"[^"\x{{{ord(delimiter):x}}}]*"'
+    simple = pc.match_substring_regex(lines, rf'^[^"]*({quoted}[^"]+)*({quoted})?$')
     joined = pc.replace_substring(lines, delimiter, _SEPARATOR)
     keep = np.ones(len(lines), bool)
     if len(hard := np.flatnonzero(pc.invert(simple))):
         raw, rows = lines.to_pylist(), joined.to_pylist()
-        for index in hard:
+        for index in hard.tolist():
             if keep[index]:
                 cells, count = _record(raw, index, delimiter)
                 rows[index] = _SEPARATOR.join(cells)
@@ -113,9 +113,8 @@ def _split_quoted(lines: pa.Array, delimiter: str) -> Grid:
 def _record(lines: list[str], start: int, delimiter: str) -> tuple[list[str], int]:
     """The cells of the row that starts at a line, and how many lines it takes. A stray quote swallows no rows."""
     plain = lines[start].split(delimiter)
-    source = (
-        lines[i] + " " * (lines[i].count('"') % 2) for i in range(start, min(start + _MAX_CELL_LINES, len(lines)))
-    )
+    # A line break within a cell becomes a space.
+    source = (line + " " * (line.count('"') % 2) for line in lines[start : start + _MAX_CELL_LINES])
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
     try:
         cells = next(reader)

@@ -3,13 +3,13 @@
 import re
 from dataclasses import dataclass
 
+from .grid import Row
 from .spelling import is_text, is_value
 
-Row = list[str]
-
+_DASHES = ("-", "--", "---", "–", "—")
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|.*[/°%²³^].*|-?|[kmµμunM]?(?:s|V|A|W|N|m|g|l|L|Pa|Hz|J|Nm|bar|rad)|[CKFh1]|"
-    r"(?i:sec|second|min|minute|hour|volt|amp|ampere|watt|met(?:er|re)|deg(?:ree)? ?[cfk]?|rpm|psi|percent|count|unit)s?"
+    r"[(\[].*[)\]]|\S*[/°%²³^]\S*|-?|[kmµμunM]?(?:s|V|A|W|N|m|g|l|L|Pa|Hz|J|Nm|bar|rad)|[CKFh1]|"
+    r"(?i:sec|second|min|minute|hour|volt|amp|ampere|watt|met(?:er|re)|deg(?:ree)? ?[cfk]?|rpm|psi|percent|count)s?"
 )
 
 
@@ -57,13 +57,9 @@ def find_layout(rows: list[Row], numeric: list[int]) -> Layout:
     elif numbered:
         last = numbered[-1]
     else:
-        return Layout(
-            next((i for i in range(anchor) if counts[i] != (0, 0) and counts[i][0]), anchor)
-            if any(not values and texts for values, texts in counts[:anchor])
-            else 0
-        )
+        return Layout(first_data_row(rows, numeric, 0))
     if last not in labels:
-        return Layout(last + 1, last if _fills(rows[last], rows[anchor:]) else None)
+        return Layout(last + 1, last)
     first = last
     while first - 1 in labels:
         first -= 1
@@ -76,10 +72,13 @@ def find_layout(rows: list[Row], numeric: list[int]) -> Layout:
 
 
 def first_data_row(rows: list[Row], numeric: list[int], start: int) -> int:
-    """The first row from `start` on that is not mere text."""
-    while start < len(rows) and (found := count(rows[start], numeric))[1] and not found[0]:
-        start += 1
-    return start
+    """The first row from `start` on that is not mere text or dashes."""
+    for i in range(start, len(rows)):
+        values, texts = count(rows[i], numeric)
+        dashes = any(rows[i][j] in _DASHES for j in numeric if j < len(rows[i]))
+        if values or not (texts or dashes):
+            return i
+    return len(rows)
 
 
 def is_units(row: Row, numeric: list[int]) -> bool:
@@ -92,7 +91,3 @@ def _is_numbered(row: Row, numeric: list[int]) -> bool:
     """Whether a row reads like `time, 1, 2, 3`."""
     channels = [row[j] for j in numeric[1:] if j < len(row)]
     return len(channels) > 1 and channels == [str(n + 1) for n in range(len(numeric) - 1)]
-
-
-def _fills(row: Row, data: list[Row]) -> bool:
-    return bool(data) and len(row) == len(data[0]) and sum(map(bool, row)) > 1

@@ -38,9 +38,10 @@ def find(table: Table, key: str | int, setting: str) -> Column:
             how = "index or exact name" if table.ordered else "full name"
             raise InputError(f"{table.path}: {key!r} matches {listed}; give the {how} in `{setting}`")
     names = [column.name for column in table.columns if column.name]
-    advice = f"{suggestion(key, names)} Set `{setting}`." if names else ""
-    advice = advice.replace(" Set `", ". Set `") if advice.startswith("choose") else advice
-    advice = advice or f"its columns have no names, so give `{setting}` a zero-based index, without quotes."
+    if names:
+        advice = f"{suggestion(key, names)} (set `{setting}`)."
+    else:
+        advice = f"its columns have no names, so give `{setting}` a zero-based index, without quotes."
     legacy = " If names look garbled, set `encoding`." if any("Windows-1252" in note for note in table.notes) else ""
     raise NoSuchColumnError(f"{table.path}: has no column {key!r}; {advice} {table.naming_hint}".strip() + legacy)
 

@@ -13,7 +13,8 @@ class Options:
     """The keys of a record that bear on how a file is split into columns."""
 
     sheet: str | int | None = None
-    header: int | bool | None = None
+    header: int | None = None
+    """The line of names, counted from 1; 0 or False if there is none."""
     delimiter: str | None = None
     encoding: str | None = None
 

@@ -12,7 +12,8 @@ import pyarrow as pa
 from wpgnn.errors import InputError, suggestion
 
 from .arrays import check_archive
-from .grid import Grid, table_of
+from .body import table_of
+from .grid import Grid
 from .spelling import is_value
 from .table import Options, Table
 

@@ -1,0 +1,156 @@
+"""A grid as a table: which rows are data, and an account of the others."""
+
+import re
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow.compute as pc
+
+from wpgnn.errors import InputError
+
+from .grid import Grid, Row
+from .header import Header, find_header
+from .layout import count, is_units, numeric_columns
+from .numbers import matches
+from .spelling import has_decimal_comma, is_text, is_value
+from .table import Column, Table
+
+MAX_COLUMNS = 20_000
+_COMMENT = r"^(?:#|%|//)"
+_SPREADSHEET_ERROR = r"^#(?:N/A|NV|[A-Z/0]+[!?]|###+)$"
+_SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|mean|average|avg|min(imum)?|max(imum)?|std\w*|count|end)\b")
+
+
+def table_of(path: Path, grid: Grid, header_line: int | None, notes: list[str]) -> Table:
+    """Find the names and the data rows. Whatever else is skipped gets a note."""
+    widths = grid.widths()
+    if (widest := widths.max(initial=0)) > MAX_COLUMNS:
+        raise InputError(f"{path}: has {widest} columns, and the limit is {MAX_COLUMNS}; give a row to each sample")
+    first = grid.column(0, np.arange(len(widths)))
+    comment = matches(first, _COMMENT) & ~(matches(first, _SPREADSHEET_ERROR) & (widths > 1))
+    content = np.flatnonzero((widths > 0) & ~comment)
+    sample = _sample(grid, content)
+    if not (numeric := numeric_columns(sample)):
+        raise InputError(f"{path}: found no data rows with numbers; check `delimiter`, `encoding` or `sheet`")
+
+    header = find_header(path, grid, content, comment, numeric, header_line)
+    if numeric[0] > 0 and header.at is not None and not comment[header.at]:
+        # In a first column of text, a leading # is no sign of a comment if the row is otherwise complete.
+        suspects = header.end + np.flatnonzero(comment[header.end :])
+        comment[suspects] = [count(row, numeric)[0] < len(numeric) for row in grid.rows(suspects)]
+    data = _without_footer(grid, header.end + np.flatnonzero(((widths > 0) & ~comment)[header.end :]), numeric)
+    if not len(data):
+        raise InputError(f"{path}: has no data rows below its names; check `header`")
+    if widths[data].max() == 1 and len(header.names) <= 1:
+        # With one column, a blank line is how a missing sample is written.
+        data = data[0] + np.flatnonzero(~comment[data[0] : data[-1] + 1])
+
+    width = max(int(np.median(widths[data])), 1)
+    header, hint = _fitted(grid, header, width, stated=header_line is not None)
+    if grid.keeps_empty_cells:
+        cells = int(np.median(pc.list_value_length(grid.cells).to_numpy()[data]))
+        named = max((j + 1 for j, name in enumerate(header.names) if name), default=0)
+        width = max(width, named, min(len(header.names) or cells, int(widths[data].max())))
+    headings, doubts = grid.rows(list(header.headings)), _doubts(grid, data, widths[data], width, numeric)
+    columns = [
+        Column(
+            name=header.names[j] if j < len(header.names) else "",
+            size=len(data),
+            cells=partial(grid.column, j, data),
+            aliases=tuple(row[j] for row in headings if j < len(row)),
+            doubts=doubts[j],
+        )
+        for j in range(width)
+    ]
+    return Table(
+        path=path,
+        columns=columns,
+        notes=notes + _notes(grid, widths, comment, data, header, numeric),
+        lines=grid.lines[data],
+        line_word=grid.line_word,
+        decimal_comma=any(has_decimal_comma(row[j]) for row in sample for j in numeric if j < len(row)),
+        naming_hint=hint,
+    )
+
+
+def _sample(grid: Grid, content: np.ndarray) -> list[Row]:
+    """Rows with values from all over the file, apart from its top."""
+    spread = np.unique(np.linspace(0, len(content) - 1, min(len(content), 100)).astype(int))
+    rows = [row for row in grid.rows(content[spread]) if any(map(is_value, row))]
+    return rows[len(rows) // 3 :]
+
+
+def _fitted(grid: Grid, header: Header, width: int, *, stated: bool) -> tuple[Header, str]:
+    """The header, without its names if they may be out of step with the cells, and a hint for a failed look-up."""
+    if header.at is None:
+        return header, ""
+    where, names = grid.describe([header.at]), len(header.names)
+    if stated or names == width or (names > width and grid.keeps_empty_cells):
+        return header, f"The names were taken from {where}; `header` picks another."
+    return Header(header.end), (
+        f"The names in {where} do not fit the data: {names} against {width} cells a row. Check `delimiter` and "
+        f"`decimal`, or set `header: {grid.lines[header.at]}` to match them from the left."
+    )
+
+
+def _without_footer(grid: Grid, data: np.ndarray, numeric: list[int]) -> np.ndarray:
+    """Drop closing remarks, and rows such as `Total, 12, 34` that have a word in a column of values."""
+    stop = len(data)
+    for row in reversed(grid.rows(data[-50:])):
+        values, texts = count(row, numeric)
+        label = next((j for j, cell in enumerate(row) if cell), 0)
+        summary = (label in numeric or label < numeric[0]) and _SUMMARY.match(row[label])
+        remark = not values and is_text(row[label]) and label <= numeric[0] and len(numeric) > 1
+        if not (remark or (summary and (texts or not values))):
+            break
+        stop -= 1
+    return data[:stop]
+
+
+def _doubts(grid: Grid, data: np.ndarray, widths: np.ndarray, width: int, numeric: list[int]) -> list[dict[int, str]]:
+    """For each column, the rows in which a surplus or absent cell may have moved it."""
+    odd = np.flatnonzero(widths > width if grid.keeps_empty_cells else widths != width)
+    first_text = next((j for j in range(width) if j not in numeric), width)
+    everywhere, after_text = {}, {}
+    for row, cells in zip(odd.tolist(), grid.rows(data[odd]), strict=True):
+        why = f"has {widths[row]} cells where the other rows have {width}, so its columns cannot be told apart"
+        if widths[row] < width:
+            moved = widths[row] < first_text or first_text < numeric[-1]
+        else:
+            moved = not any(map(is_text, cells[min(first_text, width) : width + 1]))
+        if moved:
+            everywhere[row] = why
+        if moved or first_text < width:
+            after_text[row] = why
+    return [everywhere if j < first_text else after_text for j in range(width)]
+
+
+def _notes(
+    grid: Grid, widths: np.ndarray, comment: np.ndarray, data: np.ndarray, header: Header, numeric: list[int]
+) -> list[str]:
+    index = np.arange(len(widths))
+    skipped = np.ones(len(widths), bool)
+    skipped[data] = False
+    notes = []
+    if header.at is None:
+        notes.append("There is no row of names.")
+    else:
+        skipped[header.at] = False
+        if header.at > 0:
+            notes.append(f"The names are in {grid.describe([header.at])}.")
+        for at, row in zip(header.headings, grid.rows(list(header.headings)), strict=True):
+            if at > header.at:
+                skipped[at] = False
+                what = "units" if is_units(row, numeric) else "labels"
+                notes.append(f"Skipped the {what} in {grid.describe([at])}: {', '.join(filter(None, row[:8]))}.")
+    above, below, blank = index < data[0], index > data[-1], widths == 0
+    for which, what in (
+        (above & ~blank, "above the data"),
+        (~above & ~below & comment, "as comments"),
+        (~above & ~below & blank, "as blank"),
+        (below & ~blank, "below the data"),
+    ):
+        if len(found := np.flatnonzero(skipped & which)):
+            notes.append(f"Skipped {grid.describe(found)} {what}.")
+    return notes
