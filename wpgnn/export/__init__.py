@@ -1,0 +1,20 @@
+"""A model as one step, `(x, u) → (x_next, y)`, for other tools. A format is one file here and an entry in `FORMATS`."""
+
+import os
+
+from ..errors import InputError, suggestion
+from ..model import Model
+from . import json, python
+from .exporter import Exported, Exporter, NoRuntimeError, Run
+from .folder import export_with
+
+__all__ = ["FORMATS", "Exported", "Exporter", "NoRuntimeError", "Run", "export", "export_with"]
+
+FORMATS: dict[str, Exporter] = {module.EXPORTER.name: module.EXPORTER for module in (json, python)}
+
+
+def export(model: Model, format: str, to: str | os.PathLike[str], *, overwrite: bool = False) -> Exported:
+    """Write the model and its card into the folder `to`, after checking the result where its runtime is present."""
+    if format not in FORMATS:
+        raise InputError(f"{format!r} is unknown; {suggestion(str(format), FORMATS)}", ("format",))
+    return export_with(FORMATS[format], model, to, overwrite=overwrite)

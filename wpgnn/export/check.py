@@ -1,0 +1,86 @@
+"""Run exported files against the library.
+
+A chaotic or unstable model turns rounding into any difference at all, so two correct free runs may part. The verdict
+therefore rests on single steps: from each state of the export's run, the library must reach the same next one.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array, dense
+from ..errors import WpgnnError
+from ..model import Model
+from .exporter import Exporter, NoRuntimeError, Run
+from .parts import input_ranges
+
+STEPS = 200
+MOST_SUBSTEPS = 20_000  # in the whole run, which keeps the check short in an interpreter
+TOLERANCE = 1e-9  # as a share of each signal's size
+FAR = 1e6  # A state this many times its usual size has diverged.
+
+
+def check(exporter: Exporter, model: Model, folder: Path) -> tuple[bool, str]:
+    """Whether the files could be checked, and a sentence about it. Raises `WpgnnError` if they are wrong."""
+    u = _inputs(model)
+    failed = f"the {exporter.name} export failed its check, so nothing was written"
+    try:
+        run = exporter.run(model, folder, u)
+    except NoRuntimeError as error:
+        return False, f"Not checked: {error}."
+    except Exception as error:
+        raise WpgnnError(f"{failed}: {error}") from error
+    if run.x.shape != (len(u), len(model.states)) or run.y.shape != (len(u), len(model.outputs)):
+        raise WpgnnError(f"{failed}: {len(u)} steps gave states of shape {run.x.shape} and outputs of {run.y.shape}")
+
+    expected, slack = _single_steps(model, run, u)
+    steps = len(expected)
+    if not steps:
+        return False, "Not checked: the model itself has no finite first step from its initial state."
+    found = np.hstack([run.x[1:], run.y[:-1]])[:steps]
+    size = np.maximum(np.abs(expected), np.concatenate([model._scales.state, model._scales.output]))
+    errors = np.abs(found - expected)
+    for k, column in np.argwhere(~(errors <= TOLERANCE * size + slack)):
+        raise WpgnnError(
+            f"{failed}: at step {k}, {(model.states + model.outputs)[column]!r} is {found[k, column]:.17g} "
+            f"with {run.runtime} and {expected[k, column]:.17g} in the library"
+        )
+
+    free, _ = model._engine().run(model._theta(), dense(model._x0), u)
+    drift = np.abs(found - np.hstack([free.x[1:], free.y[:-1]])[:steps])
+    ran = f"Checked with {run.runtime}: a {steps}-step free run"
+    ran += " (after which the model diverges)" if steps < len(u) - 1 else ""
+    if (drift <= TOLERANCE * size).all():
+        return True, f"{ran} differs from the library's by at most {drift.max():.1e}."
+    return True, (
+        f"{ran} differs from the library by at most {errors.max():.1e} in each step, "
+        "though this model amplifies rounding until whole runs part."
+    )
+
+
+def _inputs(model: Model) -> Array:
+    """Slow waves with some noise, inside the range that the data covered."""
+    samples = 1 + int(np.clip(MOST_SUBSTEPS // model.prior.substeps, 2, STEPS))
+    low, high = input_ranges(model)
+    rng = np.random.default_rng(0)
+    waves = np.sin(np.arange(samples)[:, None] * rng.uniform(0.05, 0.2, len(low)))
+    return dense(low + (high - low) * (0.5 + 0.4 * waves + rng.uniform(-0.1, 0.1, waves.shape)))
+
+
+def _single_steps(model: Model, run: Run, u: Array) -> tuple[Array, Array]:
+    """The library's `(x_next, y)` from each state of `run` until it diverges, and how far rounding moves each."""
+    engine, theta = model._engine(), model._theta()
+    limit = FAR * (np.abs(model._x0) + np.abs(model._scales.mean[: len(model.states)]) + model._scales.state)
+
+    def step(x: Array, k: int) -> Array:
+        pair, _ = engine.run(theta, dense(x), u[k : k + 2])
+        return np.concatenate([pair.x[1], pair.y[0]])
+
+    values, slack = [], []
+    for k, x in enumerate([model._x0, *run.x[1:-1]]):
+        value = step(x, k)
+        if not np.isfinite(value).all() or (np.abs(x) > limit).any():
+            break
+        values.append(value)
+        slack.append(np.nan_to_num(np.abs(step(x * (1 + 1e-14), k) - value)))
+    return np.array(values), np.array(slack)
