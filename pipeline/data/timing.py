@@ -52,7 +52,9 @@ def read_clock(table: Table, columns: list[Column], rows: range, reading: Readin
         is_stamp = cells.dtype.kind in "mM"
     else:
         head = cells[rows.start : rows.stop][:20]
-        is_stamp = len(parts) == 2 or bool((matches(head, STAMP) & matches(head, ".")).mean() >= 0.5)
+        is_stamp = len(parts) == 2 or bool(
+            (matches(head, STAMP) & matches(head, ".") | matches(head, ":")).mean() >= 0.5
+        )
     if not is_stamp:
         elapsed = numbers(table, column, rows, reading.decimal, notes)
         origin = float(np.nan_to_num(elapsed[0]))

@@ -90,7 +90,7 @@ def _fitted(grid: Grid, header: Header, width: int, *, stated: bool) -> tuple[He
         return header, f"The names were taken from {where}; `header` picks another."
     return Header(header.end), (
         f"The names in {where} do not fit the data: {names} against {width} cells a row. Check `delimiter` and "
-        f"`decimal`, or set `header: {grid.lines[header.at]}` to match them from the left."
+        f"`decimal`. If the first name does belong to the first cell, set `header: {grid.lines[header.at]}`."
     )
 
 

@@ -51,6 +51,8 @@ def find_layout(rows: list[Row], numeric: list[int]) -> Layout:
     anchor = full[0] if full else next((i for i, (values, _) in enumerate(counts) if values), len(rows))
     labels = [i for i in range(anchor) if counts[i][1] and sum(counts[i]) > len(numeric) / 2]
     wordy = [i for i in labels if not counts[i][0]]
+    # One word in every column is a unit or a fault code rather than names.
+    wordy = [i for i in wordy if len({rows[i][j] for j in numeric if j < len(rows[i])}) > 1] or wordy
     numbered = [i for i in range(anchor) if counts[i][1] and count(rows[i], numeric[:1])[1]]
     if wordy and not (numbered and numbered[-1] > wordy[-1] and _is_numbered(rows[numbered[-1]], numeric)):
         last = wordy[-1]
@@ -66,9 +68,8 @@ def find_layout(rows: list[Row], numeric: list[int]) -> Layout:
     names = last
     while names > first and is_units(rows[names], numeric):
         names -= 1
-    return Layout(
-        first_data_row(rows, numeric, last + 1), names, tuple(i for i in range(first, last + 1) if i != names)
-    )
+    start = first_data_row(rows, numeric, last + 1)
+    return Layout(start, names, tuple(i for i in range(first, start) if i != names))
 
 
 def first_data_row(rows: list[Row], numeric: list[int], start: int) -> int:
