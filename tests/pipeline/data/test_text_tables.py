@@ -162,7 +162,8 @@ def test_a_table_is_kept_until_its_file_changes(tmp_path):
 
 
 FINITE = st.floats(allow_nan=False, allow_infinity=False)
-JUNK = st.text('ab1 ,;|"é.-', max_size=8)
+# Notes with digits between other delimiters, in most rows, can make the delimiter itself uncertain.
+JUNK = st.text('ab ,;|"é.-', max_size=8)
 
 
 @QUICK
