@@ -54,8 +54,7 @@ def _detect(lines: pa.Array) -> str:
         values = sum(map(is_value, cells))
         hidden = sum(is_value(part.strip(PADDING)) for cell in cells if is_text(cell) for part in cell.split(","))
         if delimiter != WHITESPACE:
-            comma_header = delimiter == "|" and _has_comma_header([line for line in head if "|" not in line], body)
-            if values > hidden and not comma_header:
+            if values > hidden:
                 return delimiter
         elif values and hidden < len(rows) / 2 and not _has_comma_header(head, body):
             return delimiter
