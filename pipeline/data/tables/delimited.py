@@ -51,7 +51,7 @@ def _detect(lines: pa.Array) -> str:
         if sum(len(row) > 1 for row in rows) <= len(rows) / 2:
             continue
         cells = [cell.strip(PADDING) for row in rows for cell in row]
-        values = sum(map(is_value, cells))
+        values = sum(is_value(cell) and cell == cell.strip(",") for cell in cells)
         hidden = sum(is_value(part.strip(PADDING)) for cell in cells if is_text(cell) for part in cell.split(","))
         if delimiter != WHITESPACE:
             if values > hidden:
