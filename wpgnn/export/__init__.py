@@ -4,13 +4,15 @@ import os
 
 from ..errors import InputError, suggestion
 from ..model import Model
-from . import json, python
+from . import c, casadi, json, matlab, onnx, python, torch
 from .exporter import Exported, Exporter, NoRuntimeError, Run
 from .folder import export_with
 
 __all__ = ["FORMATS", "Exported", "Exporter", "NoRuntimeError", "Run", "export", "export_with"]
 
-FORMATS: dict[str, Exporter] = {module.EXPORTER.name: module.EXPORTER for module in (json, python)}
+FORMATS: dict[str, Exporter] = {
+    module.EXPORTER.name: module.EXPORTER for module in (json, python, c, onnx, torch, casadi, matlab)
+}
 
 
 def export(model: Model, format: str, to: str | os.PathLike[str], *, overwrite: bool = False) -> Exported:

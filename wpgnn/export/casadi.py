@@ -1,0 +1,98 @@
+"""`model.casadi`: a differentiable CasADi function, with an example of model predictive control on it."""
+
+import math
+import operator
+from pathlib import Path
+from typing import Any
+
+from ..arrays import Array
+from ..equations.graph import Operations
+from ..errors import require
+from ..files import write_whole
+from ..model import Model
+from .exporter import Exporter, Run
+from .parts import evaluate, input_ranges, networks, physics, substep, typical_input
+from .running import stepwise
+from .text import render
+
+_SAME_NAME = ("exp", "log", "floor", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh")
+
+
+def write(model: Model, folder: Path) -> None:
+    write_whole(folder / "model.casadi", _function(require("casadi", "casadi", "the casadi export"), model).serialize())
+    if model.inputs:
+        low, high = input_ranges(model)
+        write_whole(folder / "mpc_example.py", render("mpc_example.py", model, low=low, high=high))
+
+
+def run(model: Model, folder: Path, u: Array) -> Run:
+    import casadi
+
+    step = casadi.Function.deserialize((folder / "model.casadi").read_text(encoding="ascii"))
+    return stepwise("CasADi", lambda x, u: [value.full() for value in step(x.T, u.T)], model, u)
+
+
+def usage(model: Model) -> str:
+    control = "`python mpc_example.py` controls the model by MPC." if model.inputs else "It has no input to control."
+    return f"""
+`model.casadi` is a function of column vectors, numeric or symbolic. {control}
+
+```python
+import casadi
+
+step = casadi.Function.load("model.casadi")
+x = {model._x0.tolist()}
+for k in range(10):
+    x, y = step(x, {typical_input(model)})
+    print(*y.elements())
+```
+"""
+
+
+def _function(ca: Any, model: Model) -> Any:
+    operations = _operations(ca)
+    x, u = ca.SX.sym("x", len(model.states)), ca.SX.sym("u", len(model.inputs))
+    signals = ca.vertcat(x, u)
+    f, g = (ca.vertcat(*evaluate(model, half, signals.elements(), operations, ca.SX)) for half in physics(model))
+    dynamics = ca.Function("dynamics", [x, u], [f])
+    added = {"state_network": ca.SX.zeros(f.shape), "output_network": ca.SX.zeros(g.shape)}
+    for net in networks(model):
+        w = {name: ca.DM(array) for name, array in net.arrays().items()}
+        z = (signals[net.seen] - w["input_mean"]) / w["input_scale"]
+        hidden = net.activate(w["V"] @ z + w["b"], operations, ca.SX)
+        added[net.name][net.targets] = w["output_scale"] * (w["L"] @ z + w["W"] @ hidden + w["c"])
+    rest = ca.Function("networks_and_outputs", [x, u], [added["state_network"], g + added["output_network"]])
+
+    advance = dynamics
+    if model.prior.time == "continuous":
+        advance = ca.Function("rk4", [x, u], [substep(model, lambda x: dynamics(x, u), x)])
+    if model.prior.substeps > 1:
+        advance = advance.fold(model.prior.substeps)
+        x, u = ca.MX.sym("x", len(model.states)), ca.MX.sym("u", len(model.inputs))
+    correction, y = rest(x, u)
+    x_next = advance(x, ca.repmat(u, 1, model.prior.substeps)) + correction
+    return ca.Function("model_step", [x, u], [ca.densify(x_next), ca.densify(y)], ["x", "u"], ["x_next", "y"])
+
+
+def _operations(ca: Any) -> Operations:
+    def sqrt(a: Any) -> Any:
+        """With slope zero at zero, as in the library. Otherwise `sqrt(max(h, 0))` hands a solver NaN for `h < 0`."""
+        return ca.if_else(a == 0, 0, ca.sqrt(ca.if_else(a == 0, 1, a)))
+
+    def passing_nan(extreme: Any) -> Any:
+        return lambda a, b: ca.if_else(ca.logic_and(a <= math.inf, b <= math.inf), extreme(a, b), math.nan)
+
+    return {
+        **{op: getattr(ca, op) for op in _SAME_NAME},
+        **{op: getattr(operator, op) for op in ("add", "sub", "mul", "neg", "pow", "lt", "le", "eq", "ne")},
+        "div": operator.truediv,
+        "abs": ca.fabs,
+        "sqrt": sqrt,
+        "sign": lambda a: (a > 0) - (a < 0),
+        "min": passing_nan(ca.fmin),
+        "max": passing_nan(ca.fmax),
+        "where": lambda condition, a, b: ca.if_else(condition != 0, a, b),
+    }
+
+
+EXPORTER = Exporter(name="casadi", write=write, run=run, usage=usage)

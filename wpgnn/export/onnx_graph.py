@@ -1,0 +1,94 @@
+"""ONNX nodes written as arithmetic."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from onnx import helper, numpy_helper
+
+
+@dataclass
+class Builder:
+    """The nodes of one graph. A loop's body gets a builder of its own, which shares the counter of names."""
+
+    nodes: list[Any] = field(default_factory=list)
+    counter: Iterator[int] = field(default_factory=itertools.count)
+    _scalars: dict[float, "Value"] = field(default_factory=dict)
+
+    def node(self, op: str, *args: "Value | float", name: str = "", **attributes: Any) -> "Value":
+        inputs = [(arg if isinstance(arg, Value) else self.constant(arg)).name for arg in args]
+        name = name or f"{op.lower()}_{next(self.counter)}"
+        self.nodes.append(helper.make_node(op, inputs, [name], **attributes))
+        return Value(self, name)
+
+    def tensor(self, values: ArrayLike, name: str = "") -> "Value":
+        return self.node("Constant", name=name, value=numpy_helper.from_array(np.asarray(values)))
+
+    def indices(self, values: int | Sequence[int]) -> "Value":
+        return self.tensor(np.array(values, dtype=np.int64))
+
+    def constant(self, values: ArrayLike, name: str = "") -> "Value":
+        array = np.asarray(values, dtype=float)
+        if array.ndim == 0 and float(array) in self._scalars:
+            return self._scalars[float(array)]
+        value = self.tensor(array, name)
+        # onnxruntime drops `+ 0` and `* 1`, and judges that in float32. It leaves alone what depends on the input.
+        if array.size == 1 and (0 < abs(array.item()) < 1e-37 or 0 < abs(array.item() - 1) < 1e-6):
+            value = self.column(value)
+        if array.ndim == 0:
+            self._scalars[float(array)] = value
+        return value
+
+    def column(self, value: "Value") -> "Value":
+        """With a row for each sample of the batch, even if it is a constant."""
+        batch = self.node("Shape", Value(self, "x"), end=1)
+        return self.node("Expand", value, self.node("Concat", batch, self.indices([1]), axis=0))
+
+
+@dataclass(frozen=True)
+class Value:
+    """A tensor in a graph."""
+
+    builder: Builder
+    name: str
+
+    def apply(self, op: str, *others: "Value | float", **attributes: Any) -> "Value":
+        return self.builder.node(op, self, *others, **attributes)
+
+    def columns(self, positions: Sequence[int]) -> "Value":
+        return self.apply("Gather", self.builder.indices(positions), axis=1)
+
+    def __add__(self, other: "Value | float") -> "Value":
+        return self.apply("Add", other)
+
+    def __sub__(self, other: "Value | float") -> "Value":
+        return self.apply("Sub", other)
+
+    def __mul__(self, other: "Value | float") -> "Value":
+        return self.apply("Mul", other)
+
+    def __truediv__(self, other: "Value | float") -> "Value":
+        return self.apply("Div", other)
+
+    def __rsub__(self, other: float) -> "Value":
+        return self.builder.node("Sub", other, self)
+
+    def __rtruediv__(self, other: float) -> "Value":
+        return self.builder.node("Div", other, self)
+
+    def __neg__(self) -> "Value":
+        return self.apply("Neg")
+
+    def __abs__(self) -> "Value":
+        return self.apply("Abs")
+
+    def __lt__(self, other: "Value | float") -> "Value":
+        return self.apply("Less", other)
+
+    def __gt__(self, other: "Value | float") -> "Value":
+        return self.apply("Greater", other)
+
+    __radd__, __rmul__ = __add__, __mul__

@@ -1,0 +1,68 @@
+"""The graph's operations in ONNX. Those that onnxruntime lacks in float64 are composed, to full precision."""
+
+import math
+from collections.abc import Callable
+
+from onnx import TensorProto
+
+from ..equations.graph import Operations
+from .onnx_graph import Value
+
+_SAME_NAME = ("add", "sub", "mul", "div", "neg", "pow", "sqrt", "exp", "log", "sin", "cos", "tanh", "abs", "floor")
+
+
+def _native(op: str) -> Callable[..., Value]:
+    return lambda a, *others: a.apply(op, *others)
+
+
+def _number(truth: Value) -> Value:
+    return truth.apply("Cast", to=TensorProto.DOUBLE)
+
+
+def _choose(truth: Value, a: Value | float, b: Value | float) -> Value:
+    return truth.apply("Where", a, b)
+
+
+def _cosh(a: Value) -> Value:
+    root = (0.5 * abs(a)).apply("Exp")  # `exp(a)` itself overflows before `cosh(a)` does.
+    return 0.5 * root * root + 0.5 / root / root
+
+
+def _cathetus(a: Value) -> Value:
+    """`sqrt(1 - a²)`, without cancellation near ±1."""
+    return ((1 - a) * (1 + a)).apply("Sqrt")
+
+
+def _atan2(y: Value, x: Value) -> Value:
+    """In the first octant, a guess within 0.005 and two corrections by the tangent of its error, which each cube it."""
+    rise, run = abs(y), abs(x)
+    steep = rise > run
+    tangent = _choose(rise.apply("Equal", run), _number(run > 0), _choose(steep, run / rise, rise / run))
+    angle = tangent / (1 + 0.28 * tangent * tangent)
+    for _ in range(2):
+        sin, cos = angle.apply("Sin"), angle.apply("Cos")
+        angle = angle + (tangent * cos - sin) / (cos + tangent * sin)
+    angle = _choose(steep, math.pi / 2 - angle, angle)
+    # `a + 1/a` is below zero for a negative zero too.
+    angle = _choose(x + 1 / x < 0, math.pi - angle, angle)
+    return _choose(y + 1 / y < 0, -angle, angle)
+
+
+ONNX: Operations = {
+    **{op: _native(op.title()) for op in _SAME_NAME},
+    "tan": lambda a: a.apply("Sin") / a.apply("Cos"),
+    "asin": lambda a: _atan2(a, _cathetus(a)),
+    "acos": lambda a: _atan2(_cathetus(a), a),
+    "atan": lambda a: _atan2(a, a.builder.constant(1.0)),
+    "atan2": _atan2,
+    "sinh": lambda a: a.apply("Tanh") * _cosh(a),
+    "cosh": _cosh,
+    "sign": lambda a: _number(a > 0) - _number(a < 0),
+    "min": lambda a, b: _choose((a < b).apply("Or", a.apply("IsNaN")), a, b),
+    "max": lambda a, b: _choose((a > b).apply("Or", a.apply("IsNaN")), a, b),
+    "lt": lambda a, b: _number(a < b),
+    "le": lambda a, b: _number(a.apply("LessOrEqual", b)),
+    "eq": lambda a, b: _number(a.apply("Equal", b)),
+    "ne": lambda a, b: _number(a.apply("Equal", b).apply("Not")),
+    "where": lambda condition, a, b: _choose(condition.apply("Equal", 0.0), b, a),
+}

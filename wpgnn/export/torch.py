@@ -1,0 +1,70 @@
+"""`model.pt2`: a `torch.export` program for batches, which loads without wpgnn."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError, require
+from ..files import write_whole
+from ..model import Model
+from .exporter import Exporter, Run
+from .parts import typical_input
+from .running import stepwise
+
+# These notes on each node hold this machine's paths and memory addresses.
+_PROVENANCE = ("stack_trace", "from_node", "nn_module_stack", "source_fn_stack", "torch_fn")
+
+
+def write(model: Model, folder: Path) -> None:
+    torch = require("torch", "torch", "the torch export")
+    # An example batch of one would fix the batch size.
+    example = tuple(
+        torch.tensor(np.tile(row, (2, 1)), dtype=torch.float64) for row in (model._x0, typical_input(model))
+    )
+    batch = {0: torch.export.Dim("batch")}
+    try:
+        program = torch.export.export(model.to_torch().requires_grad_(False), example, dynamic_shapes=(batch, batch))
+    except Exception as error:
+        if model.prior._symbolic:
+            raise
+        cause = str(error).strip().partition("\n")[0]
+        raise InputError(
+            f"torch.export cannot trace the physics ({type(error).__name__}: {cause}). Use tensor operations only: "
+            "torch.where in place of if, x.shape[0] in place of len(x), and no NumPy"
+        ) from error
+    for node in program.graph.nodes:
+        for key in _PROVENANCE:
+            node.meta.pop(key, None)
+    content = io.BytesIO()
+    torch.export.save(program, content)
+    write_whole(folder / "model.pt2", content.getvalue())
+
+
+def run(model: Model, folder: Path, u: Array) -> Run:
+    import torch
+
+    step = torch.export.load(io.BytesIO((folder / "model.pt2").read_bytes())).module()
+    with torch.no_grad():
+        return stepwise("PyTorch", lambda x, u: step(torch.tensor(x), torch.tensor(u)), model, u)
+
+
+def usage(model: Model) -> str:
+    return f"""
+`model.pt2` needs PyTorch only. `x`, `u` and the results have a row for each sample of a batch.
+
+```python
+import torch
+
+step = torch.export.load("model.pt2").module()
+x = torch.tensor([{model._x0.tolist()}], dtype=torch.float64)
+u = torch.tensor([{typical_input(model)}], dtype=torch.float64)
+for k in range(10):
+    x, y = step(x, u)
+    print(*y[0].tolist())
+```
+"""
+
+
+EXPORTER = Exporter(name="torch", write=write, run=run, usage=usage, needs_equations=False)
