@@ -42,8 +42,8 @@ TORCH: Operations = {
     **{op: getattr(torch, op) for op in _SAME_NAME},
     **{op: functools.partial(_guarded, getattr(torch, op)) for op in (*SINGULAR, "div")},
     **{op: functools.partial(_truth, op) for op in ("lt", "le", "eq", "ne")},
-    "min": lambda a, b: torch.where(b < a, b, a),
-    "max": lambda a, b: torch.where(b > a, b, a),
+    "min": lambda a, b: torch.where((b < a) | b.isnan(), b, a),
+    "max": lambda a, b: torch.where((b > a) | b.isnan(), b, a),
     "where": lambda condition, a, b: torch.where(condition != 0, a, b),
 }
 

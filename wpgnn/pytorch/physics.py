@@ -44,16 +44,17 @@ class TorchPhysics:
         self._callbacks = [_CALLBACK(self._answering(method)) for method in (self._value_at, self._slopes_at)]
 
     def __call__(self, x: Tensor, u: Tensor, p: Tensor) -> Tensor:
-        parameters = {name: x.new_full((len(x),), value) for name, value in self._fixed.items()}
-        parameters |= {name: p[..., i].expand(len(x)) for i, name in enumerate(self._free)}
+        batch = x.shape[0]  # `len(x)` would fix the batch size in `torch.export`.
+        parameters = {name: x.new_full((batch,), value) for name, value in self._fixed.items()}
+        parameters |= {name: p[..., i].expand(batch) for i, name in enumerate(self._free)}
         columns = []
         for part, width in self._parts:
             values = part(x, u, parameters)
-            shapes = [(len(x), width), (len(x),)] if width == 1 else [(len(x), width)]
-            if not isinstance(values, Tensor) or values.shape not in shapes:
+            shape = (batch,) if width == 1 and getattr(values, "ndim", 0) == 1 else (batch, width)
+            if not isinstance(values, Tensor) or values.shape != shape:
                 found = f"shape {tuple(values.shape)}" if isinstance(values, Tensor) else type(values).__name__
-                raise InputError(f"expected a tensor of shape ({len(x)}, {width}), found {found}", (self._section,))
-            columns.append(values.reshape(len(x), width).to(torch.float64))
+                raise InputError(f"expected a tensor of shape ({batch}, {width}), found {found}", (self._section,))
+            columns.append(values.reshape(batch, width).to(torch.float64))
         return torch.cat(columns, dim=1)
 
     def addresses(self) -> tuple[int, int]:
