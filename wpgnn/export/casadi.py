@@ -19,7 +19,7 @@ _SAME_NAME = ("exp", "log", "floor", "sin", "cos", "tan", "asin", "acos", "atan"
 
 
 def write(model: Model, folder: Path) -> None:
-    write_whole(folder / "model.casadi", _function(require("casadi", "casadi", "the casadi export"), model).serialize())
+    _function(require("casadi", "casadi", "the casadi export"), model).save(str(folder / "model.casadi"))
     if model.inputs:
         low, high = input_ranges(model)
         write_whole(folder / "mpc_example.py", render("mpc_example.py", model, low=low, high=high))
@@ -28,7 +28,7 @@ def write(model: Model, folder: Path) -> None:
 def run(model: Model, folder: Path, u: Array) -> Run:
     import casadi
 
-    step = casadi.Function.deserialize((folder / "model.casadi").read_text(encoding="ascii"))
+    step = casadi.Function.load(str(folder / "model.casadi"))
     return stepwise("CasADi", lambda x, u: [value.full() for value in step(x.T, u.T)], model, u)
 
 
