@@ -51,9 +51,9 @@ def check(exporter: Exporter, model: Model, folder: Path) -> tuple[bool, str]:
     ran = f"Checked with {run.runtime}: a {steps}-step free run"
     ran += " (after which the model diverges)" if steps < len(u) - 1 else ""
     if (drift <= TOLERANCE * size).all():
-        return True, f"{ran} differs from the library's by at most {drift.max():.1e}."
+        return True, f"{ran} differs from the library's by at most {drift.max():.2g}."
     return True, (
-        f"{ran} differs from the library by at most {errors.max():.1e} in each step, "
+        f"{ran} differs from the library by at most {errors.max():.2g} in each step, "
         "though this model amplifies rounding until whole runs part."
     )
 

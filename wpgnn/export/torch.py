@@ -19,13 +19,17 @@ _PROVENANCE = ("stack_trace", "from_node", "nn_module_stack", "source_fn_stack",
 
 def write(model: Model, folder: Path) -> None:
     torch = require("torch", "torch", "the torch export")
+    module = model.to_torch().requires_grad_(False)
+    # Strides are saved too, and a fitted model's may differ from those of the same model read from a file.
+    for tensor in *module.parameters(), *module.buffers():
+        tensor.data = tensor.data.clone(memory_format=torch.contiguous_format)
     # An example batch of one would fix the batch size.
     example = tuple(
         torch.tensor(np.tile(row, (2, 1)), dtype=torch.float64) for row in (model._x0, typical_input(model))
     )
     batch = {0: torch.export.Dim("batch")}
     try:
-        program = torch.export.export(model.to_torch().requires_grad_(False), example, dynamic_shapes=(batch, batch))
+        program = torch.export.export(module, example, dynamic_shapes=(batch, batch))
     except Exception as error:
         if model.prior._symbolic:
             raise
