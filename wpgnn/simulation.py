@@ -57,13 +57,8 @@ class Simulation:
         """
         import pandas as pd
 
-        columns: dict[str, Array] = {}
-        names = (*self._model.outputs, *self._model.states, "coverage")
-        for name, values in zip(names, (*self.y.T, *self.x.T, self.coverage), strict=True):
-            while name in columns:
-                name += "_"
-            columns[name] = values
-        return pd.DataFrame(columns, index=pd.Index(self.t, name="time"))
+        values = np.column_stack([self.y, self.x, self.coverage])
+        return pd.DataFrame(values, columns=column_names(self._model), index=pd.Index(self.t, name="time"))
 
     def plot(self) -> "Figure":
         """Each output against its measurements, above the inputs and the coverage."""
@@ -73,6 +68,15 @@ class Simulation:
 
     def __repr__(self) -> str:
         return f"Simulation(samples={len(self.x)}, rmse={self.rmse:.4g})"
+
+
+def column_names(model: Model) -> list[str]:
+    names: list[str] = []
+    for name in (*model.outputs, *model.states, "coverage"):
+        while name in names:
+            name += "_"
+        names.append(name)
+    return names
 
 
 def squared_errors(y: Array, measured: Array) -> tuple[Array, Array]:

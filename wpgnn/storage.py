@@ -42,8 +42,12 @@ def load(path: str | os.PathLike[str], *, prior: Prior | None = None) -> Model:
 
 
 def dumps(model: Model) -> str:
-    """A line for each top-level key."""
-    lines = (f" {json.dumps(key)}: {json.dumps(value, ensure_ascii=False)}" for key, value in to_dict(model).items())
+    return as_text(to_dict(model))
+
+
+def as_text(document: dict[str, Any]) -> str:
+    """JSON with a line for each top-level key."""
+    lines = (f" {json.dumps(key)}: {json.dumps(value, ensure_ascii=False)}" for key, value in document.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 

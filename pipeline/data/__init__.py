@@ -1,0 +1,1 @@
+"""Records: read from files or simulated, and gathered into a study."""

@@ -1,0 +1,20 @@
+"""Where fits run: in this process, or on Ray."""
+
+from typing import Any, Protocol
+
+from ..search.schedule import Job
+
+Finished = tuple[Job, dict[str, Any]]
+"""A job, and the fields of its `wpgnn.evaluation.Scored`."""
+
+
+class Executor(Protocol):
+    running: int
+    """Jobs that were submitted and have not been returned."""
+
+    def has_room(self) -> bool: ...
+
+    def submit(self, job: Job) -> None: ...
+
+    def collect(self) -> list[Finished]:
+        """Wait briefly for results. A fit's own exception is a result, with the status `failed`."""

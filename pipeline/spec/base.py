@@ -1,9 +1,21 @@
 """What every section of a sweep file shares."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from wpgnn.errors import InputError, suggestion
 
 
 class Section(BaseModel):
     """An immutable group of keys in which an unknown key is an error."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key not in cls.model_fields:
+                raise InputError(f"unknown key; {suggestion(str(key), cls.model_fields)}", (key,))
+        return given

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ..arrays import Array
 from .jit import kernel, piece
-from .plant import NEXT, X, Y, Plant
+from .plant import NEXT, Plant, X, Y
 from .rollout import Observer, bounded, correct, output, step
 from .sensitivity import output_rows, state_rows
 

@@ -3,7 +3,7 @@
 from ..arrays import LANES, Array
 from .activation import activate, first_lanes
 from .jit import piece
-from .plant import BY_INPUT, DIRECT, GAIN, HIDDEN, MEAN, OUT, SCALE, SLOPE, Z, Net
+from .plant import BY_INPUT, DIRECT, GAIN, HIDDEN, MEAN, OUT, SCALE, SLOPE, Net, Z
 from .simd import at, fma, load, splat, store, total
 
 

@@ -6,7 +6,7 @@ from ..arrays import Array
 from .jit import kernel, piece
 from .network import add_correction, evaluate
 from .physics import advance
-from .plant import NEXT, OUT, X, Plant
+from .plant import NEXT, OUT, Plant, X
 from .simd import at, call_physics
 
 BLOWN_UP = 1e100

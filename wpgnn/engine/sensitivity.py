@@ -7,7 +7,7 @@ from .jit import kernel, piece
 from .linalg import add_gram
 from .network import differentiate, evaluate
 from .physics import advance_slopes
-from .plant import X, Net, Plant
+from .plant import Net, Plant, X
 from .rollout import Observer, Trajectory, correct
 from .simd import at, call_physics, fma, if_less, load, magnitude, splat, store
 

@@ -33,7 +33,7 @@ NUMPY: Operations = {
     "cosh": np.cosh,
     "tanh": np.tanh,
     "abs": np.abs,
-    "sign": np.sign,
+    "sign": lambda a: np.greater(a, 0) * 1.0 - np.less(a, 0),
     "floor": np.floor,
     "min": np.minimum,
     "max": np.maximum,

@@ -2,6 +2,7 @@
 
 import functools
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..completion import Completion
+from ..configuration import flatten
 from ..coverage import Support
 from ..errors import InputError, require
 from ..methods import WPGNN, Method
@@ -64,7 +66,7 @@ def fit(
 
     `data` is a `Record` or a table, or a list of them. `method` is `Baseline`, `PGNN` or (by default) `WPGNN`.
     `surrogate` is a `Surrogate` to generate, or inputs of your own. With `scaling="auto"`, costs and σ are in
-    standardised units; with `"none"` they are in yours. A model keeps its networks and scaling, and needs no warm start.
+    standardised units; with `"none"` they are in yours. A model keeps its networks, and needs no warm start.
     """
     _expect("start", start, Prior | Model, "a Prior or a Model")
     _expect("method", method, Method | None, "wpgnn.Baseline(), wpgnn.PGNN(…) or wpgnn.WPGNN(…)")
@@ -74,6 +76,8 @@ def fit(
     if continued and network is not None:
         raise InputError("a model keeps its networks; to change them, start from model.prior", ("network",))
     problem = Problem.of(start, data, surrogate, scaling)
+    if problem.advice:
+        warnings.warn(problem.advice, stacklevel=2)
     return solve(problem, method or WPGNN(), None if continued else network or Network(), training or Training(), seed)
 
 
@@ -107,11 +111,7 @@ def solve(
     )
     starts = objective.initial_states(progress.vector)
     model = _described(model._with_theta(objective.theta(progress.vector)), problem, method, starts)
-    model.info["settings"] = plain(
-        {"method": method.name, **vars(method), "scaling": problem.scaling, "seed": seed}
-        | {f"network.{key}": value for key, value in (vars(network) if network else {}).items()}
-        | {f"training.{key}": value for key, value in vars(training).items()}
-    )
+    model.info["settings"] = plain(flatten(method, network, training) | {"scaling": problem.scaling, "seed": seed})
     return FitResult(model, [("physics", cost) for cost in start.costs] + progress.history, progress.stop, starts)
 
 

@@ -1,6 +1,7 @@
 """The cost of a fit as a least-squares problem over the compiled engine."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ class Objective:
         self.observers: Sequence[Observer] = [FREE_RUN] * len(records)
         size, free = self.engine.size, [model.prior._parameters[name] for name in model.prior._free]
         ends = size + np.cumsum([0, *(len(record.estimated) for record in records)])
-        self._starts = [slice(int(start), int(stop)) for start, stop in zip(ends, ends[1:], strict=False)]
+        self._starts = [slice(int(start), int(stop)) for start, stop in pairwise(ends)]
         self.shared_scale = slice(len(free), size)
         self.lower = np.array([p.min for p in free] + [-np.inf] * (ends[-1] - len(free)))
         self.upper = np.array([p.max for p in free] + [np.inf] * (ends[-1] - len(free)))

@@ -12,6 +12,7 @@ from ..prior import Prior
 from ..record import Data, bind
 from .initial_state import estimate_initial_state
 from .physics_first import FittedPhysics, fit_physics
+from .step_size import step_size_advice
 from .surrogate import Surrogate, surrogate_records
 
 
@@ -23,6 +24,7 @@ class Problem:
     surrogate: Sequence[Data]
     scaling: str
     start: FittedPhysics
+    advice: str | None = None
 
     @classmethod
     def of(cls, start: Prior | Model, data: Any, surrogate: Any = None, scaling: str = "auto") -> "Problem":
@@ -36,7 +38,14 @@ class Problem:
         else:
             fitted = fit_physics(prior, records, scaling)
         recipe = Surrogate() if surrogate is None else surrogate
-        return cls(records, surrogate_records(recipe, fitted.model._physics_alone(), records), scaling, fitted)
+        physics = fitted.model._physics_alone()
+        # A fit can hide a coarse step by bending the parameters, so the first guess is looked at too.
+        points = ((physics._values, records[0], fitted.starts[0]), (prior._first_guess(), records[0], records[0].x0))
+        advice = next(filter(None, (step_size_advice(prior, *point, physics._scales.output) for point in points)), None)
+        try:
+            return cls(records, surrogate_records(recipe, physics, records), scaling, fitted, advice)
+        except InputError as error:
+            raise InputError(f"{error.cause}. {advice}", error.key) if advice else error from None
 
 
 def training_records(data: Any, prior: Prior) -> list[Data]:

@@ -44,15 +44,20 @@ def warm_started(objective: Objective, vector: Array, iterations: int, minimize:
     objective.observers = [FREE_RUN] * len(objective.records)
     first, first_cost = vector, objective.evaluate(vector)[0]
     history: list[tuple[str, float]] = []
+    weight_decay = objective.weight_decay
     for noise in SENSOR_NOISE:
         model = objective.model._with_theta(objective.theta(vector))
         gains = observers(model, objective.records, objective.initial_states(vector), noise)
         if gains is None:
             break
-        objective.observers = gains
+        objective.observers, objective.weight_decay = gains, 0.0
+        # An observer shrinks the errors. Unless the decay shrinks alike, it flattens the hidden layer for good.
+        observed_cost = objective.evaluate(first)[0]
+        objective.weight_decay = weight_decay * (observed_cost / first_cost if observed_cost < first_cost else 1.0)
         outcome = minimize(objective, vector, int(WARM_SHARE * iterations), WARM_TOLERANCE)
         vector = outcome.vector
         history += [("observer", cost) for cost in outcome.costs]
+    objective.weight_decay = weight_decay
     progress = free_run(objective, vector, iterations - len(history), minimize)
     history += progress.history
     if progress.cost > first_cost and progress.stop != "time limit":

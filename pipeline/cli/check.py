@@ -1,0 +1,102 @@
+"""`wpgnn check`: what was understood, before any time is spent on it."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wpgnn.evaluation import Assignment, Experiment
+from wpgnn.files import write_whole
+from wpgnn.storage import plain
+
+from ..data.study import Study, read_study
+from ..results.comparison import number
+from ..results.manifest import physics_alone
+from ..search.advice import idle_settings
+from ..spec.plan import Plan
+from .show import print_table
+
+
+def check_plan(plan: Plan, as_json: bool, plot: Path | None) -> None:
+    study = read_study(plan)
+    assignment = study.assignments()["search"]
+    found = _findings(study, assignment)
+    if as_json:
+        print(json.dumps(plain(found), indent=2, allow_nan=False))
+    else:
+        _show(study, found)
+    if plot or not as_json:
+        _draw(study, assignment, plot or Path(f"{plan.sweep.name}-check.png"), say=not as_json)
+
+
+def _findings(study: Study, assignment: Assignment) -> dict[str, Any]:
+    plan, problem = study.plan, assignment.problem
+    warnings = [f"{problem.advice}."] if problem.advice else []
+    return {
+        "name": plan.sweep.name,
+        "records": {
+            split: [_described(study, record) | {"notes": study.notes[split, i]} for i, record in enumerate(records)]
+            for split, records in study.records.items()
+        },
+        "regularization": {"samples": sum(map(len, problem.surrogate))},
+        "prior": physics_alone(assignment),
+        "methods": {label: {"sampler": plan.sampler(label), "trials": plan.trials(label)} for label in plan.spaces},
+        "seeds": plan.sweep.seeds,
+        "fits": plan.fits(),
+        "warnings": warnings + [warning for item in plan.spaces.items() for warning in idle_settings(*item)],
+    }
+
+
+def _described(study: Study, record: Experiment) -> dict[str, Any]:
+    data = record.data
+    signals = dict(zip(study.prior.inputs + study.prior.outputs, (*data.u.T, *data.y.T), strict=True))
+    present = {name: values[np.isfinite(values)] for name, values in signals.items()}
+    return {
+        "name": record.name,
+        "samples": len(data),
+        "warmup": data.warmup,
+        **{
+            statistic: {name: getattr(values, statistic)() if len(values) else None for name, values in present.items()}
+            for statistic in ("mean", "std", "min", "max")
+        },
+        "missing": {name: len(data) - len(values) for name, values in present.items()},
+    }
+
+
+def _show(study: Study, found: dict[str, Any]) -> None:
+    prior, source = study.prior, study.plan.source
+    print(f"{found['name']}: {prior.time} time, dt = {prior.dt:g}" + (f" ({source.note})" if source.note else ""))
+    print(f"  inputs: {', '.join(prior.inputs) or 'none'}\n  outputs: {', '.join(prior.outputs)}")
+    for name, start in prior._starts.items():
+        guess = f"the first {start.value}" if isinstance(start.value, str) else f"{start.value:g}"
+        print(f"  state {name}: " + (f"starts at {guess}" if start.known else f"its start is estimated, from {guess}"))
+    rows = []
+    for split, records in found["records"].items():
+        for record in records:
+            print(f"\n{split}/{record['name']}: {record['samples']:,} samples", *record["notes"], sep="\n  ")
+            for name, missing in record["missing"].items():
+                values = (record[statistic][name] for statistic in ("mean", "std", "min", "max"))
+                cells = ["–" if value is None else f"{value:.6g}" for value in values]
+                rows.append([f"{split}/{record['name']}", name, *cells, str(missing)])
+    print(f"\nsurrogate input: {found['regularization']['samples']:,} samples")
+    print_table(["record", "signal", "mean", "std", "min", "max", "missing"], rows)
+    errors = [f"{name} {number(value)}" for name, value in found["prior"]["rmse"].items() if "/" not in name]
+    print(f"RMSE of the physics alone: {', '.join(errors)}")
+    for name, value in found["prior"]["parameters"].items():
+        print(f"  {name} = {value:.6g} (first guess {prior.parameters[name]:g})")
+    trials = ", ".join(f"{label} {m['trials']:,} ({m['sampler']})" for label, m in found["methods"].items())
+    print(f"\nTrials: {trials}. With {found['seeds']} seed(s): {found['fits']:,} fits.")
+    for warning in found["warnings"]:
+        print(f"Warning: {warning}")
+
+
+def _draw(study: Study, assignment: Assignment, path: Path, say: bool) -> None:
+    from ..report import canvas, time_figures
+
+    splits = {split: [record.data for record in records] for split, records in study.records.items()}
+    with canvas.style():
+        image = canvas.png(time_figures.signals(study.prior, {**splits, "surrogate": assignment.problem.surrogate}))
+    write_whole(path, image)
+    if say:
+        print(f"The signals are plotted in {path}")

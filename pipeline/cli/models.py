@@ -1,0 +1,84 @@
+"""`wpgnn simulate` and `wpgnn export`."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from pydantic import ValidationError
+
+from wpgnn import InputError, Model, Record, WpgnnError, load
+from wpgnn.errors import suggestion
+from wpgnn.files import write_whole
+
+from ..results.files import cell
+from ..results.results import Results
+from ..spec.measured import MeasuredRecord
+from ..spec.overrides import override, parse_override
+from ..spec.plan import first_problem
+from ..spec.source import Source
+
+
+def find_model(source: Path, label: str | None = None) -> Model:
+    if source.is_dir():
+        return Results(source).model(label)
+    if label is not None:
+        raise InputError(f"--label picks from a sweep's folder, and {source} is not one")
+    return load(source)
+
+
+def export_model(source: Path, format: str, to: Path, label: str | None, overwrite: bool) -> None:
+    from wpgnn.export import FORMATS, export_with
+
+    from ..tracking import pyfunc
+
+    formats = FORMATS | {"mlflow": pyfunc.EXPORTER}
+    if format not in formats:
+        raise InputError(f"--format {format} is unknown; {suggestion(format, formats)}")
+    exported = export_with(formats[format], find_model(source, label), to, overwrite=overwrite)
+    print(*(f"Wrote {path}" for path in exported.files), exported.message, sep="\n")
+
+
+def simulate_file(
+    source: Path, file: Path, to: Path, columns: Sequence[str], warmup: int | None, overrides: Sequence[str]
+) -> None:
+    from ..data.measured import read_record
+
+    if to.exists() and any(path.exists() and to.samefile(path) for path in (file, source)):
+        raise InputError(f"--to {to} would overwrite an input of this command")
+    model, record = find_model(source), _record(file, columns, warmup, overrides)
+    measured = read_record(
+        record, root=Path(), inputs=model.inputs, outputs=model.outputs, dt=model.dt, outputs_optional=True
+    )
+    with warnings.catch_warnings(record=True, action="always") as remarks:
+        run = model.simulate(Record(measured.u, measured.y, initial_state=record.initial_state), warmup=record.warmup)
+    table = run.to_frame().rename(columns=cell)
+    write_whole(to, table.to_csv(index="time" not in table.columns, lineterminator="\n"))
+    start = ", ".join(f"{name} = {value:.6g}" for name, value in zip(model.states, run.x[0], strict=True))
+    basis = (
+        f" (estimated from the first {run._data.warmup} outputs)" if run._data.warmup and run._data.estimated else ""
+    )
+    print(*measured.notes, *(str(remark.message) for remark in remarks), f"Initial state: {start}{basis}", sep="\n")
+    print(f"Wrote {len(table):,} samples to {to}. The training data cover {np.mean(run.coverage >= 0.5):.0%} of them.")
+    if np.isnan(run.y).any():
+        raise WpgnnError(
+            f"the model blows up at sample {np.isnan(run.y[:, 0]).argmax()}; the rows from there on are empty"
+        )
+    if not np.isnan(run.rmse):
+        print(f"RMSE against the file's outputs: {run.rmse:.6g}")
+
+
+def _record(file: Path, columns: Sequence[str], warmup: int | None, overrides: Sequence[str]) -> MeasuredRecord:
+    mapping: dict[str, str | int] = {}
+    for text in columns:
+        signal, equals, column = text.partition("=")
+        if not equals:
+            raise InputError(f"--columns {text}: expected SIGNAL=COLUMN")
+        mapping[signal] = int(column) if column.isdecimal() else column.strip("'\"")
+    source = Source(str(file), Path(), {"file": str(file), "columns": mapping, "warmup": warmup})
+    for text in overrides:
+        override(source, *parse_override(text))
+    try:
+        return MeasuredRecord.model_validate(source.data)
+    except ValidationError as error:
+        raise source.error(*first_problem(error)) from None

@@ -1,0 +1,79 @@
+"""The prior and the true system, from their sections of a sweep file."""
+
+import sys
+import types
+from pathlib import Path
+from typing import Any
+
+from wpgnn.errors import InputError, require, suggestion
+from wpgnn.prior import Prior
+
+from ..spec.plan import Plan
+from ..spec.sweep import Plant
+
+_MERGED = ("parameters", "definitions", "dynamics", "outputs", "initial_state")
+
+
+def plants(plan: Plan) -> tuple[Prior, Prior | None]:
+    """Within the system's mappings, too, only what differs from the prior is given."""
+    with plan.source.at("prior"):
+        arguments = _arguments(plan.sweep.prior, plan.source.folder)
+        for key in ("states", "dynamics", "outputs"):
+            if key not in arguments:
+                raise InputError("this key is required", (key,))
+        prior = Prior(**arguments)
+    if plan.sweep.system is None:
+        return prior, None
+    with plan.source.at("system"):
+        changes = _arguments(plan.sweep.system, plan.source.folder)
+        for key in _MERGED:
+            if isinstance(arguments.get(key), dict) and isinstance(changes.get(key, {}), dict):
+                changes[key] = arguments[key] | changes.get(key, {})
+                if key in ("dynamics", "initial_state") and "states" in changes:
+                    gone = set(prior.states) - set(changes["states"])
+                    changes[key] = {name: value for name, value in changes[key].items() if name not in gone}
+        if changes.get("time") == "discrete":
+            changes.setdefault("substeps", 1)
+        system = Prior(**arguments | changes)
+        for key in ("inputs", "outputs", "dt"):
+            if getattr(system, key) != getattr(prior, key):
+                raise InputError(f"must be the same as the prior's, {getattr(prior, key)}", (key,))
+    return prior, system
+
+
+def _arguments(plant: Plant, folder: Path) -> dict[str, Any]:
+    arguments = {key: value for key, value in plant if value is not None and key != "torch"}
+    for key, code in plant.torch or ():
+        if code is not None:
+            if key in arguments:
+                raise InputError(f"{key} are given as equations too", ("torch", key))
+            try:
+                arguments[key] = (
+                    _load(code, folder) if isinstance(code, str) else {n: _load(c, folder) for n, c in code.items()}
+                )
+            except InputError as error:
+                raise InputError(error.cause, ("torch", key)) from None
+    return arguments
+
+
+def _load(reference: str, folder: Path) -> Any:
+    """The module is forgotten once it has run, so its code travels to workers by value and they need no copy of it."""
+    require("torch", "torch", "physics written in PyTorch")
+    file, _, name = reference.rpartition(":")
+    path = folder / file
+    if not file or not path.is_file():
+        raise InputError(f"expected file.py:name, but there is no file {str(path) if file else reference!r}")
+    module = types.ModuleType("wpgnn_user_physics")
+    module.__file__ = str(path.resolve())
+    sys.modules[module.__name__] = module
+    try:
+        exec(compile(path.read_bytes(), module.__file__, "exec"), vars(module))
+    except Exception as error:
+        raise InputError(f"running {path} raised {type(error).__name__}: {error}") from None
+    finally:
+        del sys.modules[module.__name__]
+    code = vars(module).get(name)
+    if not callable(code) or isinstance(code, type):
+        found = [key for key, value in vars(module).items() if callable(value) and not isinstance(value, type)]
+        raise InputError(f"{path} has no function or module instance {name!r}; {suggestion(name, found)}")
+    return code

@@ -1,0 +1,56 @@
+"""Records of a simulation study."""
+
+import numpy as np
+
+from wpgnn.arrays import Array, dense
+from wpgnn.completion import NO_COMPLETION
+from wpgnn.equations.graph import Graph
+from wpgnn.equations.parser import FUNCTIONS, Function, parse
+from wpgnn.errors import InputError, suggestion
+from wpgnn.prior import Prior
+
+from ..spec.sweep import SimulatedRecord
+
+
+def signals(record: SimulatedRecord, prior: Prior, rng: np.random.Generator) -> Array:
+    """The inputs. Each call of `normal()` or `uniform()` is a fresh white sequence, and `uniform()` spans 0 to 1."""
+    for name in record.signals:
+        if name not in prior.inputs:
+            raise InputError(f"not an input; {suggestion(name, prior.inputs)}", ("signals", name))
+    graph, k = Graph(), np.arange(record.samples, dtype=float)
+    values = {"k": k, "t": k * prior.dt, "dt": np.float64(prior.dt)}
+    names = {name: graph.var(name) for name in values}
+
+    def random(kind: str) -> Function:
+        def draw(graph: Graph) -> int:
+            name = f"{kind} {len(values)}"
+            values[name] = getattr(rng, kind)(size=record.samples)
+            return graph.var(name)
+
+        return Function(draw, 0)
+
+    u = np.zeros((record.samples, len(prior.inputs)))
+    for column, name in zip(u.T, prior.inputs, strict=True):
+        if name not in record.signals:
+            raise InputError(f"the input {name!r} has no expression", ("signals",))
+        try:
+            root = parse(record.signals[name], graph, names, FUNCTIONS | {n: random(n) for n in ("normal", "uniform")})
+        except InputError as error:
+            raise InputError(error.cause, ("signals", name)) from None
+        column[:] = graph.evaluate([root], values)[0]
+        if not np.isfinite(column).all():
+            raise InputError(f"it is not finite at k = {np.isfinite(column).argmin()}", ("signals", name))
+    return u
+
+
+def response(record: SimulatedRecord, system: Prior, u: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The system's outputs, with noise and without."""
+    from wpgnn.engine.engine import Engine
+
+    starts = system._starts_with(record.initial_state).values()
+    x0 = dense([0.0 if isinstance(start.value, str) else start.value for start in starts])
+    run, finite = Engine(system, NO_COMPLETION, NO_COMPLETION).run(system._first_guess(), x0, u)
+    if not finite:
+        raise InputError(f"the system blows up at sample {np.isnan(run.x[:, 0]).argmax()} of this record")
+    level = 0.0 if record.snr_db is None else 10 ** (-record.snr_db / 20)
+    return run.y + level * run.y.std(axis=0) * rng.normal(size=run.y.shape), run.y

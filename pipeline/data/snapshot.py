@@ -1,0 +1,79 @@
+"""The study as the ledger keeps it, so that a report needs neither the sweep file nor the data files."""
+
+import io
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wpgnn.evaluation import Assignment, Experiment
+from wpgnn.model import Model
+from wpgnn.prior import Prior
+from wpgnn.record import Data
+from wpgnn.storage import from_dict, plain, to_dict
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What one stage trained and scored on, and the physics alone as fitted there."""
+
+    splits: dict[str, list[Experiment]]
+    surrogate: list[Data]
+    physics: Model
+    starts: list[list[float]]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    stages: dict[str, Stage]
+    system: Prior | None
+
+
+def pack(assignments: Mapping[str, Assignment], system: Prior | None) -> bytes:
+    """An .npz archive whose entry `index` is JSON that names the other entries."""
+    arrays: dict[int, tuple[str, Any]] = {}  # by identity, since the stages share records
+
+    def stored(array: Any) -> str | None:
+        return None if array is None else arrays.setdefault(id(array), (str(len(arrays)), array))[0]
+
+    def record(data: Data) -> list[Any]:
+        return [stored(data.u), stored(data.y), stored(data.x0), data.estimated, data.warmup]
+
+    stages = {
+        stage: {
+            "splits": {s: [[r.name, record(r.data), stored(r.noise_free)] for r in rs] for s, rs in a.splits.items()},
+            "surrogate": [record(data) for data in a.problem.surrogate],
+            "physics": to_dict(a.problem.start.model),
+            "starts": plain(a.problem.start.starts),
+        }
+        for stage, a in assignments.items()
+    }
+    index = json.dumps({"stages": stages, "system": system._arguments() if system and system._symbolic else None})
+    archive = io.BytesIO()
+    entries = dict(arrays.values())
+    np.savez(archive, index=np.frombuffer(index.encode(), np.uint8), **entries)
+    return archive.getvalue()
+
+
+def unpack(packed: bytes, prior: Prior | None = None) -> Snapshot:
+    archive = np.load(io.BytesIO(packed), allow_pickle=False)
+    index = json.loads(archive["index"].tobytes())
+
+    def record(u: str, y: str, x0: str, estimated: list[int], warmup: int) -> Data:
+        return Data(archive[u], archive[y], archive[x0], tuple(estimated), warmup)
+
+    stages = {
+        name: Stage(
+            {
+                split: [Experiment(n, record(*data), clean and archive[clean]) for n, data, clean in records]
+                for split, records in stage["splits"].items()
+            },
+            [record(*data) for data in stage["surrogate"]],
+            from_dict(stage["physics"], prior),
+            stage["starts"],
+        )
+        for name, stage in index["stages"].items()
+    }
+    return Snapshot(stages, index["system"] and Prior(**index["system"]))

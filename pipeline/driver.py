@@ -1,0 +1,151 @@
+"""A sweep from start to finish. One driver schedules all fits and is the only writer of the ledger."""
+
+import contextlib
+import os
+import time
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from wpgnn.errors import InputError, WpgnnError
+from wpgnn.evaluation import Assignment, load_kernels
+
+from .data.identity import study_parts
+from .data.study import read_study
+from .execution import Executor
+from .execution.in_process import InProcess
+from .progress import Display
+from .redaction import redacted
+from .results import manifest
+from .results.files import write_results
+from .results.ledger import Ledger
+from .results.lock import driving
+from .results.results import Results
+from .search.advice import idle_settings
+from .search.schedule import Job, Schedule
+from .spec.plan import Plan
+from .tracking.optuna_store import write_studies
+from .tracking.tracker import Tracker, tracking_uri
+
+HOPELESS_START = 6
+HOPELESS_STREAK = 20
+
+
+@dataclass(frozen=True)
+class Options:
+    out: Path
+    workers: int | None = None
+    address: str | None = None
+    tracking_uri: str | None = None
+    storage: str | None = None
+
+
+def run_sweep(plan: Plan, options: Options, display: Display) -> Results:
+    if options.workers is not None and options.workers < 0:
+        raise InputError("workers must be zero or more")
+    if options.workers == 0 and options.address:
+        raise InputError("--workers 0 runs in this process, so it cannot be used with --address")
+    uri, study, folder = tracking_uri(options.tracking_uri), read_study(plan), options.out / plan.sweep.name
+    parts = study_parts(study)
+    with driving(folder), contextlib.closing(Ledger(folder, create=True)) as ledger:
+        manifest.check_same_study(ledger, study, parts)
+        with contextlib.closing(Tracker(folder, uri, display.say)) as tracker, contextlib.closing(display):
+            assignments = study.assignments()
+            manifest.record(ledger, study, parts, assignments)
+            display.say(f"{plan.sweep.name}: {plan.fits():,} fits, with results in {folder}")
+            for warning in [
+                *ledger.get("plan")["warnings"],
+                *(w for item in plan.spaces.items() for w in idle_settings(*item)),
+            ]:
+                display.say(f"Warning: {warning}")
+            schedule = Schedule(plan, parts, ledger)
+            if first := schedule.next_job():
+                with _executor(assignments, plan.sweep.time_limit, options, display) as executor:
+                    executor.submit(first)
+                    _run_fits(schedule, executor, display)
+            display.close()
+            if schedule.reused:
+                display.say(f"{schedule.reused:,} of {schedule.finished:,} fits were in the ledger already.")
+            results = Results(folder, prior=study.prior)
+            _publish(results, ledger, tracker, options.storage, display)
+    return results
+
+
+@contextlib.contextmanager
+def _executor(
+    assignments: Mapping[str, Assignment], time_limit: float | None, options: Options, display: Display
+) -> Iterator[Executor]:
+    if options.workers == 0:
+        yield InProcess(assignments, time_limit)
+        return
+    import cloudpickle
+
+    from .execution.on_ray import OnRay
+    from .execution.ray_session import ray_session
+
+    address = options.address or os.environ.get("RAY_ADDRESS")
+    try:
+        payloads = {stage: cloudpickle.dumps(assignment) for stage, assignment in assignments.items()}
+    except Exception as error:
+        raise InputError(f"the physics cannot be sent to workers ({error}); use --workers 0") from None
+    with contextlib.ExitStack() as stack:
+        with ThreadPoolExecutor(1) as meanwhile:
+            meanwhile.submit(load_kernels)  # On a cold cache they compile while Ray starts.
+            size = sum(map(len, payloads.values()))
+            ray = stack.enter_context(ray_session(None if address == "local" else address, options.workers, size))
+        executor = OnRay(ray, payloads, time_limit, options.workers, display.say)
+        stack.callback(executor.cancel)
+        yield executor
+
+
+def _run_fits(schedule: Schedule, executor: Executor, display: Display) -> None:
+    """Free workers are refilled at once; there are no batches."""
+    watch = _FaultWatch(schedule.total)
+    while executor.running:
+        for job, scored in executor.collect():
+            schedule.record(job, scored)
+            watch.see(job, scored, schedule, display)
+        while executor.has_room() and (following := schedule.next_job()):
+            executor.submit(following)
+        display.update(schedule)
+
+
+class _FaultWatch:
+    """A diverged fit is a result. An exception or a time-out in every fit is a fault, and stops the sweep."""
+
+    def __init__(self, total: int) -> None:
+        self._first = min(HOPELESS_START, total)
+        self._streak, self._any_worked = 0, False
+        self._said: set[str] = set()
+
+    def see(self, job: Job, scored: Mapping[str, Any], schedule: Schedule, display: Display) -> None:
+        if scored["status"] in ("ok", "diverged"):
+            self._streak, self._any_worked = 0, True
+            return
+        fresh = not (self._any_worked or schedule.reused)
+        self._streak += fresh or scored["status"] == "failed"
+        cause = scored["message"] + ("; see time_limit" if scored["status"] == "timeout" else "")
+        if self._streak >= (self._first if fresh else HOPELESS_STREAK):
+            raise WpgnnError(f"stopped after {self._streak} fits in a row gave no result. The last: {cause}")
+        if cause not in self._said and len(self._said) < 10:
+            self._said.add(cause)
+            display.say(f"Warning: {job.label}, seed {job.seed} counts against its trial: {cause}")
+
+
+def _publish(results: Results, ledger: Ledger, tracker: Tracker, storage: str | None, display: Display) -> None:
+    from .report import write_report
+
+    write_results(results)
+    with ThreadPoolExecutor(1) as meanwhile:
+        studies = meanwhile.submit(write_studies, results.folder, storage)
+        write_report(results)
+    ledger.put(finished=time.time())
+    if error := studies.exception():
+        cause = redacted(" ".join(str(error.__cause__ or error).split()), storage or "")[:300]
+        display.say(f"Warning: Optuna's storage was not written ({cause}). Run the sweep again to write it.")
+    if trouble := tracker.finish():
+        display.say(
+            f"Warning: MLflow at {tracker.store} is behind: {trouble}. Catch up with: wpgnn sync {results.folder}"
+        )

@@ -1,0 +1,25 @@
+"""`--workers 0`: one fit after another, in the driver itself."""
+
+from collections.abc import Mapping
+
+from wpgnn.evaluation import Assignment, attempt
+
+from ..search.schedule import Job
+from . import Finished
+
+
+class InProcess:
+    def __init__(self, assignments: Mapping[str, Assignment], time_limit: float | None) -> None:
+        self._assignments, self._time_limit = assignments, time_limit
+        self._job: Job | None = None
+        self.running = 0
+
+    def has_room(self) -> bool:
+        return self._job is None
+
+    def submit(self, job: Job) -> None:
+        self._job, self.running = job, 1
+
+    def collect(self) -> list[Finished]:
+        job, self._job, self.running = self._job, None, 0
+        return [(job, attempt(self._assignments[job.stage], job.settings, job.seed, self._time_limit))] if job else []

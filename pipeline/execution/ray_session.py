@@ -1,0 +1,82 @@
+"""A connection to Ray: the user's own, a cluster's, or a local one that ends with the sweep."""
+
+import contextlib
+import logging
+import os
+import signal
+import socket
+import sys
+import tempfile
+import threading
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from wpgnn.errors import InputError, WpgnnError
+
+from ..guards import ONE_THREAD, environment, guarded_ray
+from .cpus import available_cpus
+
+LONGEST_TEMP_FOLDER = 39  # bytes: Ray's sockets lie beneath it, and a socket's path is short
+SMALLEST_STORE = 100 * 2**20
+
+
+@contextlib.contextmanager
+def ray_session(address: str | None, workers: int | None, payload_bytes: int) -> Iterator[Any]:
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        yield sys.modules["ray"]
+        return
+    if address:
+        _check_reachable(address)
+    with guarded_ray(local=not address) as ray, contextlib.ExitStack() as cleanup:
+        options: dict[str, Any] = {"address": address}
+        if not address:
+            options = {
+                "address": "local",
+                "num_cpus": workers or available_cpus(),
+                "num_gpus": 0,
+                "resources": {"TPU": 0},
+                "include_dashboard": False,
+                "object_store_memory": SMALLEST_STORE + 2 * payload_bytes,
+                "_temp_dir": cleanup.enter_context(_short_temp_folder()),
+            }
+        cleanup.callback(ray.shutdown)
+        _start(ray, options)
+        yield ray
+
+
+def _start(ray: Any, options: dict[str, Any]) -> None:
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        with environment(ONE_THREAD), warnings.catch_warnings(action="ignore"):
+            ray.init(**options, logging_level=logging.CRITICAL, log_to_driver=False)
+    except Exception as error:
+        cause = " ".join(str(error).split())
+        if options["address"] == "local":
+            raise WpgnnError(f"Ray did not start: {cause} --workers 0 runs without it") from None
+        raise InputError(
+            f"cannot join Ray at {options['address']}: {cause} Run the sweep on one of the cluster's nodes, "
+            "with its RAY_AUTH_MODE and RAY_AUTH_TOKEN"
+        ) from None
+    finally:
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)  # Ray puts its own in.
+
+
+def _check_reachable(address: str) -> None:
+    """Ray itself would try for many minutes without a word."""
+    if address == "auto":
+        return
+    host, _, port = address.removeprefix("ray://").rpartition(":")
+    if not host or not port.isdecimal() or int(port) > 65535:
+        raise InputError(f"{address!r} is not a Ray address; expected HOST:PORT, such as head:6379, or auto")
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
+    except OSError as error:
+        raise InputError(f"no Ray cluster answers at {address} ({error}); check --address or RAY_ADDRESS") from None
+
+
+def _short_temp_folder() -> tempfile.TemporaryDirectory[str]:
+    too_long = len(os.fsencode(tempfile.gettempdir())) + len("/wpgnn-12345678") > LONGEST_TEMP_FOLDER
+    parent = "/tmp" if too_long and os.name == "posix" else None
+    return tempfile.TemporaryDirectory(prefix="wpgnn-", dir=parent, ignore_cleanup_errors=True)

@@ -1,0 +1,99 @@
+"""What keeps Ray and MLflow from contacting outside addresses. Every start of either goes through here.
+
+By default Ray listens on the LAN and probes cloud metadata addresses, and MLflow sends telemetry.
+"""
+
+import contextlib
+import functools
+import inspect
+import os
+import secrets
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from wpgnn.errors import WpgnnError
+
+MLFLOW = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "MLFLOW_DISABLE_AGENT_HINT": "1",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+}
+ANY_RAY = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+
+
+@contextlib.contextmanager
+def environment(values: Mapping[str, str]) -> Iterator[None]:
+    """Set variables for a while, so that a notebook gets its own back."""
+    previous = {name: os.environ.get(name) for name in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name, value in previous.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+@contextlib.contextmanager
+def guarded_mlflow() -> Iterator[Any]:
+    with environment(MLFLOW):
+        import mlflow
+
+        yield mlflow
+
+
+@contextlib.contextmanager
+def guarded_ray(local: bool) -> Iterator[Any]:
+    """The `ray` module, ready for `ray.init`: to start a `local` instance on loopback, or to join a cluster."""
+    variables = dict(ANY_RAY)
+    if local:
+        variables |= {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": _token()}
+    with environment(variables):
+        import ray
+        from ray._private import ray_constants, services
+
+        _check_guard_applies(ray)
+        kept = services.start_api_server, ray_constants.ENABLE_RAY_CLUSTER, ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV
+        # The metadata probe runs in the API server and has no switch, so that server is not started. The constants
+        # were read on import, which may have been before ours.
+        services.start_api_server = lambda *args, **kwargs: ("", None)
+        ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
+        ray_constants.ENABLE_RAY_CLUSTER = not local and os.environ.get("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER") != "0"
+        _reload_authentication(ray)
+        try:
+            yield ray
+        finally:
+            services.start_api_server, ray_constants.ENABLE_RAY_CLUSTER = kept[:2]
+            ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = kept[2]
+    _reload_authentication(ray)
+
+
+@functools.cache
+def _token() -> str:
+    """Without one, Ray would write its own into the user's home."""
+    return secrets.token_hex(32)
+
+
+def _reload_authentication(ray: Any) -> None:
+    ray._raylet.Config.initialize("")
+    ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
+
+
+def _check_guard_applies(ray: Any) -> None:
+    """Fail closed: the guard replaces a private function, which another Ray may not call."""
+    try:
+        calls_it = "ray._private.services.start_api_server(" in inspect.getsource(
+            ray._private.node.Node.start_api_server
+        )
+    except (AttributeError, OSError):
+        calls_it = False
+    if not (calls_it and ray.__version__.startswith("2.61.")):
+        raise WpgnnError(
+            f"Ray {ray.__version__} is not started, since wpgnn cannot keep this version off outside addresses. "
+            'Run pip install "ray==2.61.*", or use --workers 0'
+        )

@@ -1,0 +1,76 @@
+"""The learned correction, along one network input at a time."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from wpgnn.arrays import Array
+from wpgnn.completion import NO_COMPLETION
+from wpgnn.engine.engine import Engine
+
+from . import canvas
+from .evidence import Evidence
+
+POINTS = 120
+MOST_PANELS = 4
+
+
+def correction(evidence: Evidence) -> Figure | None:
+    """One step of each model less one step of the physics alone, so a shift of a fitted parameter shows too."""
+    stage, system = evidence.last_stage, evidence.snapshot.system
+    physics = evidence.snapshot.stages[stage].physics
+    if "train" not in evidence.best_runs or not (fitted := evidence.fitted(stage, str(evidence.best_label))):
+        return None
+    best, signals = fitted[0].model, physics.states + physics.inputs
+    seen = (best._f.inputs or best._g.inputs)[:MOST_PANELS]
+    targets = [(physics.states.index(name), f"next {name}") for name in best._f.targets][:MOST_PANELS]
+    targets += [(len(physics.states) + physics.outputs.index(name), name) for name in best._g.targets][:MOST_PANELS]
+    if not (seen and targets):
+        return None
+    visited = {
+        split: np.concatenate([np.hstack([r.x, r.u]) for r in runs]) for split, runs in evidence.best_runs.items()
+    }
+    centre, everywhere = np.median(visited["train"], axis=0), np.concatenate(list(visited.values()))
+    figure, axes = canvas.panels(len(targets), len(seen), 3.0 if len(targets) * len(seen) == 1 else 1.9, narrow=True)
+    entries = {}
+    for column, name in zip(axes.T, seen, strict=True):
+        axis, points = signals.index(name), np.tile(centre, (POINTS, 1))
+        low, high = np.nanmin(visited["train"][:, axis]), np.nanmax(visited["train"][:, axis])
+        low, high = best.info["ranges"][name] if name not in physics.outputs else (low, high)
+        span = high - low or 1.0
+        reach = np.clip(np.nanquantile(everywhere[:, axis], [0, 1]), low - span, high + span)
+        along = points[:, axis] = np.linspace(min(reach[0], low - span / 4), max(reach[1], high + span / 4), POINTS)
+        origin = _steps(physics._engine(), physics._theta(), points)
+        curves = {
+            label: np.array([_steps(f.model._engine(), f.model._theta(), points) - origin for f in fits])
+            for label in evidence.labels
+            if (fits := evidence.fitted(stage, label))
+        }
+        truth = None
+        if system and system.states == physics.states:
+            truth = _steps(Engine(system, NO_COMPLETION, NO_COMPLETION), system._first_guess(), points) - origin
+        for ax, (row, title) in zip(column, targets, strict=True):
+            entries["training range"] = ax.axvspan(low, high, color="#e9e9e9", linewidth=0)
+            if truth is not None:
+                (entries["truth"],) = ax.plot(along, truth[:, row], color=canvas.MEASURED, linewidth=4)
+            for label, values in curves.items():
+                bands, colour = (
+                    np.quantile(values[..., row], [0, 0.5, 1], axis=0),
+                    canvas.colour(label, evidence.labels),
+                )
+                ax.fill_between(along, bands[0], bands[2], color=colour, alpha=0.15, linewidth=0)
+                (entries[label],) = ax.plot(along, bands[1], color=colour)
+            typical = np.median(curves[str(evidence.best_label)][..., row], axis=0)
+            canvas.limit_to(ax, np.concatenate([typical, [0.0], () if truth is None else truth[:, row]]), 0.3)
+            ax.set_xlabel(name)
+            ax.locator_params(nbins=5)
+            canvas.titled(ax, f"correction of {title}")
+    canvas.legend(figure, entries)
+    return figure
+
+
+def _steps(engine: Engine, theta: Array, points: Array) -> Array:
+    """The next state and the output for each row of `(x, u)`."""
+    states = len(engine.prior.states)
+    inputs = np.repeat(points[:, None, states:], 2, axis=1)
+    runs = [engine.run(theta, point[:states], u)[0] for point, u in zip(points, inputs, strict=True)]
+    return np.hstack([[run.x[1] for run in runs], [run.y[0] for run in runs]])

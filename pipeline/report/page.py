@@ -1,0 +1,112 @@
+"""Putting the figures and tables together."""
+
+import base64
+import json
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from wpgnn.files import write_whole
+
+from ..results.comparison import comparison, number, settings_text, verdict
+from ..results.results import Results
+from . import canvas, search_figures, time_figures
+from .correction_figure import correction
+from .evidence import MOST_SEEDS, Evidence
+from .residual_figure import residuals
+
+COVERED = 0.5
+
+
+def write_report(results: Results) -> None:
+    evidence, images = Evidence(results), {}
+    splits = {split: [record.data for record in records] for split, records in evidence.records.items()}
+    splits["surrogate"] = evidence.snapshot.stages["search"].surrogate
+    drawings = {
+        "signals": lambda: time_figures.signals(evidence.physics.prior, splits),
+        "trajectories": lambda: time_figures.trajectories(evidence),
+        "coverage": lambda: time_figures.coverage(evidence),
+        "correction": lambda: correction(evidence),
+        "residuals": lambda: residuals(evidence),
+        "seeds": lambda: search_figures.seeds(results),
+        "settings": lambda: search_figures.settings(results),
+        "history": lambda: search_figures.history(results),
+    }
+    with canvas.style():
+        for name, draw in drawings.items():
+            path = results.folder / "figures" / f"{name}.png"
+            if figure := draw():
+                write_whole(path, image := canvas.png(figure))
+                images[name] = base64.b64encode(image).decode()
+            else:
+                path.unlink(missing_ok=True)
+        page = _template().render(
+            name=results.name,
+            summary=results.summary,
+            plan=results._plan,
+            unfinished=any(trial.state == "pending" for trial in results._trials),
+            verdict=verdict(results),
+            table=comparison(results, medians=True),
+            chosen={label: settings_text(results, evidence.trials["search", label]) for label in evidence.labels},
+            by_output=_by_output(evidence),
+            parameters=_parameters(evidence),
+            coverage=_coverage(evidence),
+            images=images,
+            prior=evidence.physics.prior,
+            most={"seeds": MOST_SEEDS, "signals": canvas.MOST_SIGNALS},
+        )
+    write_whole(results.folder / "report.html", page)
+
+
+def _template() -> Any:
+    loader = PackageLoader(str(__package__))
+    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined).get_template("report.html.jinja")
+
+
+def _by_output(evidence: Evidence) -> list[list[str]]:
+    """The mean RMSE of each held-out record and output, if there is more than one of either."""
+    summary, rows = evidence.results.summary, []
+    for name in summary["prior"]["rmse"]:
+        if "/" in name and not name.startswith("train/"):
+            last = evidence.stage_of(name.partition("/")[0]) == "final"
+            physics, *methods = (x["final"] if last else x for x in (summary["prior"], *summary["methods"].values()))
+            rows.append([name, number(physics["rmse"][name]), *(number(m["rmse"][name]["mean"]) for m in methods)])
+    return rows if len(rows) >= len(evidence.records) else []
+
+
+def _parameters(evidence: Evidence) -> list[list[str]]:
+    results, stage = evidence.results, evidence.last_stage
+    physics, fitted = evidence.snapshot.stages[stage].physics, []
+    for label in evidence.labels:
+        trial = evidence.trials[stage, label]
+        texts = (results._ledger.model(trial.configuration, f.seed) for f in results._fits(trial) if f.status == "ok")
+        fitted.append([json.loads(text or "")["fitted"] for text in texts])
+    rows = []
+    for name in physics.prior._free:
+        bounds, value = physics.prior._parameters[name], physics.parameters[name]
+        cells = [_spread([values[name] for values in seeds]) for seeds in fitted]
+        edge = " (at a bound)" if value in (bounds.min, bounds.max) else ""
+        rows.append([name, f"{bounds.value:.4g}", f"{value:.4g}{edge}", *cells])
+    return rows
+
+
+def _spread(values: list[float]) -> str:
+    if len(values) < 2:
+        return f"{values[0]:.4g}" if values else "diverged"
+    return f"{np.mean(values):.4g} ± {np.std(values, ddof=1):.2g}"
+
+
+def _coverage(evidence: Evidence) -> list[list[str]]:
+    """The share of each held-out record that the training data cover, and the error inside and outside that part."""
+    rows = []
+    for split, runs in evidence.best_runs.items():
+        for record, run in zip(evidence.records[split], runs, strict=True):
+            scored = np.isfinite(record.data.scored).any(axis=1)
+            squares, covered = np.nansum((run.y - record.data.scored) ** 2, axis=1), run.coverage >= COVERED
+            squares[np.isnan(run.y).any(axis=1)] = np.inf
+            parts = [squares[scored & where] for where in (covered, ~covered)]
+            errors = [number(rms if np.isfinite(rms := np.sqrt(p.mean())) else None) if len(p) else "–" for p in parts]
+            if split != "train":
+                rows.append([f"{split}/{record.name}", f"{covered[scored].mean():.0%}", *errors])
+    return rows

@@ -1,0 +1,150 @@
+"""From a sweep file to a checked plan: the sweep's keys, and a search space for each label."""
+
+import copy
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from wpgnn.configuration import configure, setting_names
+from wpgnn.errors import InputError, require, suggestion
+from wpgnn.methods import METHODS
+from wpgnn.prior import Prior
+
+from .overrides import override
+from .source import Key, Source
+from .space import Choices, Range, Settings, Space, axis_of, default_methods
+from .sweep import MAX_FITS, Sweep
+
+_WANTED = {
+    "model_type": "keys and values",
+    "dict_type": "keys and values",
+    "list_type": "a list, such as [a, b]",
+    "string_type": "text (quote it if it looks like a number)",
+}
+
+
+@dataclass(frozen=True)
+class Plan:
+    source: Source
+    sweep: Sweep
+    spaces: dict[str, Space]
+    places: dict[tuple[str, str], Key]  # where each label's setting stands in the file
+
+    def sampler(self, label: str) -> str:
+        """A list of values that the budget covers is walked as a grid, whatever the sampler."""
+        search, space = self.sweep.search, self.spaces[label]
+        if space.is_finite and space.grid_size() <= search.trials:
+            return "grid"
+        listed = self.sweep.methods is not None and all(space.has_grid for space in self.spaces.values())
+        return search.sampler or ("grid" if listed else "tpe")
+
+    def trials(self, label: str) -> int:
+        return self.spaces[label].grid_size() if self.sampler(label) == "grid" else self.sweep.search.trials
+
+    def fits(self) -> int:
+        final = len(self.spaces) if self.sweep.data.final else 0
+        return (sum(map(self.trials, self.spaces)) + final) * self.sweep.seeds
+
+    def examples(self, label: str) -> Iterator[Settings]:
+        """Configurations among which each choice, and each end of a range, occurs."""
+        space = self.spaces[label]
+        first = space.fixed | {name: space.possible(name)[0] for name in space.searched}
+        yield first
+        for name in space.searched:
+            yield from (first | {name: value} for value in space.possible(name)[1:])
+
+    def error(self, label: str, error: InputError) -> InputError:
+        name = ".".join(map(str, error.key))
+        return self.source.error(self.places.get((label, name), ("methods", label, name)), error.cause)
+
+
+def read_plan(given: str | os.PathLike[str] | Mapping[str, Any], overrides: Iterable[tuple[str, Any]] = ()) -> Plan:
+    if isinstance(given, Mapping):
+        data = {key: value._arguments() if isinstance(value, Prior) else value for key, value in given.items()}
+        source = Source("the sweep", Path(), copy.copy(data))
+    else:
+        source = Source.read(Path(given))
+    for dotted, value in overrides:
+        override(source, dotted, value)
+    try:
+        sweep = Sweep.model_validate({key: value for key, value in source.data.items() if value is not None})
+    except ValidationError as error:
+        raise source.error(*first_problem(error)) from None
+    plan = Plan(source, sweep, {}, {})
+    for label, settings in (sweep.methods or default_methods(sweep.training)).items():
+        plan.spaces[label] = _space(plan, label, settings or {})
+        _check_label(plan, label)
+    if plan.fits() > MAX_FITS:
+        raise source.error(
+            ("methods",),
+            f"these are {plan.fits():,} fits, whose models alone need about {plan.fits() * 2e-5:,.0f} GB; the limit is "
+            f"{MAX_FITS:,}. Use fewer values, or search.sampler: tpe",
+        )
+    return plan
+
+
+def first_problem(error: ValidationError) -> tuple[Key, str]:
+    problem = error.errors()[0]
+    key = tuple(step for step in problem["loc"] if step not in ("str", "float"))
+    cause = problem.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return (*key, *cause.key), cause.cause
+    if problem["type"] == "missing":
+        return key, "this key is required"
+    if problem["type"] == "union_tag_invalid" or cause:
+        return key, str(cause or "this kind of record cannot stand here")
+    wanted = _WANTED.get(problem["type"])
+    text = f"expected {wanted}" if wanted else problem["msg"].replace("Input should be", "expected")
+    return key, f"{text}; found {str(problem['input'])[:60]!r}"
+
+
+def _space(plan: Plan, label: str, own: Settings) -> Space:
+    source, given = plan.source, {}
+    shared = {"network": plan.sweep.network, "training": plan.sweep.training}
+    for prefix, settings in (((), shared), (("methods", label), own)):
+        for key, value in settings.items():
+            nested = key in shared and isinstance(value, dict)
+            for path, item in (((key, k), v) for k, v in value.items()) if nested else [((key,), value)]:
+                name = ".".join(map(str, path))
+                given[name], plan.places[label, name] = item, (*prefix, *path)
+    method = given.pop("method", label)
+    if not isinstance(method, str) or method not in METHODS:
+        hint = suggestion(str(method), METHODS) + ("" if "method" in own else " For a label of your own, add method: …")
+        raise source.error(plan.places.get((label, "method"), ("methods", label)), f"not a method; {hint}")
+    space = Space({"method": method}, {})
+    for name, value in given.items():
+        place = plan.places[label, name]
+        if name not in (valid := setting_names(method)):
+            near = [n.split(".")[1] for n in valid if n.startswith(f"{place[0]}.")] or valid
+            raise source.error(place, f"not a setting of {method}; {suggestion(str(place[-1]), near)}")
+        try:
+            if isinstance(value, dict):
+                space.searched[name] = axis_of(value)
+            else:
+                space.fixed[name] = list(value) if isinstance(value, tuple) else value
+        except ValidationError as error:
+            key, cause = first_problem(error)
+            raise source.error((*place, *key), cause) from None
+    return space
+
+
+def _check_label(plan: Plan, label: str) -> None:
+    if not label.strip() or not label.isprintable() or len(label) > 100:
+        raise plan.source.error(("methods", label), "a label has 1 to 100 printable characters")
+    try:
+        for settings in plan.examples(label):
+            if configure(settings)[2].optimizer != "lm":
+                require("torch", "torch", "this optimizer")
+        for name, axis in plan.spaces[label].searched.items():
+            if plan.sampler(label) == "grid" and isinstance(axis, Range) and not axis.points:
+                raise InputError("a grid needs the number of points in this range; add points: 5", (name,))
+            if isinstance(axis, Choices) and len(axis.choices) > 1000:
+                raise InputError("there are over 1,000 choices; use {low, high, points}", (name,))
+    except InputError as error:
+        raise plan.error(label, error) from None
+    if plan.sampler(label) == "gp":
+        require("torch", "torch", "the gp sampler")

@@ -1,0 +1,39 @@
+"""The JSON Schema of a sweep file, for editors. `sweeps/schema.json` is its published copy."""
+
+import dataclasses
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from wpgnn.methods import METHODS
+from wpgnn.settings import Network, Training
+
+from .space import Choices, Range
+from .sweep import Sweep
+
+
+def schema() -> dict[str, Any]:
+    document = Sweep.model_json_schema()
+    document["$defs"] |= {axis.__name__: axis.model_json_schema() for axis in (Choices, Range)}
+    sections = {"network": _settings(Network), "training": _settings(Training)}
+    label: dict[str, Any] = {"method": {"enum": list(METHODS)}}
+    for method in METHODS.values():
+        label |= _settings(method)
+    for section, settings in sections.items():
+        document["properties"][section] |= _only(settings)
+        label |= {section: _only(settings)} | {f"{section}.{name}": value for name, value in settings.items()}
+    methods = document["properties"]["methods"]["anyOf"][0]
+    methods["additionalProperties"] = {"anyOf": [_only(label), {"type": "null"}]}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **document}
+
+
+def _settings(kind: Any) -> dict[str, Any]:
+    searched = [{"$ref": "#/$defs/Choices"}, {"$ref": "#/$defs/Range"}]
+    return {
+        field.name: {"anyOf": [TypeAdapter(field.type).json_schema(), *searched], "default": field.default}
+        for field in dataclasses.fields(kind)
+    }
+
+
+def _only(properties: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "object", "properties": properties, "additionalProperties": False}

@@ -1,0 +1,127 @@
+"""The `mlflow` export: a pyfunc model from code, which needs neither pickles nor wpgnn where it is served."""
+
+import contextlib
+import io
+import logging
+import re
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wpgnn.arrays import Array
+from wpgnn.export import Exporter, Run
+from wpgnn.export.python import source
+from wpgnn.model import Model
+from wpgnn.simulation import column_names
+
+from ..guards import guarded_mlflow
+
+FOLDER = "mlflow_model"
+_WRAPPER = '''
+
+import mlflow  # noqa: E402
+import pandas as pd  # noqa: E402
+
+COLUMNS = {columns}
+
+
+class Simulator(mlflow.pyfunc.PythonModel):
+    """A free run on a table with a row for each sample."""
+
+    def predict(self, context, model_input, params=None):
+        x0 = (params or {{}}).get("initial_state", X0)
+        if len(x0) != len(STATES):
+            raise ValueError(f"initial_state needs a value for each of {{STATES}}")
+        x, y = simulate(model_input[list(INPUTS)].to_numpy(float), x0)
+        return pd.DataFrame(np.hstack([y, x]), columns=COLUMNS, index=model_input.index)
+
+
+mlflow.models.set_model(Simulator())
+'''
+
+
+@contextlib.contextmanager
+def _quiet_mlflow() -> Iterator[Any]:
+    writes_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    with (
+        guarded_mlflow() as mlflow,
+        warnings.catch_warnings(action="ignore"),
+        contextlib.redirect_stderr(io.StringIO()),
+    ):
+        logger = logging.getLogger("mlflow")
+        level = logger.level
+        logger.setLevel(logging.ERROR)
+        try:
+            yield mlflow
+        finally:
+            logger.setLevel(level)
+            sys.dont_write_bytecode = writes_bytecode
+
+
+def _input_columns(model: Model) -> list[str]:
+    """A plant with no input still needs a table, to say how many samples to run."""
+    return list(model.inputs or ["time"])
+
+
+def write(model: Model, folder: Path) -> None:
+    columns = column_names(model)[:-1]
+    with _quiet_mlflow() as mlflow, tempfile.TemporaryDirectory() as scratch:
+        from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
+
+        code = Path(scratch) / "wpgnn_simulator.py"
+        code.write_text(source(model) + _WRAPPER.format(columns=ascii(columns)), encoding="utf-8")
+        signature = mlflow.models.ModelSignature(
+            *(Schema([ColSpec("double", name) for name in names]) for names in (_input_columns(model), columns)),
+            ParamSchema([ParamSpec("initial_state", "double", model._x0.tolist(), (-1,))]),
+        )
+        mlflow.pyfunc.save_model(
+            str(folder / FOLDER),
+            python_model=str(code),
+            signature=signature,
+            pip_requirements=[f"mlflow=={mlflow.__version__}", "numpy", "pandas"],
+        )
+    # Without its time, its random id and the scratch path, the same model gives the same bytes.
+    manifest = folder / FOLDER / "MLmodel"
+    text = re.sub(r"(?m)^(utc_time_created|model_uuid):.*\n", "", manifest.read_text(encoding="utf-8"))
+    text = re.sub(r"(?s)(model_code_path: ).*?wpgnn_simulator\.py['\"]?", rf"\1{code.name}", text)
+    manifest.write_text(text, encoding="utf-8")
+
+
+def run(model: Model, folder: Path, u: Array) -> Run:
+    import pandas as pd
+
+    table = pd.DataFrame(u if model.inputs else np.zeros(len(u)), columns=_input_columns(model))
+    with _quiet_mlflow() as mlflow:
+        result = mlflow.pyfunc.load_model((folder / FOLDER).resolve().as_uri()).predict(table).to_numpy()
+    return Run("MLflow", result[:, len(model.outputs) :], result[:, : len(model.outputs)])
+
+
+def usage(model: Model) -> str:
+    return f"""
+The model takes a table of float64 inputs with a row for each sample, and returns the outputs and the states.
+The parameter `initial_state` is optional. `mlflow models serve -m {FOLDER} --env-manager local` serves it.
+
+```python
+import mlflow
+import pandas as pd
+
+model = mlflow.pyfunc.load_model("{FOLDER}")
+inputs = pd.DataFrame(0.0, index=range(10), columns={_input_columns(model)!a})
+print(model.predict(inputs, params={{"initial_state": {model._x0.tolist()}}}))
+```
+"""
+
+
+EXPORTER = Exporter(name="mlflow", write=write, run=run, usage=usage)
+
+
+def model_files(model: Model) -> dict[str, bytes]:
+    with tempfile.TemporaryDirectory() as scratch:
+        write(model, Path(scratch))
+        root = Path(scratch) / FOLDER
+        return {path.relative_to(root).as_posix(): path.read_bytes() for path in root.rglob("*") if path.is_file()}
