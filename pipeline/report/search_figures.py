@@ -16,7 +16,7 @@ def seeds(results: Results) -> Figure | None:
     splits = [split for split in SPLITS if split in summary["prior"]["rmse"]]
     if not labels:
         return None
-    figure, axes = canvas.panels(1, len(splits), max(1.2, 0.35 * len(labels)))
+    figure, axes = canvas.panels(1, len(splits), max(1.2, 0.45 * len(labels)))
     entries = {}
     for ax, split in zip(axes[0], splits, strict=True):
         last = split == "test" and all("final" in method for method in summary["methods"].values())
@@ -28,7 +28,13 @@ def seeds(results: Results) -> Figure | None:
             heights = row + np.linspace(-0.25, 0.25, len(finite) + 2)[1:-1]
             (entries[label],) = ax.plot(finite, heights, "o", color=canvas.colour(label, labels), markersize=4)
             if len(finite) < len(values):
-                ax.text(1, row, f"{len(values) - len(finite)} blow up", ha="right", transform=ax.get_yaxis_transform())
+                ax.text(
+                    1,
+                    row - 0.3,
+                    f"{len(values) - len(finite)} more blow up",
+                    ha="right",
+                    transform=ax.get_yaxis_transform(),
+                )
             shown += finite
         if physics is not None:
             entries["physics alone"] = ax.axvline(physics, color=canvas.PHYSICS, linestyle="--")

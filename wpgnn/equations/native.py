@@ -40,22 +40,19 @@ def compile_function(graph: Graph, arguments: Sequence[Sequence[str]], results: 
 @functools.cache
 def _engine(source: str) -> Any:
     """Kept for the life of the process, since kernels hold bare addresses into it."""
+    from numba.core.codegen import get_host_cpu_features
     from numba.core.compiler_lock import global_compiler_lock
     from numba.core.registry import cpu_target
 
     with global_compiler_lock:
-        cpu_target.target_context.refresh  # noqa: B018 (creating Numba's context starts LLVM and links in libm)
+        cpu_target.target_context.codegen()  # This starts LLVM and links in the C maths library.
         target = binding.Target.from_triple(binding.get_process_triple())
-        machine = target.create_target_machine(cpu=binding.get_host_cpu_name(), features=_features(), jit=True)
+        machine = target.create_target_machine(
+            cpu=binding.get_host_cpu_name(), features=get_host_cpu_features(), jit=True
+        )
         engine = binding.create_mcjit_compiler(binding.parse_assembly(source, binding.create_context()), machine)
         engine.finalize_object()
     return engine
-
-
-def _features() -> str:
-    from numba.core.codegen import get_host_cpu_features
-
-    return str(get_host_cpu_features())
 
 
 def _instructions(builder: Any) -> dict[str, Callable[..., Any]]:

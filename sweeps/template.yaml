@@ -1,0 +1,42 @@
+# A wpgnn sweep. Only name, prior, data.train and data.validation are needed; the rest has defaults.
+# `wpgnn check sweep.yaml` shows what is understood, and `wpgnn sweep sweep.yaml` runs it.
+name: my-plant
+
+prior:
+  time: continuous              # dynamics give derivatives; with discrete, they give the next state
+  dt: 1                         # the time between samples
+  states: [T]
+  inputs: [power]
+  parameters:
+    ambient: 20                                 # fixed
+    tau: {value: 60, fit: true, min: 1}         # estimated, from this first guess
+    gain: {value: 0.5, fit: true, min: 0}
+  dynamics:
+    T: (ambient - T + gain*power)/tau
+  outputs:
+    temperature: T
+  # initial_state: {T: 20}      # known; by default it is estimated for each record
+
+data:
+  # Columns are found by the signals' names, unless `columns` says otherwise.
+  train:
+    file: log.csv
+    # columns: {power: Heater (%), temperature: 2}
+    # time: Time (s)            # checked against dt
+  validation: {tail: 0.25}      # the last quarter of the training record; or a record of its own
+  # test: {file: another.csv, warmup: 20}
+
+# The inputs over which the model should fall back to the physics. Default: a widened training range.
+# regularization: {range: {power: [0, 100]}}
+
+# network: {neurons: 10, activation: rbf}
+
+# Default: all three methods, with wide search spaces.
+# methods:
+#   baseline: {}
+#   wpgnn:
+#     gamma_x: {low: 1e-6, high: 1, log: true}
+#     sigma: {choices: [0.1, 0.3, 1]}
+
+# search: {sampler: tpe, trials: 20}
+# seeds: 5
