@@ -28,7 +28,13 @@ data:
   final: {file: DATA_EMPS.mat}
   test: {file: DATA_EMPS_PULSES.mat, warmup: 20}
 
-# What is missing is friction, a function of speed. The motor's force is known.
-network: {neurons: 6, activation: tanh, inputs: [v], states: [v]}
-training: {iterations: 200}
-search: {trials: 20}
+# The friction drifts during the record, and the plant integrates every error. Validation decides what the network sees.
+network:
+  neurons: 6
+  activation: tanh
+  states: [v]
+  inputs: {choices: [[v], [v, vir], [q, v], [q, v, vir]]}
+training:
+  iterations: 200
+  weight_decay: {low: 1e-10, high: 1e-4, log: true}
+search: {trials: 30}

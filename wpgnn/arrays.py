@@ -16,7 +16,8 @@ def padded(length: int) -> int:
 
 def dense(values: ArrayLike) -> Array:
     """Contiguous, writable float64: the one array type that the kernels are compiled for."""
-    return np.require(values, np.float64, ["C", "W", "A", "E"])
+    array = np.asarray(values, np.float64)
+    return array if array.flags.carray else array.copy()
 
 
 def aligned_zeros(rows: int, columns: int) -> Array:

@@ -20,7 +20,8 @@ STORED_POINTS = 600
 def weights(training: Array, surrogate: Array, sigma: float, epsilon: float) -> Array:
     """`w` for each row of `surrogate`."""
     if len(training) <= LONG_RECORD:
-        points, error = np.vstack([training.T / sigma, np.ones(len(training))]), CUT_OFF_ERROR
+        points, error = np.ones((training.shape[1] + 1, len(training))), CUT_OFF_ERROR
+        points[:-1] = training.T / sigma
     else:
         points, error = merged(training / sigma, MERGE_CELL), LONG_CUT_OFF_ERROR
     return 1 / (density(points, surrogate / sigma, epsilon, error / len(training)) + epsilon)
@@ -45,9 +46,12 @@ def merged(points: Array, cell: float) -> Array:
     """A column for each occupied grid cell: the centre of its points, and their number."""
     from .engine.neighbours import merge
 
-    columns = np.zeros((points.shape[1] + 1, len(points)))
-    slots = np.zeros((2 ** (3 * len(points) // 2).bit_length(), 2), np.int64)
-    return columns[:, : merge(dense(points), cell, slots, columns)]
+    room = 1024
+    while True:
+        columns = np.zeros((points.shape[1] + 1, room))
+        if (count := merge(dense(points), cell, np.zeros((2 * room, 2), np.int64), columns)) >= 0:
+            return columns[:, :count]
+        room *= 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +68,13 @@ class Support:
     def of(cls, signals: tuple[str, ...], training: Array, width: Array, epsilon: float) -> "Support":
         """Cells grow until few enough are occupied. The kernel is never narrower than half a cell."""
         centre, cell = training.mean(axis=0), MERGE_CELL
-        scaled = (training - centre) / width
-        while (points := merged(scaled, cell)).shape[1] > STORED_POINTS and cell < 2 * np.abs(scaled).max():
+        scaled = np.clip((training - centre) / width, -1e15, 1e15)
+        # The centre lies in the middle of a cell, or else even huge cells would split the data into orthants.
+        while (points := merged(scaled + cell / 2, cell)).shape[1] > STORED_POINTS:
             cell *= 1.4
         widening = max(1.0, cell / 2)
-        points[:-1] = np.round(points[:-1] / widening, 2)
-        return cls(signals, centre, width * widening, epsilon, points.copy())
+        points[:-1] = np.round((points[:-1] - cell / 2) / widening, 2)
+        return cls(signals, centre, width * widening, epsilon, points)
 
     def coverage(self, values: Array) -> Array:
         """`1 - ε w`: near one where the model rests on data, and near zero where it has seen none."""

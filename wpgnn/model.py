@@ -99,7 +99,7 @@ class Model:
         save(self, path)
 
     def export(self, format: str, to: str | os.PathLike[str], *, overwrite: bool = False) -> "Exported":
-        """Write the model and its card into a folder, as `json`, `python`, `c`, `onnx`, `torch`, `casadi` or `matlab`."""
+        """Write the model and its card into a folder: `json`, `python`, `c`, `onnx`, `torch`, `casadi` or `matlab`."""
         from .export import export
 
         return export(self, format, to, overwrite=overwrite)

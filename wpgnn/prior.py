@@ -1,14 +1,13 @@
 """The physics model `f̃, g̃` that the networks complete."""
 
 import math
-import numbers
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
 from .arrays import Array
+from .declarations import Start, checked_names, checked_parameter, checked_start, checked_timing
 from .equations.function import Equations, Physics
 from .equations.graph import Graph
 from .equations.parser import parse, spelling
@@ -16,32 +15,10 @@ from .errors import InputError, require, suggestion
 
 MAX_SIGNALS = 200
 MAX_PARAMETERS = 1000
-MAX_SUBSTEPS = 10_000
 MAX_NODES = 100_000
 
 Equation = str | float
 TorchCode = Callable[..., Any]
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """A physical parameter: its value or first guess, and whether and within which bounds it is fitted."""
-
-    value: float
-    fit: bool = False
-    min: float = -math.inf
-    max: float = math.inf
-
-
-@dataclass(frozen=True)
-class Start:
-    """The initial value of one state: known, or a guess to estimate from. A text names an output's first sample."""
-
-    value: float | str
-    known: bool
-
-    def as_given(self) -> Any:
-        return self.value if self.known else {"guess": self.value}
 
 
 class Prior:
@@ -68,14 +45,14 @@ class Prior:
         dt: float | None = None,
         substeps: int = 1,
     ) -> None:
-        self.time, self.dt, self.substeps = _timing(time, dt, substeps)
+        self.time, self.dt, self.substeps = checked_timing(time, dt, substeps)
         if not isinstance(outputs, Mapping):
             raise InputError("expected a mapping from names to equations, such as {y: x}", ("outputs",))
-        self.states = _names("states", states, 1, MAX_SIGNALS)
-        self.inputs = _names("inputs", inputs, 0, MAX_SIGNALS)
-        self.outputs = _names("outputs", list(outputs), 1, MAX_SIGNALS)
-        _names("parameters", list(parameters or {}), 0, MAX_PARAMETERS)
-        self._parameters = {name: _parameter(name, given) for name, given in (parameters or {}).items()}
+        self.states = checked_names("states", states, 1, MAX_SIGNALS)
+        self.inputs = checked_names("inputs", inputs, 0, MAX_SIGNALS)
+        self.outputs = checked_names("outputs", list(outputs), 1, MAX_SIGNALS)
+        checked_names("parameters", list(parameters or {}), 0, MAX_PARAMETERS)
+        self._parameters = {name: checked_parameter(name, given) for name, given in (parameters or {}).items()}
         self._free = tuple(name for name, parameter in self._parameters.items() if parameter.fit)
         self._definitions = dict(definitions or {})
         self._dynamics = dynamics if callable(dynamics) else self._ordered(dynamics)
@@ -97,6 +74,9 @@ class Prior:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (self._arguments(),)
+
+    def _with(self, **changes: Any) -> "Prior":
+        return _rebuild(self._arguments() | changes)
 
     def _arguments(self) -> dict[str, Any]:
         """The arguments that build this prior again. Plain data, apart from PyTorch code."""
@@ -130,21 +110,9 @@ class Prior:
         """The prior's initial state, with a record's own entries in place of it."""
         starts = dict(self._starts)
         for name, entry in (given or {}).items():
-            key = ("initial_state", name)
             if name not in starts:
-                raise InputError(f"not a state; {suggestion(str(name), self.states)}", key)
-            if not isinstance(entry, Mapping):
-                starts[name] = Start(_number(entry, key, "a number, or {guess: …} to estimate it"), known=True)
-            elif set(entry) != {"guess"}:
-                raise InputError("expected a number, or {guess: …} to estimate it", key)
-            elif not isinstance(entry["guess"], str):
-                starts[name] = Start(_number(entry["guess"], key), known=False)
-            elif entry["guess"] in self.outputs:
-                starts[name] = Start(entry["guess"], known=False)
-            else:
-                raise InputError(
-                    f"{entry['guess']!r} is not an output; {suggestion(entry['guess'], self.outputs)}", key
-                )
+                raise InputError(f"not a state; {suggestion(str(name), self.states)}", ("initial_state", name))
+            starts[name] = checked_start(name, entry, self.outputs)
         return starts
 
     def _default_start(self, state: str) -> Start:
@@ -211,50 +179,3 @@ class Prior:
 
 def _rebuild(arguments: dict[str, Any]) -> Prior:
     return Prior(**arguments)
-
-
-def _timing(time: str, dt: float | None, substeps: int) -> tuple[str, float, int]:
-    if time not in ("discrete", "continuous"):
-        raise InputError(f"{time!r} is unknown; {suggestion(str(time), ['discrete', 'continuous'])}", ("time",))
-    if dt is None and time == "continuous":
-        raise InputError("a continuous-time prior needs dt, the time between samples", ("time",))
-    step = 1.0 if dt is None else _number(dt, ("dt",))
-    if step <= 0:
-        raise InputError("must be above zero", ("dt",))
-    if not isinstance(substeps, int) or not 1 <= substeps <= MAX_SUBSTEPS:
-        raise InputError(f"expected a whole number from 1 to {MAX_SUBSTEPS:,}", ("substeps",))
-    if substeps != 1 and time == "discrete":
-        raise InputError("only a continuous-time prior is integrated in substeps", ("substeps",))
-    return time, step, substeps
-
-
-def _names(group: str, names: Sequence[str], fewest: int, most: int) -> tuple[str, ...]:
-    if isinstance(names, str) or not all(isinstance(name, str) and name.strip() for name in names):
-        raise InputError(f"expected a list of names, found {names!r}", (group,))
-    if not fewest <= len(names) <= most:
-        raise InputError(f"there are {len(names):,}; a prior takes from {fewest} to {most:,}", (group,))
-    return tuple(names)
-
-
-def _number(value: Any, key: tuple[str, ...], wanted: str = "a finite number") -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e308:
-        raise InputError(f"expected {wanted}, found {value!r}", key)
-    return float(value)
-
-
-def _parameter(name: str, given: Any) -> Parameter:
-    key = ("parameters", name)
-    if not isinstance(given, Mapping):
-        return Parameter(_number(given, key, "a number, or {value: …, fit: true}"))
-    for field in given:
-        if field not in Parameter.__annotations__:
-            raise InputError(f"unknown key; {suggestion(str(field), Parameter.__annotations__)}", (*key, field))
-    if not isinstance(given.get("fit", False), bool):
-        raise InputError("expected true or false", (*key, "fit"))
-    bounds = {side: _number(given[side], (*key, side)) for side in ("min", "max") if given.get(side) is not None}
-    parameter = Parameter(_number(given.get("value"), (*key, "value")), given.get("fit", False), **bounds)
-    if bounds and "fit" not in given:
-        raise InputError("it has bounds but is not fitted; add fit: true, or fit: false to hold it", key)
-    if not parameter.min <= parameter.value <= parameter.max:
-        raise InputError(f"the value {parameter.value:g} lies outside [{parameter.min:g}, {parameter.max:g}]", key)
-    return parameter

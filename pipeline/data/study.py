@@ -35,7 +35,7 @@ class Study:
 
     def assignments(self) -> dict[str, Assignment]:
         """For the `search` stage, and for the `final` one if there is one. This fits the physics."""
-        held_out = {split: self.records[split] for split in ("validation", "test") if split in self.records}
+        held_out = {split: records for split, records in self.records.items() if split in ("validation", "test")}
         found = {}
         for stage, split in (("search", "train"), ("final", "final")):
             if split in self.records:
@@ -118,7 +118,7 @@ def _tails(study: Study, given: Tail) -> list[Experiment]:
         kept = len(data) - (round(given.tail * len(data)) if given.tail < 1 else int(given.tail))
         if not data.warmup + 2 <= kept < len(data) or (given.tail >= 1 and given.tail % 1):
             raise InputError(f"expected a share below 1, or a part of the record's {len(data):,} samples", ("tail",))
-        if not np.isfinite(data.y[:kept]).any(axis=0)[np.isfinite(data.y).any(axis=0)].all():
+        if np.any(np.isnan(data.y[:kept]).all(axis=0) != np.isnan(data.y).all(axis=0)):
             raise InputError("an output is measured only in the tail", ("tail",))
         head = replace(data, u=data.u[:kept], y=data.y[:kept])
         study.records["train"][index] = Experiment(name, head, None if clean is None else clean[:kept])

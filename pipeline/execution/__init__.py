@@ -9,8 +9,9 @@ Finished = tuple[Job, dict[str, Any]]
 
 
 class Executor(Protocol):
-    running: int
-    """Jobs that were submitted and have not been returned."""
+    @property
+    def running(self) -> int:
+        """Jobs that were submitted and have not been returned."""
 
     def has_room(self) -> bool: ...
 

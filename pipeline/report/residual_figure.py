@@ -16,7 +16,7 @@ MOST_INPUTS = 3
 
 
 def correlation(first: Sequence[Array], second: Sequence[Array], lags: int) -> Array:
-    """Of `first(k + lag)` with `second(k)`, for lags from `-lags` to `lags`, within records and over measured samples."""
+    """Of `first(k + lag)` with `second(k)`, for lags from `-lags` to `lags`, over each record's measured samples."""
     a, b = ([np.nan_to_num(part - np.nanmean(np.concatenate(parts))) for part in parts] for parts in (first, second))
     sums = sum(np.correlate(np.pad(x, lags), y, "valid") for x, y in zip(a, b, strict=True))
     return np.asarray(sums / np.sqrt(sum(x @ x for x in a) * sum(y @ y for y in b)))
@@ -26,7 +26,7 @@ def cross_band(errors: Sequence[Array], inputs: Sequence[Array], lags: int) -> f
     """Bartlett's formula: slow signals correlate by chance more than white ones do."""
     count = sum(int(np.isfinite(part).sum()) for part in errors)
     inflation = correlation(errors, errors, lags) @ correlation(inputs, inputs, lags)
-    return float(QUANTILE * np.sqrt(max(inflation, 1.0) / count))
+    return float(QUANTILE * np.sqrt(max(float(inflation), 1.0) / count))
 
 
 def residuals(evidence: Evidence) -> Figure | None:

@@ -90,7 +90,7 @@ def verdict(results: Results) -> list[str]:
     ]
     if alike:
         lines.append(
-            f"{label} differs from {', '.join(alike)} by less than their seeds do, so this sweep does not rank them."
+            f"{label} differs from {', '.join(alike)} by less than their seeds do, so the order may be chance."
         )
     if seeds == 1 and len(chosen) > 1:
         lines.append("With one seed, nothing says whether the methods differ by more than chance.")

@@ -116,8 +116,8 @@ class LabelSearch:
         if self._tried is None:
             self._tried = {point_key(trial.settings) for trial in self.trials}
         seed, seen = int(digest(self._search.seed, self.label, self._drawn)[:8], 16), self._visible(position)
-        history = (self.trials[:seen], self.trials[seen:]) if learns else ((), ())
-        settings = suggest(self._space, self._sampler if learns else "random", seed, *history, self._tried)
+        told, pending = (self.trials[:seen], self.trials[seen:]) if learns else ([], [])
+        settings = suggest(self._space, self._sampler if learns else "random", seed, told, pending, self._tried)
         self._tried.add(point_key(settings))
         self._drawn += 1
         self.trials.append(self._new(settings, configuration_key(self._parts, "search", settings)))

@@ -127,8 +127,8 @@ def _space(plan: Plan, label: str, own: Settings) -> Space:
             else:
                 space.fixed[name] = list(value) if isinstance(value, tuple) else value
         except ValidationError as error:
-            key, cause = first_problem(error)
-            raise source.error((*place, *key), cause) from None
+            inner, cause = first_problem(error)
+            raise source.error((*place, *inner), cause) from None
     return space
 
 

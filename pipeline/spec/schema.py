@@ -1,7 +1,7 @@
 """The JSON Schema of a sweep file, for editors. `sweeps/schema.json` is its published copy."""
 
 import dataclasses
-from typing import Any
+from typing import Any, get_type_hints
 
 from pydantic import TypeAdapter
 
@@ -28,9 +28,9 @@ def schema() -> dict[str, Any]:
 
 
 def _settings(kind: Any) -> dict[str, Any]:
-    searched = [{"$ref": "#/$defs/Choices"}, {"$ref": "#/$defs/Range"}]
+    searched, types = [{"$ref": "#/$defs/Choices"}, {"$ref": "#/$defs/Range"}], get_type_hints(kind)
     return {
-        field.name: {"anyOf": [TypeAdapter(field.type).json_schema(), *searched], "default": field.default}
+        field.name: {"anyOf": [TypeAdapter(types[field.name]).json_schema(), *searched], "default": field.default}
         for field in dataclasses.fields(kind)
     }
 

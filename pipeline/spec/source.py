@@ -51,9 +51,7 @@ class Source:
         path: Key = ()
         value: Any = self.data
         for step in key:
-            if (isinstance(value, dict) and step in value) or (
-                isinstance(value, list) and isinstance(step, int) and step < len(value)
-            ):
+            if step in _steps(value):
                 path, value = (*path, step), value[step]
             elif isinstance(step, str) and not step.startswith("["):
                 path, value = (*path, step), None
@@ -72,6 +70,10 @@ class Source:
             yield
         except InputError as error:
             raise self.error((*key, *error.key), error.cause) from error.__cause__
+
+
+def _steps(value: Any) -> Any:
+    return value if isinstance(value, dict) else range(len(value) if isinstance(value, list) else 0)
 
 
 def parse_yaml(text: str, title: str) -> tuple[Any, dict[Key, int]]:
@@ -114,7 +116,7 @@ def _note_lines(node: Node | None, key: Key, lines: dict[Key, int], title: str) 
         for _, name, value in children:
             if not isinstance(name, ScalarNode):
                 raise InputError(f"{title}, line {name.start_mark.line + 1}: a key must be a plain name")
-            if node.flow_style and value.value == "" and value.tag.endswith("null") and not _has_colon(name):
+            if node.flow_style and value.value == "" and str(value.tag).endswith("null") and not _has_colon(name):
                 raise InputError(
                     f"{title}, line {name.start_mark.line + 1}: {name.value!r} has no value. Inside {{ }} a comma ends "
                     "a value, so quote an equation that holds one, write decimals with a point, and put a space after :"

@@ -41,6 +41,12 @@ def open_store(out: Path) -> str:
     return _uri(path)
 
 
+def consolidate(out: Path) -> None:
+    """Move SQLite's log into the database, so that a copy of `mlflow.db` alone is whole."""
+    with contextlib.closing(sqlite3.connect(database(out), timeout=1)) as db:
+        db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+
 def _create(path: Path) -> None:
     """A kill during creation leaves a database that never opens, so it is made under another name."""
     for leftover in path.parent.glob("mlflow.db.partial*"):
@@ -65,5 +71,6 @@ def _relocate(path: Path) -> None:
             return
         for table, columns in _PLACES.items():
             for column in columns:
-                change = f"UPDATE {table} SET {column} = ?1 || substr({column}, length(?2) + 1) WHERE instr({column}, ?2) = 1"
+                moved = f"?1 || substr({column}, length(?2) + 1)"
+                change = f"UPDATE {table} SET {column} = {moved} WHERE instr({column}, ?2) = 1"
                 db.execute(change, (f"{root}/", f"{before}/"))

@@ -59,6 +59,8 @@ def follow(folder: Path, uri: str | None, finished: threading.Event) -> None:
                 mirror.update_trials()
             if last and mirror:
                 mirror.update_summary()
+                if not uri:
+                    embedded.consolidate(folder.resolve().parent)
                 return tell(done=True)
         except Exception as error:
             mirror = None

@@ -33,7 +33,7 @@ COLUMNS = {columns}
 class Simulator(mlflow.pyfunc.PythonModel):
     """A free run on a table with a row for each sample."""
 
-    def predict(self, context, model_input, params=None):
+    def predict(self, context, model_input: pd.DataFrame, params=None) -> pd.DataFrame:
         x0 = (params or {{}}).get("initial_state", X0)
         if len(x0) != len(STATES):
             raise ValueError(f"initial_state needs a value for each of {{STATES}}")

@@ -38,7 +38,8 @@ class SqliteWriter(ClientWriter):
 
     def existing(self) -> dict[str, tuple[str, str | None]]:
         rows = self._db.execute(
-            "SELECT k.value, run_uuid, iif(lifecycle_stage = 'deleted', ?, c.value) FROM runs JOIN tags k USING (run_uuid)"
+            "SELECT k.value, run_uuid, iif(lifecycle_stage = 'deleted', ?, c.value) FROM runs"
+            " JOIN tags k USING (run_uuid)"
             " LEFT JOIN (SELECT * FROM tags WHERE key = ?) c USING (run_uuid) WHERE k.key = ? AND experiment_id = ?",
             (DELETED, CONTENT, KEY, self.experiment),
         )
@@ -57,12 +58,13 @@ class SqliteWriter(ClientWriter):
                 " ON CONFLICT DO UPDATE SET status = excluded.status, end_time = excluded.end_time",
                 (run_id, run.name, self.user, run.status, run.start, run.end, location, self.experiment),
             )
-            for table, rows in {
+            tables: dict[str, list[Any]] = {
                 "metrics": [(name, value, run.end, run_id, step, nan) for name, value, step, nan in points],
                 "latest_metrics": [(name, value, run.end, step, nan, run_id) for name, value, step, nan in latest],
                 "params": [(*item, run_id) for item in run.params.items()],
                 "tags": [(*item, run_id) for item in tags.items()],
-            }.items():
+            }
+            for table, rows in tables.items():
                 marks = ", ".join("?" for _ in _TABLES[table].split())
                 db.executemany(f"INSERT OR REPLACE INTO {table} VALUES ({marks})", rows)
         return run_id

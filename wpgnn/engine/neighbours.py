@@ -18,7 +18,7 @@ START, STOP, CHILD = 0, 1, 2
 
 class Tree(NamedTuple):
     points: Array  # a row for each coordinate and a last row of masses, with a spare vector at the end of each
-    count: int
+    size: int
     nodes: NDArray[np.int64]  # a range of points, and the first of two children (zero in a leaf)
     low: Array  # each node's bounding box
     high: Array
@@ -56,7 +56,7 @@ def _partition(points: Array, start: int, stop: int, axis: int, middle: float) -
 def _build(tree: Tree) -> None:
     """Halve boxes until they hold few points. Should nodes or depth run out, leaves are just larger."""
     nodes, depth = tree.nodes, 0
-    nodes[0, START], nodes[0, STOP] = 0, tree.count
+    nodes[0, START], nodes[0, STOP] = 0, tree.size
     node, used, level_end = 0, 1, 1
     while node < used:
         if node == level_end:
@@ -129,7 +129,8 @@ def kernel_sums(tree: Tree, queries: Array, epsilon: float, share: float, sums: 
 def merge(points: Array, cell: float, slots: NDArray[np.int64], merged: Array) -> int:
     """Replace the points in each grid cell by their centre and count, as columns of `merged`. Returns how many.
 
-    `slots` is a zeroed hash table of (key, column + 1) whose length is a power of two above the number of points.
+    `slots` is a zeroed hash table of (key, column + 1), whose length is a power of two above the number of columns.
+    If the columns run out, the result is -1.
     """
     count, axes, last = 0, points.shape[1], len(slots) - 1
     for k in range(len(points)):
@@ -140,6 +141,8 @@ def merge(points: Array, cell: float, slots: NDArray[np.int64], merged: Array) -
         while slots[slot, 1] and slots[slot, 0] != key:
             slot = (slot + 1) & last
         if not slots[slot, 1]:
+            if count == merged.shape[1]:
+                return -1
             count += 1
             slots[slot, 0], slots[slot, 1] = key, count
         column = slots[slot, 1] - 1

@@ -1,4 +1,4 @@
-"""The model and its costs under autograd. This shares no derivative with the compiled engine, so each checks the other."""
+"""The model and its costs under autograd. It shares no derivative with the compiled engine, which it checks."""
 
 from dataclasses import replace
 from typing import Any

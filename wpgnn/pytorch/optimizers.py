@@ -1,4 +1,4 @@
-"""Adam and L-BFGS from `torch.optim`. The gradients come from the compiled engine, which is far quicker than autograd."""
+"""Adam and L-BFGS from `torch.optim`. The gradients come from the compiled engine, as autograd is far slower."""
 
 from collections.abc import Callable
 
@@ -45,7 +45,8 @@ def minimize(
             best, best_cost = point, cost
         return cost / cost_unit
 
-    optimizer, costs = _optimizer(training, position, rate), []
+    optimizer = _optimizer(training, position, rate)
+    costs: list[float] = []
     for _ in range(iterations):
         if expired():
             return Outcome(best, costs, best_cost, "time limit")

@@ -3,7 +3,7 @@
 import functools
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -12,17 +12,16 @@ import numpy as np
 from ..arrays import Array
 from ..completion import Completion
 from ..configuration import flatten
-from ..coverage import Support
 from ..errors import InputError, require
 from ..methods import WPGNN, Method
 from ..model import Model
 from ..prior import Prior
 from ..settings import Network, Training, chosen
-from ..simulation import run_from, squared_errors
 from ..storage import plain
 from . import levenberg_marquardt
+from .description import described
 from .objective import Objective
-from .physics_first import fit_physics, misfit
+from .physics_first import fit_physics
 from .problem import Problem
 from .stages import Minimizer, free_run, warm_started
 
@@ -110,7 +109,7 @@ def solve(
         _minimizer(training, lambda: time.monotonic() > deadline),
     )
     starts = objective.initial_states(progress.vector)
-    model = _described(model._with_theta(objective.theta(progress.vector)), problem, method, starts)
+    model = described(model._with_theta(objective.theta(progress.vector)), problem, method, starts)
     model.info["settings"] = plain(flatten(method, network, training) | {"scaling": problem.scaling, "seed": seed})
     return FitResult(model, [("physics", cost) for cost in start.costs] + progress.history, progress.stop, starts)
 
@@ -152,20 +151,3 @@ def _minimizer(training: Training, expired: Callable[[], bool]) -> Minimizer:
     from ..pytorch import optimizers
 
     return functools.partial(optimizers.minimize, training=training, expired=expired)
-
-
-def _described(model: Model, problem: Problem, method: Method, starts: Sequence[Array]) -> Model:
-    """The model with what its users need to know about its training data."""
-    runs = [run_from(model, record, x0) for record, x0 in zip(problem.records, starts, strict=True)]
-    squares, counts = np.sum([squared_errors(run.y, run._data.scored) for run in runs], axis=0)
-    info: dict[str, Any] = {"rmse": {"train": plain(np.sqrt(np.sum(squares / counts)))}}
-    z, support = np.concatenate([np.hstack([run.x, run.u]) for run in runs]), None
-    if np.isfinite(z).all():
-        y = np.concatenate([record.y for record in problem.records])
-        names, columns = model.states + model.inputs + model.outputs, (*z.T, *y.T)
-        info["ranges"] = {n: [float(np.nanmin(c)), float(np.nanmax(c))] for n, c in zip(names, columns, strict=True)}
-        signals, kernel = method._signals(model), method._kernel()
-        seen, units = model._positions(signals), model._scales.of_costs(problem.scaling if kernel else "auto")
-        sigma, epsilon = kernel or (WPGNN.sigma, WPGNN.epsilon)
-        support = Support.of(signals, z[:, seen], sigma * units.spread[seen], epsilon)
-    return replace(model, _x0=starts[0], _support=support, _misfit=misfit(model, problem.records, starts), info=info)

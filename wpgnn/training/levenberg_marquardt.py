@@ -61,7 +61,8 @@ def minimize(
         while True:
             if solve_damped(hessian, damping * diagonal, gradient, factor, step):
                 trial = np.minimum(np.maximum(vector + step, problem.lower), problem.upper)
-                trial_cost, trial_evaluation = problem.evaluate(trial, cost)
+                del evaluation  # On long records, two sets of rollouts at once would set the peak memory.
+                trial_cost, evaluation = problem.evaluate(trial, cost)
                 if trial_cost < cost:
                     break
             damping, growth = damping * growth, growth * 2
@@ -71,7 +72,7 @@ def minimize(
         agreement = min((cost - trial_cost) / predicted, 1.0) if predicted > 0 else 1.0
         damping = max(damping * max(1 / 3, 1 - (2 * agreement - 1) ** 3), 1e-15)
         gains.append(1 - trial_cost / cost)
-        vector, cost, evaluation = trial, trial_cost, trial_evaluation
+        vector, cost = trial, trial_cost
         costs.append(cost)
         if (len(gains) >= WINDOW and sum(gains[-WINDOW:]) < tolerance) or max(gains[-2:]) < 1e-12:
             return Outcome(vector, costs, cost, "converged")

@@ -19,7 +19,7 @@ from .stages import SENSOR_NOISE, free_run, observers, warm_started
 
 ITERATIONS = 100
 RUNAWAY = 10
-"""A run whose outputs stray further than this many spreads from the measurements says nothing about the states' size."""
+"""A run whose outputs stray this many spreads from the measurements says nothing about the states' size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +44,9 @@ def fit_physics(prior: Prior, records: Sequence[Data], scaling: str, iterations:
 
 
 def _with_misfit(model: Model, records: Sequence[Data], starts: Sequence[Array]) -> Model:
-    return replace(model, _misfit=misfit(model, records, starts))
-
-
-def misfit(model: Model, records: Sequence[Data], starts: Sequence[Array]) -> float:
-    """The training RMSE as a share of the outputs' spread, and at most one."""
     objective = Objective(model, records)
-    return min(float(np.sqrt(objective.evaluate(objective.vector(model._theta(), starts))[0] / len(model.outputs))), 1)
+    cost, _ = objective.evaluate(objective.vector(model._theta(), starts))
+    return replace(model, _misfit=min(float(np.sqrt(cost / len(model.outputs))), 1.0))
 
 
 def _rough_scales(prior: Prior, records: Sequence[Data]) -> Scales:

@@ -56,6 +56,6 @@ def training_records(data: Any, prior: Prior) -> list[Data]:
         if not any(np.isfinite(record.scored[:, i]).any() for record in records):
             raise InputError(f"the training data hold no measurement of the output {name!r}")
     for number, record in enumerate(records, 1):
-        for i in np.flatnonzero(np.isnan(record.x0)):
-            raise InputError(f"training record {number} has no measurement to guess {prior.states[i]!r} from")
+        for state in np.compress(np.isnan(record.x0), prior.states):
+            raise InputError(f"training record {number} has no measurement to guess the initial {state} from")
     return records

@@ -4,8 +4,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..completion import NO_COMPLETION
+from ..declarations import MAX_SUBSTEPS
 from ..engine.engine import Engine
-from ..prior import MAX_SUBSTEPS, Prior
+from ..prior import Prior
 from ..record import Data
 
 SAMPLES = 200
@@ -18,7 +19,7 @@ def step_size_advice(prior: Prior, values: Array, record: Data, x0: Array, outpu
         return None
 
     def outputs(substeps: int) -> Array:
-        finer = Prior(**prior._arguments() | {"substeps": substeps})
+        finer = prior._with(substeps=substeps)
         return Engine(finer, NO_COMPLETION, NO_COMPLETION).run(values, x0, record.u[:SAMPLES])[0].y / output_spread
 
     substeps = prior.substeps

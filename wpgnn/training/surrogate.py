@@ -59,7 +59,7 @@ def surrogate_records(given: Any, physics: "Model", records: Sequence[Data]) -> 
         if not finite:
             reached = int(np.isnan(run.x[:, 0]).argmax())
             raise InputError(
-                f"the prior itself blows up at sample {reached} of the surrogate input; keep it where the physics holds",
+                f"the prior itself blows up at sample {reached} of the surrogate input; use a milder one",
                 ("regularization",),
             )
         runs.append(Data(data.u, run.y, x0))
@@ -74,10 +74,10 @@ def _generated(recipe: Surrogate, physics: "Model", records: Sequence[Data]) -> 
     if physics.inputs:
         seen = np.concatenate([record.u for record in records])
         spans = [recipe.range.get(name) or _widened(values) for name, values in zip(names, seen.T, strict=True)]
-        return _while_bounded(physics, np.column_stack([_levels(*span, samples, rng) for span in spans]), MAX_RESTARTS)
+        return _while_bounded(physics, np.column_stack([_levels(span, samples, rng) for span in spans]), MAX_RESTARTS)
     mean, spread = physics._scales.mean, physics._scales.spread
     spans = [recipe.range.get(n) or (m - 3 * s, m + 3 * s) for n, m, s in zip(names, mean, spread, strict=True)]
-    starts = np.column_stack([_stratified(*span, FREE_RUNS, rng) for span in spans])
+    starts = np.column_stack([_stratified(span, FREE_RUNS, rng) for span in spans])
     return [
         run for x0 in starts for run in _while_bounded(replace(physics, _x0=x0), np.zeros((samples // FREE_RUNS, 0)), 1)
     ]
@@ -89,20 +89,22 @@ def _widened(values: Array) -> tuple[float, float]:
     return max(low - margin, 0 if low >= 0 else -np.inf), min(high + margin, 0 if high <= 0 else np.inf)
 
 
-def _stratified(low: float, high: float, count: int, rng: np.random.Generator) -> Array:
+def _stratified(span: Sequence[float], count: int, rng: np.random.Generator) -> Array:
+    low, high = span
     return low + (high - low) * rng.permutation(np.linspace(0, 1, count))
 
 
-def _levels(low: float, high: float, samples: int, rng: np.random.Generator) -> Array:
+def _levels(span: Sequence[float], samples: int, rng: np.random.Generator) -> Array:
     """Holds are log-uniform, so that both fast and slow dynamics are driven."""
     holds = np.exp(rng.uniform(0, np.log(max(samples / 20, 2)), samples)).astype(int)
     holds = holds[: np.searchsorted(np.cumsum(holds), samples) + 1]
-    return np.repeat(_stratified(low, high, len(holds), rng), holds)[:samples]
+    return np.repeat(_stratified(span, len(holds), rng), holds)[:samples]
 
 
 def _while_bounded(physics: "Model", u: Array, restarts: int) -> list[Data]:
     """Run the prior on `u`, and start again from the training state wherever it runs away, as unstable plants do."""
-    engine, scales, runs = physics._engine(), physics._scales, []
+    engine, scales = physics._engine(), physics._scales
+    runs: list[Data] = []
     for _ in range(restarts):
         run, _ = engine.run(physics._theta(), physics._x0, u)
         near = (np.abs(run.x - scales.mean[: len(scales.state)]) < RUNAWAY * scales.state).all(axis=1)

@@ -50,6 +50,8 @@ def find_layout(rows: list[Row], numeric: list[int]) -> Layout:
     full = [i for i, (values, texts) in enumerate(counts) if not texts and values > len(numeric) / 2]
     anchor = full[0] if full else next((i for i, (values, _) in enumerate(counts) if values), len(rows))
     labels = [i for i in range(anchor) if counts[i][1] and sum(counts[i]) > len(numeric) / 2]
+    # A data frame's index has no name, so one name may be all that stands above two columns of numbers.
+    labels = labels or [i for i in range(anchor)[-1:] if counts[i][1] and not rows[i][0]]
     wordy = [i for i in labels if not counts[i][0]]
     # One word in every column is a unit or a fault code rather than names.
     wordy = [i for i in wordy if len({rows[i][j] for j in numeric if j < len(rows[i])}) > 1] or wordy

@@ -118,6 +118,12 @@ def test_decimal_settles_an_ambiguous_comma(read, decimal, truth):
     assert read("u;y\n1,234;1\n2,500;2", decimal=decimal).u.ravel().tolist() == truth
 
 
+def test_one_name_beside_an_unnamed_index(tmp_path):
+    (tmp_path / "u.csv").write_text(",u\n0,1.5\n1,2.5\n2,-3")
+    found = read_record(MeasuredRecord(file="u.csv"), root=tmp_path, inputs=["u"], outputs=[], dt=1)
+    assert found.u.ravel().tolist() == [1.5, 2.5, -3]
+
+
 def test_missing_outputs_keep_their_rows(read):
     found = read("u,y\n1,\n2,NaN\n3,7\n4,#N/A\n5\n6,8")
     np.testing.assert_array_equal(found.y.ravel(), [np.nan, np.nan, 7, np.nan, np.nan, 8])

@@ -1,0 +1,44 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --constraint requirements.lock
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
+
+.PHONY: sweep test test-slow lint bench bench-accuracy
+
+sweep: .venv/.core
+	$(BIN)/wpgnn sweep sweeps/paper.yaml
+
+test: .venv/.all
+	$(PYTEST) -m "not slow"
+
+# These kill processes, build networks and start servers. Most need root and the packages that .ci/run installs.
+test-slow: .venv/.all
+	$(BIN)/pytest -m slow -rs
+
+lint: .venv/.all
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.core .bench/jax/.ready
+	$(BIN)/python -m benchmarks
+
+bench-accuracy: .venv/.core
+	$(BIN)/python -m benchmarks.accuracy
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/.core: pyproject.toml requirements.lock | $(BIN)/pip
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/.all: pyproject.toml requirements.lock | $(BIN)/pip
+	$(INSTALL) --editable ".[torch,onnx,casadi,postgres,dev]"
+	touch $@ .venv/.core
+
+# jax-sysid caps JAX and NumPy, so it gets an environment of its own.
+.bench/jax/.ready:
+	$(PYTHON) -m venv .bench/jax
+	.bench/jax/bin/pip install --quiet jax-sysid==1.1.0
+	touch $@

@@ -1,0 +1,37 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from wpgnn_pipeline.guards import MLFLOW, ONE_THREAD
+
+os.environ.update(MLFLOW | ONE_THREAD | {"MPLBACKEND": "Agg"})
+for name in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI", "WPGNN_STORAGE"):
+    os.environ.pop(name, None)
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    from wpgnn_pipeline.tracking.embedded import open_store
+
+    folder = tmp_path_factory.mktemp("store")
+    open_store(folder)
+    return folder
+
+
+@pytest.fixture
+def out(tmp_path, empty_store):
+    """An output folder with an MLflow store in it already, since making one takes seconds."""
+    return Path(shutil.copytree(empty_store, tmp_path / "runs"))
+
+
+@pytest.fixture
+def data_folder():
+    if not os.environ.get("WPGNN_DATA"):
+        pytest.skip("WPGNN_DATA, the folder of the public data sets, is not set")
+    return Path(os.environ["WPGNN_DATA"])

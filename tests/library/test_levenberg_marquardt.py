@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+
+from wpgnn.arrays import aligned_zeros
+from wpgnn.engine.linalg import solve_damped
+from wpgnn.training.levenberg_marquardt import minimize
+
+
+class Toy:
+    shared_scale = slice(0, 0)
+
+    def __init__(self, residuals, lower=-np.inf, upper=np.inf):
+        self.residuals, self.lower, self.upper = residuals, lower, upper
+
+    def evaluate(self, vector, ceiling=np.inf):
+        with np.errstate(all="ignore"):
+            return float(np.sum(np.square(self.residuals(*vector)))), None
+
+    def linearize(self, vector, evaluation):
+        r = np.array(self.residuals(*vector))
+        j = np.array([np.imag(self.residuals(*(vector + 1e-30j * e))) / 1e-30 for e in np.eye(len(vector))])
+        return r @ r, j @ r, j @ j.T
+
+
+def rosenbrock(a, b):
+    return [10 * (b - a * a), 1 - a]
+
+
+@pytest.mark.parametrize(
+    ("problem", "start", "optimum"),
+    [
+        (Toy(rosenbrock), [-1.2, 1], [1, 1]),
+        (Toy(rosenbrock, upper=np.array([0.5, np.inf])), [-1.2, 1], [0.5, 0.25]),
+        (Toy(lambda a, b: [a + b - 2]), [0, 0], [1, 1]),  # singular
+        (Toy(lambda a, b: [a - 3]), [0, 5], [3, 5]),  # b has no effect
+        (Toy(lambda a: [np.log(a) + 5]), [1], [np.exp(-5)]),  # the first step leaves the domain
+    ],
+)
+def test_known_optima(problem, start, optimum):
+    outcome = minimize(problem, np.array(start, float), 200, 1e-12)
+    assert outcome.stop == "converged"
+    assert outcome.vector == pytest.approx(optimum, abs=1e-6)
+    assert outcome.costs == sorted(outcome.costs, reverse=True)
+
+
+def test_stop_reasons():
+    start = np.array([-1.2, 1.0])
+    assert minimize(Toy(rosenbrock), start, 2, 0).stop == "iteration limit"
+    assert minimize(Toy(rosenbrock), start, 9, 0, lambda: True).stop == "time limit"
+    assert minimize(Toy(lambda a, b: [np.log(a)]), start, 9, 0).stop == "diverged"
+
+
+@pytest.mark.parametrize("n", [1, 7, 8, 9, 62])
+def test_cholesky_against_numpy(n):
+    rng = np.random.default_rng(n)
+    jacobian, gradient, damping, step = rng.normal(size=(99, n)), rng.normal(size=n), rng.uniform(size=n), np.zeros(n)
+    hessian = jacobian.T @ jacobian
+    assert solve_damped(np.tril(hessian), damping, gradient, aligned_zeros(n + 1, n), step)
+    np.testing.assert_allclose(step, np.linalg.solve(hessian + np.diag(damping), -gradient), rtol=1e-9)
+    assert not solve_damped(-hessian, damping, gradient, aligned_zeros(n + 1, n), step)

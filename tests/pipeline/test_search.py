@@ -1,0 +1,105 @@
+"""The scheduler on a real ledger and real Optuna, with a formula in place of the fits."""
+
+import math
+import random
+
+import pytest
+
+from support.sweeps import small
+from wpgnn.evaluation import Scored
+from wpgnn_pipeline.results.ledger import Ledger
+from wpgnn_pipeline.search.schedule import Schedule
+from wpgnn_pipeline.spec.plan import read_plan
+
+RANGE = {
+    "wpgnn": {"gamma_x": {"low": 1e-6, "high": 1, "log": True}, "network.inputs": {"choices": [["x"], ["x", "u"]]}}
+}
+
+
+def score(job):
+    distance = math.log10(job.settings["gamma_x"]) + 2
+    return math.inf if distance > 1.5 and job.seed == 1 else 1 + distance**2 + 0.01 * job.seed * distance
+
+
+def run(folder, workers=1, stop_after=math.inf, final=False, **changes):
+    """Fits finish in random order. Returns the jobs that ran, the ledger's active trials, and the most jobs in flight."""
+    folder.mkdir(exist_ok=True)
+    ledger, rng, running, ran, widest = Ledger(folder, create=True), random.Random(workers), [], [], 0
+    data = small()["data"] | ({"final": small()["data"]["train"]} if final else {})
+    plan = read_plan(small(**{"methods": RANGE, "data": data} | changes))
+    schedule = Schedule(plan, {"data.final": ""} if final else {}, ledger)
+    while len(ran) < stop_after:
+        while len(running) < workers and (job := schedule.next_job()):
+            running.append(job)
+        if not running:
+            assert schedule.finished == schedule.total
+            break
+        widest = max(widest, len(running)) if len(ran) > 24 else 0
+        ran.append(job := running.pop(rng.randrange(len(running))))
+        schedule.record(job, vars(Scored("ok", score(job))))
+    trials = [(t.stage, t.number, t.settings, t.state, t.scores) for t in ledger.trials() if t.active]
+    ledger.close()
+    return ran, trials, widest
+
+
+@pytest.mark.parametrize(("sampler", "prune"), [("tpe", False), ("tpe", True), ("gp", False), ("random", True)])
+def test_trials_depend_on_neither_timing_nor_interruptions(tmp_path, sampler, prune):
+    sweep = {"search": {"sampler": sampler, "trials": 11 if sampler == "gp" else 20, "prune": prune}, "seeds": 6}
+    _, alone, _ = run(tmp_path / "a", **sweep)
+    _, parallel, widest = run(tmp_path / "b", workers=12, **sweep)
+    pieces = [run(tmp_path / "c", workers=5, stop_after=stop, **sweep) for stop in (7, 25, 21, math.inf)]
+    keys = [job.key for ran, _, _ in pieces for job in ran]
+    assert alone == parallel == pieces[-1][1]
+    assert len(keys) == len(set(keys))
+    assert widest == 12
+
+
+def test_tpe_homes_in_and_the_seed_matters(tmp_path):
+    def distances(sampler, seed):
+        trials = run(tmp_path / f"{sampler}{seed}", search={"sampler": sampler, "trials": 40, "seed": seed})[1]
+        return sorted(abs(math.log10(trial[2]["gamma_x"]) + 2) for trial in trials[20:])
+
+    assert distances("tpe", 0)[10] < 0.5 * distances("random", 0)[10]
+    assert distances("tpe", 0) != distances("tpe", 1)
+
+
+def test_trials_and_seeds_are_totals(tmp_path):
+    def fits(trials, seeds):
+        ran, kept, _ = run(tmp_path, search={"sampler": "tpe", "trials": trials}, seeds=seeds)
+        assert [len(trial[4]) for trial in kept] == [seeds] * trials
+        return len(ran)
+
+    assert [fits(10, 2), fits(10, 2), fits(12, 2), fits(12, 3), fits(5, 2), fits(12, 3)] == [20, 0, 4, 12, 0, 0]
+
+
+def test_widening_a_grid_runs_only_the_new_points_and_narrowing_loses_none(tmp_path):
+    def grid(low, high, points):
+        ran, trials, _ = run(
+            tmp_path, methods={"wpgnn": {"gamma_x": {"low": low, "high": high, "log": True, "points": points}}}
+        )
+        return len(ran), [trial[1] for trial in trials]
+
+    assert grid(1e-4, 1e-2, 3) == (6, [0, 1, 2])
+    assert grid(1e-5, 1e-1, 5) == (4, [0, 1, 2, 3, 4])
+    assert grid(1e-2, 1e-1, 2) == (0, [2, 4])
+
+
+def test_pruning_saves_fits_and_a_pruned_trial_never_wins(tmp_path):
+    sweep = {"search": {"sampler": "random", "prune": True}, "seeds": 10, "final": True}
+    ran, (*trials, final), _ = run(tmp_path, **sweep)
+    pruned = [trial for trial in trials if trial[3] == "pruned"]
+    assert len(pruned) > 5
+    assert len(ran) == 210 - 6 * len(pruned)
+    assert final[1] == min((t for t in trials if t[3] == "complete"), key=lambda trial: sum(trial[4]))[1]
+
+
+def test_a_diverged_seed_counts_against_its_trial(tmp_path):
+    methods = {"wpgnn": {"gamma_x": {"choices": [1.0, 1e-6]}}}
+    *_, final = run(tmp_path, methods=methods, final=True)[1]
+    assert final[2]["gamma_x"] == 1e-6
+
+
+def test_labels_with_one_configuration_share_its_fits(tmp_path):
+    methods = {"wpgnn": {"gamma_x": 0.01}, "same": {"method": "wpgnn", "gamma_x": 0.01, "epsilon": 0.1}}
+    ran, trials, _ = run(tmp_path, workers=4, methods=methods)
+    assert (len(ran), [trial[3] for trial in trials]) == (2, ["complete"] * 2)
