@@ -1,0 +1,53 @@
+"""The paper's study over five noise draws, and the measured benchmarks, through the shipped sweep files.
+
+Results go to `.bench/runs`, so a second run resumes the first. Name sweeps as arguments to run only those.
+"""
+
+import statistics
+import sys
+from typing import Any
+
+from wpgnn_pipeline import Results
+
+from .common import DATA, ROOT, run_sweep, seconds
+
+OUT = ROOT / ".bench/runs"
+DRAWS = range(5)
+MEASURED = ("cascaded_tanks", "silverbox", "emps", "tclab")
+
+
+def mean(rmse: dict[str, Any]) -> float:
+    return float("inf") if rmse["mean"] is None else rmse["mean"]
+
+
+def paper(name: str) -> None:
+    summaries = []
+    for draw in DRAWS:
+        run_sweep(name, OUT, f"data.seed={draw}", f"name={name}-{draw}")
+        summaries.append(Results(OUT / f"{name}-{draw}").summary)
+    print(f"\n{name}, RMSE ×1e-2: the median over draws of the mean over seeds, then each draw")
+    for label in summaries[0]["methods"]:
+        results = [summary["methods"][label]["rmse"] for summary in summaries]
+        for split in ("train", "test", "test_noise_free"):
+            means = [100 * mean(rmse[split]) for rmse in results]
+            print(f"  {label} {split}: {statistics.median(means):.3g} ({', '.join(f'{value:.3g}' for value in means)})")
+        print(f"  {label} worst training seed: {100 * max(max(rmse['train']['values']) for rmse in results):.3g}")
+
+
+def measured(name: str) -> None:
+    if not (DATA / name).is_dir():
+        return print(f"\n{name} is skipped: there is no {DATA / name}")
+    took = seconds(lambda: run_sweep(name, OUT, f"data.root={DATA / name}", f"name={name}"))
+    summary = Results(OUT / name).summary
+    physics = summary["prior"].get("final", summary["prior"])["rmse"]
+    print(f"\n{name}, test RMSE after the final stage; {took:.0f} s; validation chose {summary['best']['label']}")
+    for key in (key for key in physics if key.startswith("test")):
+        cells = {label: method.get("final", method)["rmse"][key] for label, method in summary["methods"].items()}
+        shown = (f"{label} {mean(rmse):.3g} ± {rmse['std'] or 0:.2g}" for label, rmse in cells.items())
+        print(f"  {key}: physics {physics[key] or float('inf'):.3g}, {', '.join(shown)}")
+    return None
+
+
+if __name__ == "__main__":
+    for sweep in sys.argv[1:] or ("paper_table", "paper", *MEASURED):
+        (measured if sweep in MEASURED else paper)(sweep)

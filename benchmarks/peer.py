@@ -1,0 +1,168 @@
+"""Time to a good model against jax-sysid, on the same network, initial weights, cost and core.
+
+Each side tries several settings and is credited with its best: the time of all its seeds, failures included, divided
+by the number that reach the target. jax-sysid starts from the fitted physics for free; wpgnn pays for fitting it.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wpgnn import WPGNN, Model
+from wpgnn.completion import WEIGHTS
+from wpgnn.configuration import configure
+from wpgnn.evaluation import Assignment, errors, load_kernels
+from wpgnn.training.fit import solve, with_networks
+from wpgnn.training.problem import Problem
+
+from .common import DATA, ROOT, seconds, shipped
+
+PYTHON = os.environ.get("JAX_PYTHON", ROOT / ".bench/jax/bin/python")
+SEEDS = range(5)
+ITERATIONS = (10, 20, 40, 80, 300)
+SLACK = 1.1
+OPTIONS = ("adam_epochs", "adam_eta", "lbfgs_epochs", "memory")
+
+
+class Attempt(NamedTuple):
+    error: float
+    seconds: float  # without compiling
+    compiling: float = 0.0
+
+
+def task(assignment: Assignment, settings: dict[str, Any], options: list[tuple[Any, ...]]) -> dict[str, Any]:
+    problem, (method, network, training) = assignment.problem, configure(settings)
+    models = [with_networks(problem.start.model, network, seed) for seed in SEEDS]
+    model, (record,), prior = models[0], problem.records, models[0].prior
+    scales, units, net = model._scales, model._scales.of_costs(problem.scaling), model._f
+    targets, covered = [model.states.index(name) for name in net.targets], model._positions(method._signals(model))
+    sigma, epsilon = method._kernel() or (1.0, 1.0)
+    x_mean = scales.mean[: len(model.states)]
+    arrays = {"u": record.u, "y": record.y, "u_bar": problem.surrogate[0].u, "x0": (model._x0 - x_mean) / scales.state}
+    arrays |= {"x_mean": x_mean, "x_unit": scales.state, "y_unit": scales.output, "p_unit": _parameter_units(model)}
+    arrays |= {"seen": model._positions(net.inputs), "placement": np.eye(len(model.states))[targets]}
+    arrays |= {"covered": covered, "width": sigma * units.spread[covered], "f_unit": units.step[targets]}
+    arrays |= {name: getattr(net, name) for name in ("input_mean", "input_scale", "output_scale")}
+    halves = {
+        name: {"roots": half.roots, "nodes": [(i, half.graph.nodes[i]) for i in half.graph.needed(half.roots)]}
+        for name, half in (("f", prior._f), ("g", prior._g))
+    }
+    return halves | {
+        "arrays": arrays,
+        "variables": prior.states + prior.inputs + prior._free,
+        "activation": net.activation,
+        "gamma_x": method.gamma_x if isinstance(method, WPGNN) else 0.0,
+        "epsilon": epsilon,
+        "weight_decay": training.weight_decay,
+        "cost_scale": float((units.output / scales.output)[0] ** 2),
+        "train_x0": bool(record.estimated),
+        "starts": [[m._values / _parameter_units(m), *(getattr(m._f, name) for name in WEIGHTS)] for m in models],
+        "options": [dict(zip(OPTIONS, values, strict=True)) for values in options],
+    }
+
+
+def _parameter_units(model: Model) -> np.ndarray:
+    return np.maximum(np.abs(model._values), 1e-3)
+
+
+def theirs(
+    assignment: Assignment, settings: dict[str, Any], options: list[tuple[Any, ...]], split: str
+) -> list[list[Attempt]]:
+    request = json.dumps(task(assignment, settings, options), default=np.ndarray.tolist)
+    done = subprocess.run([PYTHON, ROOT / "benchmarks/peer_jax.py"], input=request, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+    start = with_networks(assignment.problem.start.model, configure(settings)[1], 0)
+
+    def scored(fit: dict[str, Any]) -> Attempt:
+        values, *weights = map(np.array, fit["theta"])
+        net = replace(start._f, **dict(zip(WEIGHTS, weights, strict=True)))
+        model = replace(start, _values=values * _parameter_units(start), _f=net, _misfit=0.01)
+        error = errors(model, assignment.splits, [fit["x0"]])[0][split]
+        return Attempt(error, fit["seconds"] - fit["compiling"], fit["compiling"])
+
+    return [[scored(fit) for fit in fits] for fits in json.loads(done.stdout)]
+
+
+def ours(assignment: Assignment, settings: dict[str, Any], split: str) -> list[list[Attempt]]:
+    given = assignment.problem
+
+    def attempt(iterations: int, seed: int) -> Attempt:
+        began = time.perf_counter()
+        problem = Problem.of(given.start.model.prior, given.records, given.surrogate, given.scaling)
+        result = solve(problem, *configure(settings | {"training.iterations": iterations}), seed)
+        took = time.perf_counter() - began
+        return Attempt(errors(result.model, assignment.splits, result.initial_states)[0][split], took)
+
+    return [[attempt(iterations, seed) for seed in SEEDS] for iterations in ITERATIONS]
+
+
+def best(settings: list[list[Attempt]], target: float, compiling: bool = False) -> tuple[float, int]:
+    """Seconds for each success, and the setting that needs the fewest."""
+
+    def cost(attempts: list[Attempt]) -> float:
+        successes = sum(attempt.error <= target for attempt in attempts)
+        return sum(a.seconds + compiling * a.compiling for a in attempts) / successes if successes else np.inf
+
+    return min((cost(attempts), i) for i, attempts in enumerate(settings))
+
+
+def compare(
+    name: str,
+    case: tuple[Assignment, dict[str, Any]],
+    options: list[tuple[Any, ...]],
+    start_up: tuple[float, float],
+    target: float | None = None,
+) -> None:
+    split = "train" if target else "validation"
+    mine, other = ours(*case, split), theirs(*case, options, split)
+    reached = [min(np.median([a.error for a in attempts]) for attempts in side) for side in (mine, other)]
+    target = target or SLACK * max(reached)
+    (fast, i), (slow, j), (whole, _) = best(mine, target), best(other, target), best(other, target, compiling=True)
+    print(
+        f"{name}: {split} RMSE ≤ {target:.3g}; best medians {reached[0]:.3g} (wpgnn) and {reached[1]:.3g} (jax-sysid)"
+    )
+    print(
+        f"  without compiling: {fast:.3f} s ({ITERATIONS[i]} iterations) against {slow:.1f} s {options[j]}: {slow / fast:.0f}×"
+    )
+    default = best(mine[-1:], target)[0]
+    print(f"  with wpgnn's default of {ITERATIONS[-1]} iterations: {default:.3f} s: {slow / default:.0f}×")
+    for cache, extra in zip(("cold", "warm"), start_up, strict=True):
+        print(
+            f"  with compiling, {cache} cache: {fast + extra:.1f} s against {whole:.1f} s: {whole / (fast + extra):.1f}×"
+        )
+
+
+def main() -> None:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    with tempfile.TemporaryDirectory() as cache:
+        command = [sys.executable, "-c", "import wpgnn.evaluation as e; e.load_kernels()"]
+        cold, warm = (
+            seconds(lambda: subprocess.run(command, env=os.environ | {"WPGNN_CACHE": cache})) for _ in range(2)
+        )
+    load_kernels()
+    options = [(500, 0.03, 1000, 50), (1000, 0.01, 500, 50), (2000, 0.01, 2000, 50), (2000, 0.003, 5000, 100)]
+    compare("paper", shipped("paper_table"), options, (cold, warm), target=0.005)
+    if not DATA.is_dir():
+        return print("Cascaded Tanks and Silverbox are skipped: WPGNN_DATA, the folder of the data sets, is not set.")
+    assignment, fixed = shipped("cascaded_tanks", {"data.root": str(DATA / "cascaded_tanks")})
+    settings = fixed | {"gamma_x": 3e-3, "sigma": 0.3, "training.weight_decay": 1e-3}
+    options = [(50, 0.01, 100, 50), (50, 0.01, 300, 50), (200, 0.003, 1000, 100)]
+    compare("cascaded tanks", (assignment, settings), options, (cold, warm))
+    # Weight decay only, which spares jax-sysid the all-pairs weights on a long record.
+    assignment, fixed = shipped("silverbox", {"data.root": str(DATA / "silverbox"), "data.train.rows": [40650, 48650]})
+    settings = fixed | {"method": "baseline", "training.weight_decay": 1e-8}
+    options = [(20, 1e-5, 300, 50), (100, 1e-5, 1000, 50), (100, 1e-4, 3000, 100)]
+    return compare("silverbox", (assignment, settings), options, (cold, warm))
+
+
+if __name__ == "__main__":
+    main()
