@@ -1,10 +1,11 @@
 """Where fits run: in this process, or on Ray."""
 
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
-from ..search.schedule import Job
+if TYPE_CHECKING:
+    from ..search.schedule import Job
 
-Finished = tuple[Job, dict[str, Any]]
+Finished = tuple["Job", dict[str, Any]]
 """A job, and the fields of its `wpgnn.evaluation.Scored`."""
 
 
@@ -15,7 +16,7 @@ class Executor(Protocol):
 
     def has_room(self) -> bool: ...
 
-    def submit(self, job: Job) -> None: ...
+    def submit(self, job: "Job") -> None: ...
 
     def collect(self) -> list[Finished]:
         """Wait briefly for results. A fit's own exception is a result, with the status `failed`."""

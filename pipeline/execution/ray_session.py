@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import socket
+import subprocess
 import sys
 import tempfile
 import threading
@@ -38,7 +39,7 @@ def ray_session(address: str | None, workers: int | None, payload_bytes: int) ->
                 "resources": {"TPU": 0},
                 "include_dashboard": False,
                 "object_store_memory": SMALLEST_STORE + 2 * payload_bytes,
-                "_temp_dir": cleanup.enter_context(_short_temp_folder()),
+                "_temp_dir": cleanup.enter_context(_temp_folder()),
             }
         cleanup.callback(ray.shutdown)
         _start(ray, options)
@@ -76,7 +77,13 @@ def _check_reachable(address: str) -> None:
         raise InputError(f"no Ray cluster answers at {address} ({error}); check --address or RAY_ADDRESS") from None
 
 
-def _short_temp_folder() -> tempfile.TemporaryDirectory[str]:
+@contextlib.contextmanager
+def _temp_folder() -> Iterator[str]:
+    """A short path for Ray's sockets and logs, in the care of a janitor."""
     too_long = len(os.fsencode(tempfile.gettempdir())) + len("/wpgnn-12345678") > LONGEST_TEMP_FOLDER
-    parent = "/tmp" if too_long and os.name == "posix" else None
-    return tempfile.TemporaryDirectory(prefix="wpgnn-", dir=parent, ignore_cleanup_errors=True)
+    folder = tempfile.mkdtemp(prefix="wpgnn-", dir="/tmp" if too_long and os.name == "posix" else None)
+    session = str(os.getsid(0)) if hasattr(os, "getsid") else ""
+    command = [sys.executable, "-P", "-m", f"{__package__}.janitor", folder, session]
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, start_new_session=True):
+        yield folder

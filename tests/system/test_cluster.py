@@ -54,7 +54,7 @@ def test_nodes_come_and_go_and_the_results_equal_the_laptops(tmp_path, inputs):
         join(one)
         until(lambda: len(finished_fits(inputs / "runs/small")) >= 3)
         join(two)
-        until(lambda: "ray::" in two.run("ps", "-e").stdout and len(finished_fits(inputs / "runs/small")) >= 20)
+        until(lambda: "ray::fit" in two.run("ps", "-e").stdout and len(finished_fits(inputs / "runs/small")) >= 20)
         one.kill()
         assert driver.wait(400) == 0, head.log.read_text()
     assert "Lost a worker" in head.log.read_text()

@@ -72,7 +72,7 @@ def test_a_killed_worker_is_retried(tmp_path, out):
     with started(WPGNN, "sweep", written(tmp_path, small(seeds=30)), "--out", out) as driver:
         until(lambda: len(finished_fits(out / "small")) > 10)
         for worker in descendants(driver.pid):
-            if worker.name().startswith("ray::"):
+            if worker.name() == "ray::fit":
                 worker.kill()
         assert "Lost a worker" in driver.communicate(timeout=300)[0]
     assert statuses(out) == ["ok"] * 150
@@ -106,11 +106,10 @@ def test_a_fault_in_every_fit_stops_the_sweep_early(tmp_path, out, fault, change
 
 
 class Relay(http.server.BaseHTTPRequestHandler):
-    """Stands before a real MLflow server. In the mode `lossy`, every fifth write is done but answered with 500."""
+    """Stands before a real MLflow server. In the mode `lossy`, every other new run is made but answered with 500."""
 
     def relay(self):
         server, body = self.server, self.rfile.read(int(self.headers.get("Content-Length", 0)))
-        server.requests += 1
         if server.mode == "hung":
             return server.closing.wait()
         if server.mode == "500":
@@ -119,8 +118,10 @@ class Relay(http.server.BaseHTTPRequestHandler):
         upstream = http.client.HTTPConnection("127.0.0.1", server.upstream)
         upstream.request(self.command, self.path, body, dict(self.headers))
         answer = upstream.getresponse()
-        if server.mode == "lossy" and self.path.endswith("runs/create") and server.requests % 5 == 0:
-            return self.send_error(500)
+        if server.mode == "lossy" and self.path.endswith("runs/create"):
+            server.creations += 1
+            if server.creations % 2:
+                return self.send_error(500)
         self.send_response(answer.status)
         self.send_header("Content-Type", "application/json")
         self.end_headers()
@@ -139,7 +140,7 @@ def relay(tmp_path_factory):
     with started(*command, "--port", port, "--workers", 1, cwd=folder, stdout=(folder / "log").open("w")):
         until(lambda: listens(port))
         server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Relay)
-        server.upstream, server.requests, server.closing = port, 0, threading.Event()
+        server.upstream, server.closing = port, threading.Event()
         server.uri = f"http://ann:hunter2-secret@127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield server
@@ -177,8 +178,8 @@ def test_a_server_that_returns_is_caught_up_during_the_sweep(tmp_path, relay):
         assert any("is failing" in line for line in driver.stdout)
         until(lambda: len(finished_fits(tmp_path / "runs/returns")) >= 12)
         driver.send_signal(signal.SIGSTOP)  # so that the sweep outlasts the trouble
-        relay.mode, before = "lossy", relay.requests
-        until(lambda: relay.requests > before + 50)
+        relay.mode, relay.creations = "lossy", 0
+        until(lambda: relay.creations > 5)
         relay.mode = "well"
         driver.send_signal(signal.SIGCONT)
         assert "wpgnn sync" not in driver.stdout.read()

@@ -58,7 +58,7 @@ def test_kills_at_random_moments_lose_nothing(tmp_path, sampler, kills):
             if driver.poll() is None:
                 (os.killpg if number == signal.SIGINT else os.kill)(driver.pid, number)  # Ctrl-C reaches the group.
             assert driver.wait(60) in (0, -9 if number == signal.SIGKILL else 130), driver.stdout.read()
-            until(lambda: not marked_processes(str(tmp_path)), 60)
+            until(lambda: not marked_processes(str(tmp_path)), 20)
             assert "Traceback" not in driver.stdout.read()
         now = finished_fits(out / "small")
         assert now.items() >= kept.items()
