@@ -31,6 +31,9 @@ def paper(name: str) -> None:
         for split in ("train", "test", "test_noise_free"):
             means = [100 * mean(rmse[split]) for rmse in results]
             print(f"  {label} {split}: {statistics.median(means):.3g} ({', '.join(f'{value:.3g}' for value in means)})")
+        medians = [100 * (rmse["test"]["median"] or float("inf")) for rmse in results]
+        lost = sum(rmse["test"]["values"].count(None) for rmse in results)
+        print(f"  {label} test, by each draw's median seed: {statistics.median(medians):.3g}; {lost} seeds blow up")
         print(f"  {label} worst training seed: {100 * max(max(rmse['train']['values']) for rmse in results):.3g}")
 
 

@@ -130,14 +130,13 @@ def compare(
         f"{name}: {split} RMSE ≤ {target:.3g}; best medians {reached[0]:.3g} (wpgnn) and {reached[1]:.3g} (jax-sysid)"
     )
     print(
-        f"  without compiling: {fast:.3f} s ({ITERATIONS[i]} iterations) against {slow:.1f} s {options[j]}: {slow / fast:.0f}×"
+        f"  without compiling: {fast:.3f} s ({ITERATIONS[i]} iterations) "
+        f"against {slow:.2f} s {options[j]}: {slow / fast:.0f}×"
     )
     default = best(mine[-1:], target)[0]
     print(f"  with wpgnn's default of {ITERATIONS[-1]} iterations: {default:.3f} s: {slow / default:.0f}×")
     for cache, extra in zip(("cold", "warm"), start_up, strict=True):
-        print(
-            f"  with compiling, {cache} cache: {fast + extra:.1f} s against {whole:.1f} s: {whole / (fast + extra):.1f}×"
-        )
+        print(f"  compiling, {cache} cache: {fast + extra:.1f} s against {whole:.1f} s: {whole / (fast + extra):.1f}×")
 
 
 def main() -> None:

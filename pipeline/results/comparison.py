@@ -89,9 +89,7 @@ def verdict(results: Results) -> list[str]:
         if name != label and trial.score - mean < max(deviation, _mean_and_deviation(trial.scores)[1])
     ]
     if alike:
-        lines.append(
-            f"{label} differs from {', '.join(alike)} by less than their seeds do, so the order may be chance."
-        )
+        lines.append(f"{label} differs from {', '.join(alike)} by less than their seeds do: that may be chance.")
     if seeds == 1 and len(chosen) > 1:
         lines.append("With one seed, nothing says whether the methods differ by more than chance.")
     return lines + _on_test(summary, label)

@@ -1,6 +1,7 @@
 """The JSON Schema of a sweep file, for editors. `sweeps/schema.json` is its published copy."""
 
 import dataclasses
+import json
 from typing import Any, get_type_hints
 
 from pydantic import TypeAdapter
@@ -37,3 +38,7 @@ def _settings(kind: Any) -> dict[str, Any]:
 
 def _only(properties: dict[str, Any]) -> dict[str, Any]:
     return {"type": "object", "properties": properties, "additionalProperties": False}
+
+
+if __name__ == "__main__":
+    print(json.dumps(schema(), indent=1))

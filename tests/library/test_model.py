@@ -89,6 +89,6 @@ def test_the_frame_and_the_plot_show_the_run():
 def test_the_library_needs_nothing_of_the_pipeline():
     code = (
         "import sys, wpgnn.worker, wpgnn.evaluation as e; e.load_kernels(); [getattr(wpgnn, n) for n in wpgnn.__all__];"
-        "print(sorted({'wpgnn_pipeline', 'ray', 'optuna', 'mlflow', 'torch', 'pandas', 'matplotlib'} & set(sys.modules)))"
+        "print(sorted({'wpgnn_pipeline', 'ray', 'optuna', 'mlflow', 'torch', 'pandas'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

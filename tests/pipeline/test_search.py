@@ -22,7 +22,7 @@ def score(job):
 
 
 def run(folder, workers=1, stop_after=math.inf, final=False, **changes):
-    """Fits finish in random order. Returns the jobs that ran, the ledger's active trials, and the most jobs in flight."""
+    """Fits finish in random order. Returns the jobs that ran, the active trials, and the most jobs in flight."""
     folder.mkdir(exist_ok=True)
     ledger, rng, running, ran, widest = Ledger(folder, create=True), random.Random(workers), [], [], 0
     data = small()["data"] | ({"final": small()["data"]["train"]} if final else {})

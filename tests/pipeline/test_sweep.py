@@ -127,7 +127,8 @@ def test_a_copied_folder_resumes_and_serves_its_own_artifacts(done, tmp_path):
     assert len({run.data.tags["wpgnn.key"] for run in runs}) == len(runs)
     assert {run.data.metrics["seeds"] for run in runs if run.info.run_name == "pgnn 0"} == {3}
     assert all(run.info.artifact_uri.startswith(copy.as_uri()) for run in runs)
-    code = "import mlflow, pandas; print(mlflow.pyfunc.load_model('models:/small@best').predict(pandas.DataFrame({'u': [1., 1, 1]})).y[2])"
+    code = "import mlflow, pandas; model = mlflow.pyfunc.load_model('models:/small@best');"
+    code += "print(model.predict(pandas.DataFrame({'u': [1., 1, 1]})).y[2])"
     env = os.environ | {"MLFLOW_TRACKING_URI": client.tracking_uri}
     served = float(subprocess.check_output([sys.executable, "-c", code], env=env, cwd=tmp_path))
     assert served == pytest.approx(library.load(copy / "small/best/model.json").simulate([1, 1, 1]).y[2, 0], abs=1e-12)
