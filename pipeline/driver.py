@@ -23,7 +23,6 @@ from .results.files import write_results
 from .results.ledger import Ledger
 from .results.lock import driving
 from .results.results import Results
-from .search.advice import idle_settings
 from .search.schedule import Job, Schedule
 from .spec.plan import Plan
 from .tracking.optuna_store import write_studies
@@ -55,10 +54,7 @@ def run_sweep(plan: Plan, options: Options, display: Display) -> Results:
             assignments = study.assignments()
             manifest.record(ledger, study, parts, assignments)
             display.say(f"{plan.sweep.name}: {plan.fits():,} fits, with results in {folder}")
-            for warning in [
-                *ledger.get("plan")["warnings"],
-                *(w for item in plan.spaces.items() for w in idle_settings(*item)),
-            ]:
+            for warning in ledger.get("plan")["warnings"]:
                 display.say(f"Warning: {warning}")
             schedule = Schedule(plan, parts, ledger)
             if first := schedule.next_job():

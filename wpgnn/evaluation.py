@@ -109,7 +109,7 @@ def fit_and_score(assignment: Assignment, settings: Mapping[str, Any], seed: int
 def simulations(model: Model, split: str, records: Sequence[Experiment], starts: Sequence[Any]) -> list[Simulation]:
     """Training records start where the fit put them, and the others where their warm-up says."""
     return [
-        run_from(model, data, np.array(starts[i]) if split == "train" else estimate_initial_state(model, data))
+        run_from(model, data, np.array(starts[i]) if split == "train" else estimate_initial_state(model, data, starts))
         for i, (_, data, _) in enumerate(records)
     ]
 

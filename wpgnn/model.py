@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, dense
+from .arrays import Array
 from .completion import NO_COMPLETION, Completion
 from .coverage import Support
 from .errors import InputError, require, suggestion
 from .prior import Prior
+from .record import real_numbers
 from .scales import Scales
 
 if TYPE_CHECKING:
@@ -132,7 +133,7 @@ def _point(given: Point, names: tuple[str, ...], what: str) -> Array:
         for name in sorted(set(given) - set(names)):
             raise InputError(f"{name!r} is unknown; {suggestion(name, names)}", (what,))
         given = [given[name] for name in names if name in given]
-    values = dense(np.ravel(given))
+    values = real_numbers(given, what).ravel()
     if len(values) != len(names):
         raise InputError(f"expected {len(names)} value(s), for {', '.join(names)}; found {len(values)}", (what,))
     return values

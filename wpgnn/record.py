@@ -117,11 +117,11 @@ def _matrix(given: Any, names: Sequence[str], kind: str, optional: bool = False)
                     f"the table has no column for the {kind} {name!r}; {suggestion(name, map(str, present))}"
                 )
         absent = np.full(len(given[present[0]]) if present else 0, np.nan)
-        columns = [_numbers(given[name], f"the column {name!r}") if name in present else absent for name in names]
+        columns = [real_numbers(given[name], f"the column {name!r}") if name in present else absent for name in names]
         if len({column.shape for column in columns}) > 1 or columns[0].ndim != 1:
             raise InputError(f"the {kind} columns must be flat and of one length")
         return np.column_stack(columns)
-    values = _numbers(given, f"the {kind}s")
+    values = real_numbers(given, f"the {kind}s")
     if values.ndim == 1 and len(names) == 1:
         values = values[:, None]
     if values.ndim != 2 or values.shape[1] != len(names):
@@ -130,7 +130,7 @@ def _matrix(given: Any, names: Sequence[str], kind: str, optional: bool = False)
     return values
 
 
-def _numbers(values: Any, what: str) -> Array:
+def real_numbers(values: Any, what: str) -> Array:
     try:
         if np.iscomplexobj(values):
             raise TypeError("they are complex")

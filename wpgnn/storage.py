@@ -29,6 +29,8 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
 
 def load(path: str | os.PathLike[str], *, prior: Prior | None = None) -> Model:
     """Read a model file. A model whose physics is PyTorch code needs that `prior` again, since files hold no code."""
+    if Path(path).is_dir():
+        raise InputError(f"{path} is a folder; a sweep's best model is {Path(path, 'best', 'model.json')}")
     try:
         return from_dict(json.loads(Path(path).read_bytes()), prior)
     except OSError as error:

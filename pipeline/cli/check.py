@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from wpgnn.evaluation import Assignment, Experiment
+from wpgnn.evaluation import Assignment, Experiment, simulations
 from wpgnn.files import write_whole
 from wpgnn.storage import plain
 
 from ..data.study import Study, read_study
 from ..results.comparison import number
 from ..results.manifest import physics_alone
-from ..search.advice import idle_settings
 from ..spec.plan import Plan
 from .show import print_table
 
@@ -26,13 +25,14 @@ def check_plan(plan: Plan, as_json: bool, plot: Path | None) -> None:
         print(json.dumps(plain(found), indent=2, allow_nan=False))
     else:
         _show(study, found)
+        if assignment.problem.start.model._misfit == 1:
+            print("On the training data the physics alone does no better than a constant; compare them in the plot.")
     if plot or not as_json:
         _draw(study, assignment, plot or Path(f"{plan.sweep.name}-check.png"), say=not as_json)
 
 
 def _findings(study: Study, assignment: Assignment) -> dict[str, Any]:
     plan, problem = study.plan, assignment.problem
-    warnings = [f"{problem.advice}."] if problem.advice else []
     return {
         "name": plan.sweep.name,
         "records": {
@@ -44,7 +44,7 @@ def _findings(study: Study, assignment: Assignment) -> dict[str, Any]:
         "methods": {label: {"sampler": plan.sampler(label), "trials": plan.trials(label)} for label in plan.spaces},
         "seeds": plan.sweep.seeds,
         "fits": plan.fits(),
-        "warnings": warnings + [warning for item in plan.spaces.items() for warning in idle_settings(*item)],
+        "warnings": study.warnings(problem),
     }
 
 
@@ -83,6 +83,9 @@ def _show(study: Study, found: dict[str, Any]) -> None:
     print_table(["record", "signal", "mean", "std", "min", "max", "missing"], rows)
     errors = [f"{name} {number(value)}" for name, value in found["prior"]["rmse"].items() if "/" not in name]
     print(f"RMSE of the physics alone: {', '.join(errors)}")
+    for name, value in found["prior"]["rmse"].items():
+        if "/" in name and len(prior.outputs) > 1:
+            print(f"  {name}: {number(value)}")
     for name, value in found["prior"]["parameters"].items():
         print(f"  {name} = {value:.6g} (first guess {prior.parameters[name]:g})")
     trials = ", ".join(f"{label} {m['trials']:,} ({m['sampler']})" for label, m in found["methods"].items())
@@ -95,8 +98,14 @@ def _draw(study: Study, assignment: Assignment, path: Path, say: bool) -> None:
     from ..report import canvas, time_figures
 
     splits = {split: [record.data for record in records] for split, records in study.records.items()}
+    start = assignment.problem.start
+    physics = {
+        split: simulations(start.model, split, records, start.starts) for split, records in assignment.splits.items()
+    }
     with canvas.style():
-        image = canvas.png(time_figures.signals(study.prior, {**splits, "surrogate": assignment.problem.surrogate}))
+        image = canvas.png(
+            time_figures.signals(study.prior, {**splits, "surrogate": assignment.problem.surrogate}, physics)
+        )
     write_whole(path, image)
     if say:
         print(f"The signals are plotted in {path}")

@@ -150,7 +150,9 @@ def export(
     source: Annotated[Path, Argument(metavar="DIR/NAME", help="A sweep's results folder, or a model file.")],
     format: Annotated[str, Option(metavar="F", help="json, python, c, onnx, torch, casadi, matlab or mlflow.")],
     to: Annotated[Path, Option(metavar="DIR", help="The folder to write into.")],
-    label: Annotated[str | None, Option(metavar="L", help="Take this label's best model.")] = None,
+    label: Annotated[
+        str | None, Option(metavar="L", help="Take this label's best model, or physics for the physics alone.")
+    ] = None,
     force: Annotated[bool, Option("--force", help="Overwrite files that differ.")] = False,
 ) -> None:
     """Export the best model, with a card that describes it."""

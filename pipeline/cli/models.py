@@ -10,7 +10,9 @@ from pydantic import ValidationError
 from wpgnn import InputError, Model, Record, WpgnnError, load
 from wpgnn.errors import suggestion
 from wpgnn.files import write_whole
+from wpgnn.simulation import squared_errors
 
+from ..results.comparison import beats_physics
 from ..results.files import cell
 from ..results.results import Results
 from ..spec.measured import MeasuredRecord
@@ -37,6 +39,8 @@ def export_model(source: Path, format: str, to: Path, label: str | None, overwri
         raise InputError(f"--format {format} is unknown; {suggestion(format, formats)}")
     exported = export_with(formats[format], find_model(source, label), to, overwrite=overwrite)
     print(*(f"Wrote {path}" for path in exported.files), exported.message, sep="\n")
+    if source.is_dir() and label is None and not beats_physics(Results(source)):
+        print("Warning: this model does not beat the physics alone on validation, which --label physics exports.")
 
 
 def simulate_file(
@@ -52,6 +56,8 @@ def simulate_file(
     )
     with warnings.catch_warnings(record=True, action="always") as remarks:
         run = model.simulate(Record(measured.u, measured.y, initial_state=record.initial_state), warmup=record.warmup)
+    if record.time is None:
+        print(f"Rows are taken to be dt = {model.dt:g} apart; --set time=COLUMN checks that.")
     table = run.to_frame().rename(columns=cell)
     write_whole(to, table.to_csv(index="time" not in table.columns, lineterminator="\n"))
     start = ", ".join(f"{name} = {value:.6g}" for name, value in zip(model.states, run.x[0], strict=True))
@@ -64,8 +70,14 @@ def simulate_file(
         raise WpgnnError(
             f"the model blows up at sample {np.isnan(run.y[:, 0]).argmax()}; the rows from there on are empty"
         )
-    if not np.isnan(run.rmse):
-        print(f"RMSE against the file's outputs: {run.rmse:.6g}")
+    squares, counts = squared_errors(run.y, run._data.scored)
+    for name, total, count, spread in zip(model.outputs, squares, counts, model._scales.output, strict=True):
+        if count:
+            print(f"RMSE of {name} against the file: {np.sqrt(total / count):.6g}")
+            if total / count > (3 * spread) ** 2:
+                print(
+                    "Warning: that is far off. Check the time and the units; an unstable plant needs a long --warmup."
+                )
 
 
 def _record(file: Path, columns: Sequence[str], warmup: int | None, overrides: Sequence[str]) -> MeasuredRecord:

@@ -12,7 +12,7 @@ from rich.text import Text
 from wpgnn.errors import WpgnnError
 
 from ..progress import console
-from ..results.comparison import comparison, number, settings_text, verdict
+from ..results.comparison import beats_physics, comparison, number, settings_text, verdict
 from ..results.ledger import Trial
 from ..results.lock import is_running
 from ..results.results import Results
@@ -38,7 +38,9 @@ def show_outcome(results: Results, tracking_uri: str | None) -> None:
     print(f"\nNext:\n  open {shlex.quote(str(results.folder / 'report.html'))}")
     if not (tracking_uri or os.environ.get("MLFLOW_TRACKING_URI")):
         print("  wpgnn ui" + (f" --out {out}" if out != "runs" else ""))
-    print(f"  wpgnn export {folder} --format python --to model")
+    print(
+        f"  wpgnn export {folder} --format python --to model" + ("" if beats_physics(results) else " --label physics")
+    )
 
 
 def show_status(folder: Path) -> None:

@@ -1,10 +1,12 @@
 """The prior and the true system, from their sections of a sweep file."""
 
+import re
 import sys
 import types
 from pathlib import Path
 from typing import Any
 
+from wpgnn.equations.parser import spelling
 from wpgnn.errors import InputError, require, suggestion
 from wpgnn.prior import Prior
 
@@ -28,17 +30,41 @@ def plants(plan: Plan) -> tuple[Prior, Prior | None]:
         changes = _arguments(plan.sweep.system, plan.source.folder)
         for key in _MERGED:
             if isinstance(arguments.get(key), dict) and isinstance(changes.get(key, {}), dict):
-                changes[key] = arguments[key] | changes.get(key, {})
+                changes[key] = _merged(arguments[key], changes.get(key, {}))
                 if key in ("dynamics", "initial_state") and "states" in changes:
                     gone = set(prior.states) - set(changes["states"])
                     changes[key] = {name: value for name, value in changes[key].items() if name not in gone}
         if changes.get("time") == "discrete":
             changes.setdefault("substeps", 1)
         system = Prior(**arguments | changes)
+        _check_new_names_are_used(prior, system)
         for key in ("inputs", "outputs", "dt"):
             if getattr(system, key) != getattr(prior, key):
                 raise InputError(f"must be the same as the prior's, {getattr(prior, key)}", (key,))
     return prior, system
+
+
+def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A new entry goes before the changed entries that follow it, since a definition may use only earlier ones."""
+    order = list(base)
+    for name in reversed(changes):
+        if name not in base:
+            later = list(changes)[list(changes).index(name) + 1 :]
+            order.insert(min((order.index(other) for other in later), default=len(order)), name)
+    return {name: (base | changes)[name] for name in order}
+
+
+def _check_new_names_are_used(prior: Prior, system: Prior) -> None:
+    """Otherwise a misspelt parameter would leave the true plant equal to the prior."""
+    if not system._symbolic:
+        return
+    before, after = prior._arguments(), system._arguments()
+    texts = (str(text) for key in ("definitions", "dynamics", "outputs") for text in after[key].values())
+    used = set(re.findall(r"\w+", spelling(" ".join(texts))))
+    for key in ("parameters", "definitions"):
+        for name in after[key]:
+            if name not in before[key] and spelling(name) not in used:
+                raise InputError(f"no equation uses it; {suggestion(name, before[key])}", (key, name))
 
 
 def _arguments(plant: Plant, folder: Path) -> dict[str, Any]:

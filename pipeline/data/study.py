@@ -15,6 +15,7 @@ from wpgnn.training.fit import check_size, with_networks
 from wpgnn.training.problem import Problem, training_records
 from wpgnn.training.surrogate import Surrogate
 
+from ..search.advice import idle_settings
 from ..spec.measured import MeasuredRecord
 from ..spec.plan import Plan
 from ..spec.sweep import Generated, SimulatedRecord, Tail
@@ -42,6 +43,22 @@ class Study:
                 found[stage] = Assignment(self._problem(split), {"train": self.records[split], **held_out})
         self._check_networks(found["search"].problem)
         return found
+
+    def warnings(self, problem: Problem) -> list[str]:
+        """What may make the sweep worth less than it looks."""
+        found, sweep = list(problem.advice), self.plan.sweep
+        for split in ("validation", "test"):
+            for i, name in enumerate(self.prior.outputs if split in self.records else ()):
+                if all(np.isnan(record.data.scored[:, i]).all() for record in self.records[split]):
+                    found.append(f"No {split} record measures {name}, so the {split} error leaves it out.")
+        trained_on = [record.data.y for record in self.records["train"]]
+        if any(np.array_equal(r.data.y, y, equal_nan=True) for r in self.records["validation"] for y in trained_on):
+            found.append("A validation record is also a training record, so validation rewards overfitting.")
+        if sweep.prior.time is None and problem.start.model._misfit == 1:
+            found.append("The physics alone is far off. If its dynamics are derivatives, add time: continuous.")
+        if sweep.search.prune and sweep.seeds <= sweep.search.prune.after:
+            found.append(f"Nothing can be pruned: that takes more than {sweep.search.prune.after} seeds.")
+        return found + [warning for item in self.plan.spaces.items() for warning in idle_settings(*item)]
 
     def _problem(self, split: str) -> Problem:
         data = [record.data for record in self.records[split]]
@@ -96,6 +113,8 @@ def _record(study: Study, split: str, index: int, given: Any) -> Experiment:
     elif isinstance(given, MeasuredRecord):
         measured = _read(study, given, study.prior.outputs)
         notes += [f"{signal} ← {source}" for signal, source in measured.sources.items()] + measured.notes
+        if given.time is None:
+            notes.append(f"Rows are taken to be dt = {study.prior.dt:g} apart; the key time checks that.")
         given = Record(measured.u, measured.y, initial_state=given.initial_state, warmup=given.warmup)
     else:
         name = None

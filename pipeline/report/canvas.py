@@ -86,7 +86,7 @@ def log_axis(ax: Any, which: str, values: Sequence[float]) -> None:
     if finite and min(finite) > 0 and (ratio := max(finite) / min(finite)) > 8:
         getattr(ax, f"set_{which}scale")("log")
         axis = getattr(ax, f"{which}axis")
-        axis.set_major_locator(LogLocator(subs=(1, 3) if ratio < 100 else (1,), numticks=6))
+        axis.set_major_locator(LogLocator(subs=(1, 3) if ratio < 100 else (1,), numticks=4))
         axis.set_major_formatter(
             FuncFormatter(lambda value, _: f"{value:g}" if value >= 0.005 else f"{value:.0e}".replace("e-0", "e-"))
         )

@@ -11,7 +11,7 @@ from . import canvas
 from .evidence import Evidence
 
 POINTS = 120
-MOST_PANELS = 4
+MOST_PANELS = 6
 
 
 def correction(evidence: Evidence) -> Figure | None:
@@ -32,6 +32,7 @@ def correction(evidence: Evidence) -> Figure | None:
     centre, everywhere = np.median(visited["train"], axis=0), np.concatenate(list(visited.values()))
     figure, axes = canvas.panels(len(targets), len(seen), 3.0 if len(targets) * len(seen) == 1 else 1.9, narrow=True)
     entries = {}
+    in_view: dict[int, list[Array]] = {row: [np.zeros(1)] for row, _ in targets}
     for column, name in zip(axes.T, seen, strict=True):
         axis, points = signals.index(name), np.tile(centre, (POINTS, 1))
         low, high = np.nanmin(visited["train"][:, axis]), np.nanmax(visited["train"][:, axis])
@@ -52,6 +53,7 @@ def correction(evidence: Evidence) -> Figure | None:
             entries["training range"] = ax.axvspan(low, high, color="#e9e9e9", linewidth=0)
             if truth is not None:
                 (entries["truth"],) = ax.plot(along, truth[:, row], color=canvas.MEASURED, linewidth=4)
+                in_view[row].append(truth[:, row])
             for label, values in curves.items():
                 bands, colour = (
                     np.quantile(values[..., row], [0, 0.5, 1], axis=0),
@@ -59,11 +61,13 @@ def correction(evidence: Evidence) -> Figure | None:
                 )
                 ax.fill_between(along, bands[0], bands[2], color=colour, alpha=0.15, linewidth=0)
                 (entries[label],) = ax.plot(along, bands[1], color=colour)
-            typical = np.median(curves[str(evidence.best_label)][..., row], axis=0)
-            canvas.limit_to(ax, np.concatenate([typical, [0.0], () if truth is None else truth[:, row]]), 0.3)
+                in_view[row].append(bands[1][(along >= low) & (along <= high) | (label == evidence.best_label)])
             ax.set_xlabel(name)
-            ax.locator_params(nbins=5)
-            canvas.titled(ax, f"correction of {title}")
+            ax.locator_params(nbins=5 if len(seen) < 4 else 2)
+            canvas.titled(ax, f"added to {title}")
+    for panels, shown in zip(axes, in_view.values(), strict=True):
+        for ax in panels:  # One scale for each row, so that a small effect looks small.
+            canvas.limit_to(ax, np.concatenate(shown), 0.3)
     canvas.legend(figure, entries)
     return figure
 

@@ -8,11 +8,12 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from wpgnn.files import write_whole
+from wpgnn.simulation import run_from
 
 from ..results.comparison import comparison, number, settings_text, verdict
 from ..results.results import Results
 from . import canvas, search_figures, time_figures
-from .correction_figure import correction
+from .correction_figure import MOST_PANELS, correction
 from .evidence import MOST_SEEDS, Evidence
 from .residual_figure import residuals
 
@@ -23,8 +24,9 @@ def write_report(results: Results) -> None:
     evidence, images = Evidence(results), {}
     splits = {split: [record.data for record in records] for split, records in evidence.records.items()}
     splits["surrogate"] = evidence.snapshot.stages["search"].surrogate
+    physics = {split: evidence.physics_runs(split) for split in evidence.records}
     drawings = {
-        "signals": lambda: time_figures.signals(evidence.physics.prior, splits),
+        "signals": lambda: time_figures.signals(evidence.physics.prior, splits, physics),
         "trajectories": lambda: time_figures.trajectories(evidence),
         "coverage": lambda: time_figures.coverage(evidence),
         "correction": lambda: correction(evidence),
@@ -52,9 +54,10 @@ def write_report(results: Results) -> None:
             by_output=_by_output(evidence),
             parameters=_parameters(evidence),
             coverage=_coverage(evidence),
+            departure=_departure(evidence),
             images=images,
             prior=evidence.physics.prior,
-            most={"seeds": MOST_SEEDS, "signals": canvas.MOST_SIGNALS},
+            most={"seeds": MOST_SEEDS, "signals": canvas.MOST_SIGNALS, "panels": MOST_PANELS},
         )
     write_whole(results.folder / "report.html", page)
 
@@ -110,3 +113,13 @@ def _coverage(evidence: Evidence) -> list[list[str]]:
             if split != "train":
                 rows.append([f"{split}/{record.name}", f"{covered[scored].mean():.0%}", *errors])
     return rows
+
+
+def _departure(evidence: Evidence) -> float | None:
+    """How far the best model strays from the physics on the uncovered part of the surrogate run, in output spreads."""
+    fitted = evidence.fitted(evidence.last_stage, evidence.best_label) if evidence.best_label else []
+    squares = []
+    for data in evidence.snapshot.stages[evidence.last_stage].surrogate if fitted else ():
+        run = run_from(fitted[0].model, data, data.x0)
+        squares.extend((((run.y - data.y) / evidence.physics._scales.output) ** 2).mean(axis=1)[run.coverage < COVERED])
+    return float(np.nan_to_num(np.sqrt(np.mean(squares)), nan=np.inf, posinf=np.inf)) if squares else None

@@ -15,20 +15,27 @@ from .canvas import MEASURED, MOST_SIGNALS, PHYSICS, thinned
 from .evidence import Evidence, scored_outputs
 
 
-def signals(prior: Prior, splits: Mapping[str, Sequence[Data]]) -> Figure:
-    """What was read. The surrogate's outputs are the prior's."""
+def signals(prior: Prior, splits: Mapping[str, Sequence[Data]], physics: Mapping[str, Sequence[Simulation]]) -> Figure:
+    """What was read, with the physics' runs over it. The surrogate's outputs are the physics' own."""
     rows = [("u", i, name) for i, name in enumerate(prior.inputs[:MOST_SIGNALS])]
     rows += [("y", i, name) for i, name in enumerate(prior.outputs[:MOST_SIGNALS])]
     splits = {split: records for split, records in splits.items() if records}
     figure, axes = canvas.panels(len(rows), len(splits), 1.2)
+    entries = {}
     for column, (split, records) in zip(axes.T, splits.items(), strict=True):
         for ax, (kind, i, name) in zip(column, rows, strict=True):
             values = np.concatenate([getattr(record, kind)[:, i] for record in records])
             shown = thinned(len(values))
             sparse = np.isnan(values).any()
             style = {"color": "#555555" if kind == "u" else "#0072b2", "marker": "." if sparse else "", "markersize": 2}
-            ax.plot(_time(records, prior.dt)[shown], values[shown], linewidth=0.8, **style)
+            t = _time(records, prior.dt)[shown]
+            ax.plot(t, values[shown], linewidth=0.8, **style)
+            if kind == "y" and split in physics:
+                run = np.concatenate([run.y[:, i] for run in physics[split]])[shown]
+                (entries["physics alone"],) = ax.plot(t, run, color="#d55e00", linewidth=0.8)
+                canvas.limit_to(ax, values, 0.4)
             _frame(ax, records, prior.dt, f"{split}: {name}")
+    canvas.legend(figure, entries)
     return figure
 
 

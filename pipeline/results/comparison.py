@@ -33,6 +33,8 @@ def comparison(results: Results, medians: bool = False) -> Table:
     notes = [f"RMSE, mean ± standard deviation over {results._seeds} seed(s), of the trial that validates best."]
     if "test_noise_free" in splits:
         notes.append("Simulated outputs carry noise that no model can predict; the last error leaves it out.")
+    if len(results._plan["outputs"]) > 1:
+        notes.append("The RMSE adds the outputs in their own units. The score weighs each by its spread.")
     if len(rows) > len(summary["methods"]) + 1:
         notes.append("Final rows are trained again on the final records, which may include the validation data.")
     return Table(["", *(HEADINGS[split] for split in splits), "diverged"], rows, best, notes)
@@ -58,10 +60,20 @@ def settings_text(results: Results, trial: Trial) -> str:
     return ", ".join(parts) or "nothing was searched"
 
 
-def verdict(results: Results) -> list[str]:
-    """Which model, whether it beats the physics, and whether the methods really differ."""
+def beats_physics(results: Results) -> bool:
+    """On validation, by 2% or more, and by more than the 95% confidence interval of the mean over seeds."""
     from scipy.special import stdtrit
 
+    best, physics = results._best(), results.summary["prior"]["score"] or math.inf
+    if not (winner := best and results._chosen(best[0].label)):
+        return False
+    mean, deviation, seeds = *_mean_and_deviation(winner.scores), len(winner.scores)
+    margin = stdtrit(seeds - 1, 0.975) * deviation / seeds**0.5 if seeds > 1 else 0.0
+    return bool(mean < 0.98 * physics and mean + margin < physics)
+
+
+def verdict(results: Results) -> list[str]:
+    """Which model, whether it beats the physics, and whether the methods really differ."""
     summary = results.summary
     if not summary["best"]:
         return ["No trial has given a model that stays finite on the training and validation records."]
@@ -71,10 +83,11 @@ def verdict(results: Results) -> list[str]:
     mean, deviation, seeds = *_mean_and_deviation(winner.scores), len(winner.scores)
     if not math.isfinite(mean):
         return [f"Every trial has seeds that diverge. {label} has the fewest; do not rely on it without more checks."]
-    if mean > 0.98 * physics or (seeds > 1 and physics - mean < stdtrit(seeds - 1, 0.975) * deviation / seeds**0.5):
+    if not beats_physics(results):
         lines.append(
             f"The completion does not beat the physics alone on validation ({number(mean)} against {number(physics)}, "
-            "allowing for the spread over seeds). The physics with its fitted parameters is the safer model."
+            "allowing for the spread over seeds). The physics with its fitted parameters is the safer model; "
+            "export it with --label physics."
         )
     else:
         share = (
@@ -82,14 +95,14 @@ def verdict(results: Results) -> list[str]:
             if physics < math.inf
             else "finite, unlike the physics'"
         )
-        lines.append(f"{label} is best on validation: its error is {share}.")
+        lines.append(f"{label} is best on validation: its score is {share}.")
     alike = [
         name
         for name, trial in chosen.items()
         if name != label and trial.score - mean < max(deviation, _mean_and_deviation(trial.scores)[1])
     ]
     if alike:
-        lines.append(f"{label} differs from {', '.join(alike)} by less than their seeds do: that may be chance.")
+        lines.append(f"{label} and {', '.join(alike)} differ by less than their seeds do, perhaps by chance.")
     if seeds == 1 and len(chosen) > 1:
         lines.append("With one seed, nothing says whether the methods differ by more than chance.")
     return lines + _on_test(summary, label)

@@ -21,10 +21,10 @@ LIBRARIES = ("numpy", "numba", "llvmlite", "ray", "optuna", "mlflow", "torch")
 
 
 def check_same_study(ledger: Ledger, study: Study, parts: Mapping[str, str]) -> None:
-    """Final records may be added later, since no earlier result depends on them."""
+    """Final records may change until a final stage has begun, since no other result depends on them."""
     before = ledger.get("parts") or parts
     changed = [name for name in {**before, **parts} if before.get(name) != parts.get(name)]
-    changed = [name for name in changed if name != "data.final" or name in before]
+    changed = [name for name in changed if name != "data.final" or any(t.stage == "final" for t in ledger.trials())]
     if changed and ledger.has_results():
         name = study.plan.sweep.name
         raise InputError(
@@ -38,7 +38,6 @@ def check_same_study(ledger: Ledger, study: Study, parts: Mapping[str, str]) -> 
 
 def record(ledger: Ledger, study: Study, parts: Mapping[str, str], assignments: Mapping[str, Assignment]) -> None:
     plan, physics = study.plan, {stage: physics_alone(assignment) for stage, assignment in assignments.items()}
-    advice = assignments["search"].problem.advice
     ledger.put(
         parts=parts,
         finished=None,
@@ -49,8 +48,9 @@ def record(ledger: Ledger, study: Study, parts: Mapping[str, str], assignments: 
             "fits": plan.fits(),
             "spaces": {label: space.as_data() for label, space in plan.spaces.items()},
             "prior": physics["search"] | ({"final": physics["final"]} if "final" in physics else {}),
+            "outputs": study.prior.outputs,
             "symbolic": study.prior._symbolic,
-            "warnings": [f"{advice}."] if advice else [],
+            "warnings": study.warnings(assignments["search"].problem),
             "text": _as_run(study),
             "versions": _versions(),
         },

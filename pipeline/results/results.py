@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 from wpgnn.errors import InputError, WpgnnError, suggestion
 
-from ..search.advice import edges, idle_settings
+from ..search import STARTUP
+from ..search.advice import edges
 from ..spec.space import Space
 from .ledger import Fit, Ledger, Trial
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from wpgnn import Model, Prior
 
 FORMAT = 1
+PHYSICS = "physics"
 SPLITS = ("train", "validation", "test")
 
 
@@ -103,17 +105,30 @@ class Results:
         }
 
     def model(self, label: str | None = None) -> "Model":
-        """The best model of all, or of one label: the best trial's best seed, from the final stage if there is one."""
+        """The best model of all, or of one label: the best trial's best seed, from the final stage if there is one.
+
+        The label `physics` gives the physics alone, with its parameters fitted.
+        """
         from wpgnn.storage import from_dict
 
+        if label == PHYSICS and label not in self._spaces:
+            return self._physics()
         return from_dict(self._model_document(label), self._prior)
 
     def __repr__(self) -> str:
         return f"Results({str(self.folder)!r})"
 
+    def _physics(self) -> "Model":
+        from ..data.snapshot import unpack
+
+        stage = "final" if "final" in self._plan["prior"] else "search"
+        model = unpack(self._ledger.get("study"), self._prior).stages[stage].physics
+        model.info["rmse"] = self._plan["prior"].get("final", self._plan["prior"])["rmse"]
+        return model
+
     def _model_document(self, label: str | None = None) -> dict[str, Any]:
         if label is not None and label not in self._spaces:
-            raise InputError(f"{self.folder} has no label {label!r}; {suggestion(label, self._spaces)}")
+            raise InputError(f"{self.folder} has no label {label!r}; {suggestion(label, [*self._spaces, PHYSICS])}")
         best = self._best(label)
         if best is None:
             raise WpgnnError(f"{self.folder} has no model yet: no finished trial has a seed that stayed finite")
@@ -154,8 +169,13 @@ class Results:
     def _warnings(self) -> list[str]:
         found = list(self._plan["warnings"])
         for label, space in self._spaces.items():
-            found += idle_settings(label, space)
-            if (chosen := self._chosen(label)) and math.isfinite(chosen.score):
+            chosen = self._chosen(label)
+            # After a few random draws, a winner at the edge means nothing.
+            if (
+                chosen
+                and math.isfinite(chosen.score)
+                and (chosen.origin == "grid" or len(self._searched(label)) >= STARTUP)
+            ):
                 found += edges(label, space, chosen.settings)
         return found
 

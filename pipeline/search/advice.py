@@ -2,6 +2,8 @@
 
 from ..spec.space import Choices, Settings, Space
 
+WEAK_PENALTY = "validation may not leave the training data, and then the model need not follow the physics elsewhere"
+
 
 def idle_settings(label: str, space: Space) -> list[str]:
     def always(name: str, default: object, *values: object) -> bool:
@@ -38,5 +40,6 @@ def edges(label: str, space: Space, best: Settings) -> list[str]:
             low, high = axis.position(value) < 0.04, axis.position(value) > 0.96
         if ((low and value != 0) or high) and f"searching {name} " not in idle:
             side = "low" if low else "high"
-            found.append(f"{label}: the best {name}, {value:g}, is at the {side} edge of its range; try widening it.")
+            remedy = WEAK_PENALTY if low and name.startswith("gamma") else "try widening it"
+            found.append(f"{label}: the best {name}, {value:g}, is at the {side} edge of its range; {remedy}.")
     return found

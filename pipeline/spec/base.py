@@ -17,5 +17,12 @@ class Section(BaseModel):
     def _known_keys(cls, given: Any) -> Any:
         for key in given if isinstance(given, dict) else ():
             if key not in cls.model_fields:
-                raise InputError(f"unknown key; {suggestion(str(key), cls.model_fields)}", (key,))
+                nested = [
+                    f"{name}.{key}"
+                    for name, field in cls.model_fields.items()
+                    if key in getattr(field.annotation, "model_fields", ())
+                ]
+                near = suggestion(str(key), cls.model_fields)
+                hint = f"did you mean {nested[0]!r}?" if nested and near.startswith("choose") else near
+                raise InputError(f"unknown key; {hint}", (key,))
         return given

@@ -20,7 +20,7 @@ def override(source: Source, dotted: str, value: Any) -> None:
     """Put `value` at a dotted key, whose steps may be list indices or hold dots themselves. `None` removes the key."""
     steps = dotted.split(".")
     if steps[0] == "methods" and len(steps) > 1 and not source.data.get("methods"):
-        source.data["methods"] = default_methods(source.data.get("training") or {})
+        source.data["methods"] = default_methods(source.data)
     holder: Any = source.data
     path: Key = ()
     while True:

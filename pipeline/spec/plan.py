@@ -39,8 +39,7 @@ class Plan:
         search, space = self.sweep.search, self.spaces[label]
         if space.is_finite and space.grid_size() <= search.trials:
             return "grid"
-        listed = self.sweep.methods is not None and all(space.has_grid for space in self.spaces.values())
-        return search.sampler or ("grid" if listed else "tpe")
+        return search.sampler or ("grid" if space.has_grid else "tpe")
 
     def trials(self, label: str) -> int:
         return self.spaces[label].grid_size() if self.sampler(label) == "grid" else self.sweep.search.trials
@@ -68,14 +67,15 @@ def read_plan(given: str | os.PathLike[str] | Mapping[str, Any], overrides: Iter
         source = Source("the sweep", Path(), copy.copy(data))
     else:
         source = Source.read(Path(given))
-    for dotted, value in overrides:
+    # Changes to methods come last, since the default methods depend on the other keys.
+    for dotted, value in sorted(overrides, key=lambda change: change[0].partition(".")[0] == "methods"):
         override(source, dotted, value)
     try:
         sweep = Sweep.model_validate({key: value for key, value in source.data.items() if value is not None})
     except ValidationError as error:
         raise source.error(*first_problem(error)) from None
     plan = Plan(source, sweep, {}, {})
-    for label, settings in (sweep.methods or default_methods(sweep.training)).items():
+    for label, settings in (sweep.methods or default_methods(source.data)).items():
         plan.spaces[label] = _space(plan, label, settings or {})
         _check_label(plan, label)
     if plan.fits() > MAX_FITS:

@@ -120,11 +120,12 @@ def axis_of(given: Mapping[str, Any]) -> Choices | Range:
     return (Choices if "choices" in given else Range).model_validate(given)
 
 
-def default_methods(training: Mapping[str, Any]) -> dict[str, Settings]:
+def default_methods(sweep: Mapping[str, Any]) -> dict[str, Settings]:
     """For standardised units. ε stays fixed, since far from the data only γx/ε matters."""
+    search, training = (given if isinstance(given := sweep.get(key), dict) else {} for key in ("search", "training"))
 
     def between(low: float, high: float) -> Settings:
-        return {"low": low, "high": high, "log": True, "points": 4}
+        return {"low": low, "high": high, "log": True} | ({"points": 4} if search.get("sampler") == "grid" else {})
 
     decay = {} if "weight_decay" in training else {"training.weight_decay": between(1e-8, 1e-2)}
     return {

@@ -3,7 +3,7 @@
 import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from .base import Section
@@ -147,17 +147,23 @@ class DataSection(Section):
 class Pruning(Section):
     """Stop a trial early if Wilcoxon's test finds it worse than the best earlier one."""
 
-    after: Annotated[Count, Field(ge=2)] = 4
+    after: Annotated[Count, Field(ge=2, le=MAX_SEEDS)] = 4
     """The number of seeds that are compared."""
     p: Annotated[Number, Field(gt=0, lt=1)] = 0.1
     """The test's threshold."""
+
+    @model_validator(mode="after")
+    def _can_prune(self) -> "Pruning":
+        if 0.5**self.after >= self.p:
+            raise ValueError(f"{self.after} seeds give a p of {0.5**self.after:g} at best; raise after or p")
+        return self
 
 
 class Search(Section):
     """How settings are chosen."""
 
     sampler: Literal["grid", "tpe", "gp", "random"] | None = None
-    """Default: `grid` if every searched setting has a list of values, and `tpe` otherwise."""
+    """Default: `grid` for a label whose searched settings all have a list of values, and `tpe` for the others."""
     trials: Annotated[Count, Field(ge=1, le=MAX_FITS)] = 20
     """The total for each label. A grid ignores it."""
     seed: Annotated[Count, Field(ge=0)] = 0

@@ -34,7 +34,9 @@ class Mirror:
         with guarded_mlflow() as mlflow:
             store = uri or embedded.open_store(out)
             self._client = watch(mlflow.MlflowClient(store, store))
-        location = None if uri else f"{embedded.artifact_root(out)}/{digest(self._name)[:12]}"
+        # A server has its own place for artifacts. With a bare database, MLflow would use the working folder.
+        served = uri and uri.startswith(("http", "databricks"))
+        location = None if served else f"{embedded.artifact_root(out)}/{digest(self._name)[:12]}"
         experiment = self._experiment(location)
         direct = None if uri else SqliteWriter(self._client, experiment, embedded.database(out))
         self._writer = direct if direct and direct.applies() else ClientWriter(self._client, experiment)

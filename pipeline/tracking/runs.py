@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from wpgnn.configuration import configure, flatten
+
 from ..data.digest import digest
 from ..results.comparison import comparison, verdict
 from ..results.ledger import Fit, Ledger, Trial
@@ -36,7 +38,9 @@ def trial_runs(ledger: Ledger, trial: Trial) -> Iterator[Run]:
     fits = ledger.fits(trial.configuration, len(trial.scores))
     key, final = digest(trial.configuration, trial.label, trial.number), trial.stage == "final"
     name = f"{trial.label} final" if final else f"{trial.label} {trial.number}"
-    params = {"label": trial.label, "trial": trial.number, "stage": trial.stage} | trial.settings
+    params = {"label": trial.label, "trial": trial.number, "stage": trial.stage}
+    # Params cannot change, so they are logged in one spelling: 0 and 0.0 are the same setting.
+    params |= {key: value for key, value in flatten(*configure(trial.settings)).items() if key in trial.settings}
     metrics = {"score": trial.score, "seeds": len(fits), "diverged": sum(fit.status != "ok" for fit in fits)}
     for split in dict.fromkeys(split for fit in fits for split in fit.details["rmse"] if "/" not in split):
         values = spread_of([error_of(fit, split) for fit in fits])
@@ -44,14 +48,14 @@ def trial_runs(ledger: Ledger, trial: Trial) -> Iterator[Run]:
     end = max(_milliseconds(fit.finished) for fit in fits)
     yield Run(
         key,
-        digest(trial.state, trial.scores, end),
+        digest(trial.state, trial.scores, trial.active, end),
         name,
         min(map(_start, fits)),
         end,
         "KILLED" if trial.state == "pruned" else "FINISHED",
-        {"wpgnn.kind": "trial", "wpgnn.state": trial.state},
+        {"wpgnn.kind": "trial", "wpgnn.state": trial.state if trial.active else "withdrawn"},
         _params(params),
-        _metrics(metrics),
+        _metrics(metrics, step=trial.revision),  # MLflow shows the value with the highest step.
     )
     for fit in fits:
         errors = {f"rmse_{split}": value for split, value in fit.details["rmse"].items()}
@@ -87,7 +91,7 @@ def summary_run(results: Results) -> Run:
             metrics |= {f"{label}/rmse_{split}_{s}": values[s] for s in ("mean", "std") if "/" not in split}
     finished = _milliseconds(results._ledger.get("finished"))
     return Run(
-        digest("summary", results._ledger.get("parts")),
+        digest("summary", results._ledger.get("parts") | {"data.final": None}),
         digest(summary, list(artifacts), results._plan["text"]),
         "summary",
         finished,
@@ -107,17 +111,17 @@ def _milliseconds(seconds: float) -> int:
 
 
 def _params(values: Mapping[str, Any]) -> dict[str, str]:
-    return {name: str(value)[:6000] for name, value in values.items()}
+    return {name: str(list(value) if isinstance(value, tuple) else value)[:6000] for name, value in values.items()}
 
 
-def _metrics(values: Mapping[str, float | None]) -> list[tuple[str, float, int]]:
+def _metrics(values: Mapping[str, float | None], step: int = 0) -> list[tuple[str, float, int]]:
     """MLflow would turn infinity into 1.8e308, which ruins its charts, so what is not finite is logged as NaN."""
     found: dict[str, float] = {}
     for name, value in values.items():
         key = "/".join(re.sub(r"[^\w\-. ]|^\.+|^$", "_", part) for part in name.split("/"))[:230]
         key += f"_{digest(name)[:6]}" if key != name else ""
         found[key] = float(value) if value is not None and math.isfinite(value) else math.nan
-    return [(name, value, 0) for name, value in found.items()]
+    return [(name, value, step) for name, value in found.items()]
 
 
 def _markdown(text: str) -> str:

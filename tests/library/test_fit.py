@@ -176,3 +176,25 @@ def test_torch_optimizers_improve_on_the_physics_within_bounds(optimizer):
 def test_refusals(arguments, message):
     with pytest.raises(wpgnn.InputError, match=message):
         wpgnn.fit(**{"start": lag(), "data": paper_record()} | arguments)
+
+
+def test_a_long_record_with_a_hidden_start_is_found_again():
+    """From the guess, one fit over the whole record lands in a local minimum."""
+    dynamics = {"q": "w", "w": "-4*sin(q) - 0.02*w"}
+    prior = wpgnn.Prior(time="continuous", dt=0.05, states=["q", "w"], dynamics=dynamics, outputs={"y": "q"})
+    physics = wpgnn.fit(prior, wpgnn.Record(y=np.linspace(0, 1, 9)), network=wpgnn.Network(states=[])).model
+    record = wpgnn.Record(
+        y=physics.simulate(1200, initial_state=[0, 3]).y + 0.01 * np.sin(np.arange(1200) ** 2)[:, None]
+    )
+    assert physics.simulate(record, warmup=1000).x[0] == pytest.approx([0, 3], abs=0.01)
+    assert train_error(wpgnn.fit(wpgnn.fit(prior, record).model, record)) < 0.01
+
+
+def test_a_generated_surrogate_keeps_its_range_or_says_so():
+    from wpgnn.training.problem import Problem
+
+    faint = experiment(lambda x, u: 0.8 * x + 0.3 * u) * 1e-3
+    (run,) = Problem.of(lag(), faint, wpgnn.Surrogate(range={"u": (3, 5)})).surrogate
+    assert (len(run), run.u.min(), run.u.max()) == (1000, 3, 5)
+    with pytest.warns(UserWarning, match="only 0 of its 1,000"):
+        wpgnn.fit(lag(dynamics={"x": "a*x + b*sqrt(u + 2)"}), faint, surrogate=wpgnn.Surrogate(range={"u": (-9, -8)}))

@@ -52,8 +52,9 @@ def test_a_coarse_dt_is_named_with_a_remedy_that_works():
     stiff = VALID | {"time": "continuous", "dt": 1, "dynamics": {"x": "5*(u - x)"}}
     u = np.sin(0.3 * np.arange(100))
     record = wpgnn.Record(u, np.append(0, u[:-1]))
-    with pytest.warns(UserWarning, match=r"too coarse.*blows up\. Set substeps to 4"):
+    with pytest.warns(UserWarning) as remarks:
         wpgnn.fit(wpgnn.Prior(**stiff), record)
+    assert "blows up. Set substeps to 4" in str(remarks[0].message)
     assert wpgnn.fit(wpgnn.Prior(**stiff, substeps=4), record).model.info["rmse"]["train"] < 0.01
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import wpgnn_pipeline
 from support.plants import paper_model, random_model, tanks_prior, tanks_record
-from support.sweeps import ROOT, small, summary, wpgnn, written
+from support.sweeps import ROOT, mlflow_runs, small, summary, wpgnn, written
 from wpgnn.export import export_with
 from wpgnn_pipeline.execution.cpus import available_cpus
 from wpgnn_pipeline.redaction import redacted
@@ -62,6 +62,8 @@ def test_a_perfect_prior_is_said_to_be_unbeaten_and_labels_stay_text(out):
     assert "does not beat the physics" in verdict(results)[0]
     assert "does not beat the physics" in (results.folder / "report.html").read_text(encoding="utf-8")
     assert (results.folder / "fits.csv").read_text().splitlines()[1].startswith("'=1+1,")
+    assert "--label physics" in wpgnn("export", results.folder, "--format", "json", "--to", out / "model").stdout
+    assert results.model("physics").step([1.0], [0.0])[0] == [0.8187]
 
 
 @pytest.mark.parametrize("make", [paper_model, lambda: random_model(tanks_prior(), tanks_record())])
@@ -128,3 +130,19 @@ def test_cpus_respect_affinity_cgroups_and_slurm(tmp_path, monkeypatch):
     assert available_cpus(tmp_path, membership) == 4
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "3")
     assert available_cpus(tmp_path, membership) == 3
+
+
+def test_an_outside_store_follows_a_sweep_that_changes(out):
+    def run(decay, seeds, **changes):
+        sweep = small(methods={"baseline": {"training.weight_decay": decay}}, seeds=seeds, **changes)
+        uri = f"sqlite:///{out}/mlflow.db"
+        results = wpgnn_pipeline.sweep(sweep, out=out / "elsewhere", tracking_uri=uri, workers=0, quiet=True)
+        return results.summary["methods"]["baseline"]["score"]
+
+    run(0, 3)
+    score = run(0.0, 2, data=small()["data"] | {"final": small()["data"]["train"]})
+    runs = mlflow_runs(out, "small")[1]
+    named = {run.info.run_name: run for run in runs}
+    assert len(named) == len(runs)
+    assert named["baseline 0"].data.metrics["score"] == score
+    assert named["baseline final"].info.artifact_uri.startswith((out / "elsewhere").as_uri())

@@ -6,7 +6,7 @@ import pytest
 from ruamel.yaml import YAML
 
 from support.sweeps import ROOT, small
-from wpgnn import InputError
+from wpgnn import InputError, Record
 from wpgnn_pipeline.data.identity import study_parts
 from wpgnn_pipeline.data.study import read_study
 from wpgnn_pipeline.search.advice import edges, idle_settings
@@ -46,6 +46,7 @@ def test_the_published_schema_is_current_and_strict():
     ("old", "new", "message"),
     [
         ("seeds: 10", "seedz: 10", "seedz: unknown key; did you mean 'seeds'"),
+        ("seeds: 10", "trials: 10", "trials: unknown key; did you mean 'search.trials'"),
         ("seeds: 10", "seeds: true", "seeds: expected a number"),
         ("samples: 200", "sample: 200", "data.train.sample: unknown key; did you mean 'samples'"),
         ("neurons: 20", "neuron: 20", "network.neuron: .*did you mean 'neurons'"),
@@ -148,3 +149,30 @@ def test_edges():
     space = read_plan(ROOT / "sweeps/paper.yaml").spaces["pgnn"]
     assert edges("pgnn", space, {"gamma": 1e-4}) == []
     assert "low edge" in edges("pgnn", space, {"gamma": 1e-5})[0]
+
+
+def test_each_label_has_its_own_default_sampler():
+    methods = {"pgnn": {"gamma": {"low": 1, "high": 2, "points": 3}}, "wpgnn": {"sigma": {"low": 0.1, "high": 1}}}
+    plan = read_plan(small(methods=methods, search={}))
+    assert [plan.sampler(label) for label in methods] == ["grid", "tpe"]
+
+
+def test_overriding_the_default_methods_changes_only_what_is_named():
+    plan = read_plan(small(methods=None, search={}), [("methods.wpgnn.sigma", 0.1), ("training.weight_decay", 0)])
+    assert (plan.sampler("wpgnn"), list(plan.spaces["wpgnn"].searched)) == ("tpe", ["gamma_x"])
+    assert read_plan(small(methods=None)).trials("wpgnn") == 64
+
+
+def test_the_system_changes_and_adds_entries_but_hides_no_typo():
+    prior = [("prior.definitions", {"drive": "b*u", "sum": "a*x + drive"}), ("prior.dynamics.x", "sum")]
+    system = {"definitions": {"limited": "min(u, 0)", "drive": "b*limited"}}
+    assert read_study(read_plan(small(system=system), prior)).records["train"][0].noise_free.max() == 0
+    with pytest.raises(InputError, match=r"system\.parameters\.aa: no equation uses it; did you mean 'a'"):
+        read_study(read_plan(small(system={"parameters": {"aa": 0.5}})))
+
+
+def test_an_output_that_validation_lacks_is_named():
+    record = {"signals": {"u": "sin(k)"}, "samples": 30}
+    data = {"train": record, "validation": Record({"u": [1, 2, 3], "y": [0, 1, 2]})}
+    study = read_study(read_plan(small(data=data), [("prior.outputs.z", "2*x")]))
+    assert "No validation record measures z" in study.warnings(study.assignments()["search"].problem)[0]

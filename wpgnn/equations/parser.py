@@ -122,6 +122,8 @@ class _Reader:
             placeholder = f"_{len(self.words)}"
             self.words[placeholder] = word
             return f" {placeholder} "
+        if match[3] == "[":
+            raise InputError("'[' has no meaning in an equation; for a delay, add states that hold the earlier values")
         if match[3]:
             raise InputError(f"{match[0]!r} has no meaning in an equation")
         return match[0]
@@ -178,6 +180,8 @@ class _Reader:
             return self.names[name]
         if name == "pi":
             return self.graph.const(math.pi)
+        if name in ("t", "k", "time") and "k" not in self.names:
+            raise InputError(f"unknown name {name!r}; declare it, or if it is the time, make that an input")
         raise InputError(f"unknown name {name!r}; {suggestion(name, self.names)}")
 
     def _function(self, name: str, given: int) -> Function:

@@ -12,6 +12,8 @@ from .exporter import Exporter
 
 NAME = "model_card.md"
 
+_DEFAULTS = {"network.inputs": "all", "network.states": "all", "gamma_y": "as gamma_x"}
+
 
 def extended(existing: bytes, model: Model, exporter: Exporter) -> bytes:
     """The card with this format's usage. An existing card of the same model only grows, so notes below it survive."""
@@ -37,7 +39,7 @@ def describe(model: Model) -> str:
         "Outside these ranges, no data supports the model.\n" if info.get("ranges") else "",
         _table("Physical parameters", ("name", "value", "kind"), parameters),
         _table("Errors", ("data", "RMSE"), _entries(info.get("rmse"))),
-        _table("Settings", ("setting", "value"), _entries(info.get("settings"))),
+        _table("Settings", ("setting", "value"), _entries(_stated(info.get("settings") or {}))),
         _table("Sweep", ("key", "value"), _entries(info.get("sweep"))),
     ]
     return "\n".join(filter(None, sections))
@@ -62,6 +64,11 @@ def _entries(values: Mapping[str, Any] | None, prefix: str = "") -> Iterable[tup
 def _table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     lines = [f"| {' | '.join(_escaped(_shown(cell)) for cell in row)} |\n" for row in rows]
     return f"## {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}\n{''.join(lines)}" if lines else ""
+
+
+def _stated(settings: dict[str, Any]) -> dict[str, Any]:
+    """`None` stands for a default that depends on other things."""
+    return {name: _DEFAULTS.get(name) if value is None else value for name, value in settings.items()}
 
 
 def _shown(value: Any) -> str:

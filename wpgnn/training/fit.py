@@ -71,12 +71,14 @@ def fit(
     _expect("method", method, Method | None, "wpgnn.Baseline(), wpgnn.PGNN(…) or wpgnn.WPGNN(…)")
     _expect("network", network, Network | None, "wpgnn.Network(…)")
     _expect("training", training, Training | None, "wpgnn.Training(…)")
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"expected a whole number, zero or more; found {seed!r}", ("seed",))
     continued = isinstance(start, Model)
     if continued and network is not None:
         raise InputError("a model keeps its networks; to change them, start from model.prior", ("network",))
     problem = Problem.of(start, data, surrogate, scaling)
-    if problem.advice:
-        warnings.warn(problem.advice, stacklevel=2)
+    for advice in problem.advice:
+        warnings.warn(advice, stacklevel=2)
     return solve(problem, method or WPGNN(), None if continued else network or Network(), training or Training(), seed)
 
 

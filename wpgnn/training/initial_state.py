@@ -1,8 +1,11 @@
 """The initial state of a record that the model was not trained on."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..engine.sensitivity import sum_of_squares
@@ -12,14 +15,26 @@ from .levenberg_marquardt import minimize
 from .objective import output_residuals
 
 ITERATIONS = 50
+TOLERANCE = 1e-6
+FIRST_WINDOW = 16
 
 
-def estimate_initial_state(model: Model, data: Data) -> Array:
-    """Fit the estimated states to the warm-up outputs. Nothing after the warm-up is read."""
+def estimate_initial_state(model: Model, data: Data, hints: Sequence[ArrayLike] = ()) -> Array:
+    """Fit the estimated states to the warm-up outputs. Nothing after the warm-up is read.
+
+    Over a long warm-up the cost has many local minima. So the search starts from the best of the guess, a fit over ever
+    longer windows, and the initial states of training (the model's own, and `hints`), which the record may share.
+    """
     if not (data.estimated and data.warmup):
         return data.x0
     problem = _WarmUp(model, data)
-    return problem.state(minimize(problem, problem.guess, ITERATIONS, 1e-6).vector)
+    grown, window = problem.guess, FIRST_WINDOW
+    while 2 * window < data.warmup:
+        grown = minimize(_WarmUp(model, replace(data, warmup=window)), grown, ITERATIONS, TOLERANCE).vector
+        window *= 3
+    starts = [problem.guess, grown, *(np.asarray(x0)[problem.states] for x0 in (model._x0, *hints))]
+    start = min(starts, key=lambda vector: problem.evaluate(vector)[0])
+    return problem.state(minimize(problem, start, ITERATIONS, TOLERANCE).vector)
 
 
 class _WarmUp:

@@ -13,7 +13,7 @@ from ..record import Data, bind
 from .initial_state import estimate_initial_state
 from .physics_first import FittedPhysics, fit_physics
 from .step_size import step_size_advice
-from .surrogate import Surrogate, surrogate_records
+from .surrogate import Surrogate, surrogate_advice, surrogate_records
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Problem:
     surrogate: Sequence[Data]
     scaling: str
     start: FittedPhysics
-    advice: str | None = None
+    advice: Sequence[str] = ()
 
     @classmethod
     def of(cls, start: Prior | Model, data: Any, surrogate: Any = None, scaling: str = "auto") -> "Problem":
@@ -43,9 +43,11 @@ class Problem:
         points = ((physics._values, records[0], fitted.starts[0]), (prior._first_guess(), records[0], records[0].x0))
         advice = next(filter(None, (step_size_advice(prior, *point, physics._scales.output) for point in points)), None)
         try:
-            return cls(records, surrogate_records(recipe, physics, records), scaling, fitted, advice)
+            runs = surrogate_records(recipe, physics, records)
         except InputError as error:
             raise InputError(f"{error.cause}. {advice}", error.key) if advice else error from None
+        remarks = [f"{text}." for text in (advice, surrogate_advice(recipe, runs, records)) if text]
+        return cls(records, runs, scaling, fitted, remarks)
 
 
 def training_records(data: Any, prior: Prior) -> list[Data]:

@@ -17,14 +17,17 @@ if TYPE_CHECKING:
 WIDENING = 0.5
 MAX_SAMPLES = 10_000_000
 RUNAWAY = 100
-"""A generated run restarts when the prior's state is this many spreads from the training data."""
+"""A generated run restarts when the prior's state is this many spreads from the training data.
+
+The distance grows with the surrogate's reach beyond the training inputs, which a stable plant may rightly follow.
+"""
 MAX_RESTARTS = 50
 FREE_RUNS = 20
 
 
 @dataclass(frozen=True, kw_only=True)
 class Surrogate:
-    """A generated surrogate input: random levels, held for times from one sample to a twentieth of its length.
+    """A generated surrogate input: its lowest level, then random ones held for random times, then its highest.
 
     `range` gives `(low, high)` for some or all inputs. The others span their training range widened by half on each
     side, though never across zero. `samples` defaults to the longest training record's length, within 1,000 to 5,000.
@@ -48,6 +51,8 @@ class Surrogate:
 
 def surrogate_records(given: Any, physics: "Model", records: Sequence[Data]) -> list[Data]:
     """The surrogate runs, each with the prior's outputs as its `y`."""
+    if isinstance(given, list) and not given:
+        raise InputError("the list is empty", ("surrogate",))
     if isinstance(given, Surrogate):
         return _generated(given, physics, records)
     runs = []
@@ -66,9 +71,23 @@ def surrogate_records(given: Any, physics: "Model", records: Sequence[Data]) -> 
     return runs
 
 
+def surrogate_advice(given: Any, runs: Sequence[Data], records: Sequence[Data]) -> str | None:
+    kept = sum(map(len, runs))
+    if not isinstance(given, Surrogate) or 2 * kept >= _length(given, records):
+        return None
+    return (
+        f"The prior runs away on the generated surrogate input, so only {kept:,} of its {_length(given, records):,} "
+        "samples tie the model to the physics. Narrow its range, or give a surrogate input of your own"
+    )
+
+
+def _length(recipe: Surrogate, records: Sequence[Data]) -> int:
+    return recipe.samples or int(np.clip(max(map(len, records)), 1000, 5000))
+
+
 def _generated(recipe: Surrogate, physics: "Model", records: Sequence[Data]) -> list[Data]:
     rng = np.random.default_rng([recipe.seed, 0x5A])
-    samples = recipe.samples or int(np.clip(max(map(len, records)), 1000, 5000))
+    samples = _length(recipe, records)
     names = physics.inputs or physics.states
     chosen(list(recipe.range), names, ("regularization", "range"))
     if physics.inputs:
@@ -95,19 +114,24 @@ def _stratified(span: Sequence[float], count: int, rng: np.random.Generator) -> 
 
 
 def _levels(span: Sequence[float], samples: int, rng: np.random.Generator) -> Array:
-    """Holds are log-uniform, so that both fast and slow dynamics are driven."""
-    holds = np.exp(rng.uniform(0, np.log(max(samples / 20, 2)), samples)).astype(int)
-    holds = holds[: np.searchsorted(np.cumsum(holds), samples) + 1]
-    return np.repeat(_stratified(span, len(holds), rng), holds)[:samples]
+    """Holds are log-uniform, to drive both fast and slow dynamics. A long one at each end lets slow states get far."""
+    long = samples // 8
+    varied = samples - 2 * long
+    holds = np.exp(rng.uniform(0, np.log(max(samples / 20, 2)), varied)).astype(int)
+    holds = holds[: np.searchsorted(np.cumsum(holds), varied) + 1]
+    levels = np.repeat(_stratified(span, len(holds), rng), holds)[:varied]
+    return np.concatenate([np.full(long, span[0]), levels, np.full(long, span[1])])
 
 
 def _while_bounded(physics: "Model", u: Array, restarts: int) -> list[Data]:
     """Run the prior on `u`, and start again from the training state wherever it runs away, as unstable plants do."""
     engine, scales = physics._engine(), physics._scales
     runs: list[Data] = []
+    states, start = len(physics.states), np.column_stack([np.tile(physics._x0, (len(u), 1)), u])
+    limit = RUNAWAY * scales.state * np.max(np.abs(start - scales.mean) / scales.spread, initial=1.0)
     for _ in range(restarts):
         run, _ = engine.run(physics._theta(), physics._x0, u)
-        near = (np.abs(run.x - scales.mean[: len(scales.state)]) < RUNAWAY * scales.state).all(axis=1)
+        near = (np.abs(run.x - scales.mean[:states]) < limit).all(axis=1)
         if near.all():
             return [*runs, Data(u, run.y, physics._x0)] if len(u) else runs
         # Stopping well short leaves the completed model room to differ from the prior without blowing up.
