@@ -56,16 +56,20 @@ def run_sweep(plan: Plan, options: Options, display: Display) -> Results:
             display.say(f"{plan.sweep.name}: {plan.fits():,} fits, with results in {folder}")
             for warning in ledger.get("plan")["warnings"]:
                 display.say(f"Warning: {warning}")
-            schedule = Schedule(plan, parts, ledger)
-            if first := schedule.next_job():
-                with _executor(assignments, plan.sweep.time_limit, options, display) as executor:
+            with contextlib.ExitStack() as workers, ThreadPoolExecutor(1) as meanwhile:
+                schedule = Schedule(plan, parts, ledger)
+                if first := schedule.next_job():
+                    executor = workers.enter_context(_executor(assignments, plan.sweep.time_limit, options, display))
                     executor.submit(first)
                     _run_fits(schedule, executor, display)
-            display.close()
-            if schedule.reused:
-                display.say(f"{schedule.reused:,} of {schedule.finished:,} fits were in the ledger already.")
-            results = Results(folder, prior=study.prior)
-            _publish(results, ledger, tracker, options.storage, display)
+                display.close()
+                if schedule.reused:
+                    display.say(f"{schedule.reused:,} of {schedule.finished:,} fits were in the ledger already.")
+                # Ray takes seconds to stop, mostly waiting.
+                stopped = meanwhile.submit(workers.pop_all().close)
+                results = Results(folder, prior=study.prior)
+                _publish(results, ledger, tracker, options.storage, display)
+                stopped.result()
     return results
 
 

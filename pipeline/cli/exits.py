@@ -1,6 +1,7 @@
 """How the command ends: 0 done, 2 bad input, 1 anything else, 130 interrupted."""
 
 import errno
+import gc
 import io
 import os
 import signal
@@ -37,6 +38,8 @@ def main() -> None:
         if isinstance(error, OSError | sqlite3.OperationalError):
             _end(1, f"Error: {_storage_trouble(error)}")
         raise
+    finally:
+        gc.freeze()  # Collecting the libraries' objects at exit would take a second.
 
 
 def _interrupt(number: int, frame: object) -> None:

@@ -117,9 +117,7 @@ def _on_test(summary: dict[str, Any], label: str) -> list[str]:
     if test["mean"] is None:
         return [f"On the test data {test['values'].count(None)} seed(s) of {label} blow up. That changed no choice."]
     if alone is not None and test["mean"] >= alone:
-        return [
-            f"On the test data {label} does not beat the physics alone ({number(test['mean'])} against {number(alone)})."
-        ]
+        return [f"On the test data {label} does not beat the physics ({number(test['mean'])} against {number(alone)})."]
     return []
 
 
