@@ -48,7 +48,8 @@ def measured(name: str) -> None:
         cells = {label: method.get("final", method)["rmse"][key] for label, method in summary["methods"].items()}
         shown = (f"{label} {mean(rmse):.3g} ± {rmse['std'] or 0:.2g}" for label, rmse in cells.items())
         print(f"  {key}: physics {physics[key] or float('inf'):.3g}, {', '.join(shown)}")
-    return None
+    before = (f"{label} {mean(method['rmse']['test']):.3g}" for label, method in summary["methods"].items())
+    return print(f"  before the final stage: physics {summary['prior']['rmse']['test']:.3g}, {', '.join(before)}")
 
 
 if __name__ == "__main__":

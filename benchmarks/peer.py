@@ -153,7 +153,7 @@ def main() -> None:
     if not DATA.is_dir():
         return print("Cascaded Tanks and Silverbox are skipped: WPGNN_DATA, the folder of the data sets, is not set.")
     assignment, fixed = shipped("cascaded_tanks", {"data.root": str(DATA / "cascaded_tanks")})
-    settings = fixed | {"gamma_x": 3e-3, "sigma": 0.3, "training.weight_decay": 1e-3}
+    settings = fixed | {"gamma_x": 1e-4, "sigma": 0.3, "training.weight_decay": 1e-3}
     options = [(50, 0.01, 100, 50), (50, 0.01, 300, 50), (200, 0.003, 1000, 100)]
     compare("cascaded tanks", (assignment, settings), options, (cold, warm))
     # Weight decay only, which spares jax-sysid the all-pairs weights on a long record.

@@ -14,10 +14,17 @@ from jax_sysid.models import Model
 jax.config.update("jax_enable_x64", True)
 OPERATIONS = {"add": jnp.add, "sub": jnp.subtract, "mul": jnp.multiply, "div": jnp.divide, "neg": jnp.negative}
 OPERATIONS |= {"sqrt": jnp.sqrt, "min": jnp.minimum, "max": jnp.maximum}
-compiling: list[float] = []
-jax.monitoring.register_event_duration_secs_listener(
-    lambda event, seconds, **_: compiling.append(seconds) if "backend_compile" in event or "to_mlir" in event else None
-)
+compiling: list[tuple[float, float]] = []
+
+
+def note_compiling(event: str, seconds: float, **_: Any) -> None:
+    """Tracing, lowering and compiling. An event that ends later takes the place of those that it encloses."""
+    if "/compile/" in event:
+        began = time.perf_counter() - seconds
+        compiling[:] = [*(span for span in compiling if span[0] < began), (began, seconds)]
+
+
+jax.monitoring.register_event_duration_secs_listener(note_compiling)
 
 
 class Plant:
@@ -81,7 +88,12 @@ def fit(plant: Plant, start: list[Any], options: dict[str, Any]) -> dict[str, An
         model.fit(np.array(a["y"] / a["y_unit"]), np.array(a["u"]))
     seconds = time.perf_counter() - began
     theta = [np.asarray(part).tolist() for part in model.params]
-    return {"seconds": seconds, "compiling": sum(compiling), "theta": theta, "x0": plant.raw(model.x0).tolist()}
+    return {
+        "seconds": seconds,
+        "compiling": sum(took for _, took in compiling),
+        "theta": theta,
+        "x0": plant.raw(model.x0).tolist(),
+    }
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """One Ray task for each configuration and seed. Data go out through Ray and results come back as values."""
 
+import contextlib
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -90,7 +91,8 @@ class OnRay:
     def cancel(self) -> None:
         """On a Ray that outlives the sweep, its tasks would otherwise run on."""
         for reference in self._tasks:
-            self._ray.cancel(reference, force=True)
+            with contextlib.suppress(Exception):  # Ray may be what failed, and that error must not be hidden.
+                self._ray.cancel(reference, force=True)
 
     def _result(self, reference: Any) -> dict[str, Any] | None:
         task = self._tasks.pop(reference)

@@ -198,3 +198,9 @@ def test_a_generated_surrogate_keeps_its_range_or_says_so():
     assert (len(run), run.u.min(), run.u.max()) == (1000, 3, 5)
     with pytest.warns(UserWarning, match="only 0 of its 1,000"):
         wpgnn.fit(lag(dynamics={"x": "a*x + b*sqrt(u + 2)"}), faint, surrogate=wpgnn.Surrogate(range={"u": (-9, -8)}))
+
+
+def test_a_generated_surrogate_does_not_rest_where_a_tank_is_empty():
+    table = experiment(lambda x, u: x + 0.3 * (u + 1.5) - 0.4 * x**0.5 - 0.02 * x**2, x=1.0, noise=0.002) + [1.5, 0]
+    prior = lag(dynamics={"x": "x + b*u - a*sqrt(max(x, 1e-6))"})
+    assert train_error(wpgnn.fit(prior, table, surrogate=wpgnn.Surrogate(range={"u": (0, 5)}))) < 0.003

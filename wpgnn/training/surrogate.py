@@ -27,7 +27,7 @@ FREE_RUNS = 20
 
 @dataclass(frozen=True, kw_only=True)
 class Surrogate:
-    """A generated surrogate input: its lowest level, then random ones held for random times, then its highest.
+    """A generated surrogate input: a low level, then random ones held for random times, then a high one.
 
     `range` gives `(low, high)` for some or all inputs. The others span their training range widened by half on each
     side, though never across zero. `samples` defaults to the longest training record's length, within 1,000 to 5,000.
@@ -114,13 +114,17 @@ def _stratified(span: Sequence[float], count: int, rng: np.random.Generator) -> 
 
 
 def _levels(span: Sequence[float], samples: int, rng: np.random.Generator) -> Array:
-    """Holds are log-uniform, to drive both fast and slow dynamics. A long one at each end lets slow states get far."""
-    long = samples // 8
+    """Holds are log-uniform, to drive both fast and slow dynamics. Two long ones let slow states get far.
+
+    Those stay a tenth of the span inside its ends. At the very ends physics tends to be singular, as in an empty tank,
+    and a run that rests on a kink stalls the optimiser.
+    """
+    long, margin = samples // 8, (span[1] - span[0]) / 10
     varied = samples - 2 * long
     holds = np.exp(rng.uniform(0, np.log(max(samples / 20, 2)), varied)).astype(int)
     holds = holds[: np.searchsorted(np.cumsum(holds), varied) + 1]
     levels = np.repeat(_stratified(span, len(holds), rng), holds)[:varied]
-    return np.concatenate([np.full(long, span[0]), levels, np.full(long, span[1])])
+    return np.concatenate([np.full(long, span[0] + margin), levels, np.full(long, span[1] - margin)])
 
 
 def _while_bounded(physics: "Model", u: Array, restarts: int) -> list[Data]:
