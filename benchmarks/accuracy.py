@@ -7,9 +7,12 @@ import statistics
 import sys
 from typing import Any
 
+from wpgnn.evaluation import fit_and_score
 from wpgnn_pipeline import Results
+from wpgnn_pipeline.data.study import read_study
+from wpgnn_pipeline.spec.plan import read_plan
 
-from .common import DATA, ROOT, run_sweep, seconds
+from .common import DATA, ROOT, SWEEPS, run_sweep, seconds
 
 OUT = ROOT / ".bench/runs"
 DRAWS = range(5)
@@ -37,6 +40,20 @@ def paper(name: str) -> None:
         print(f"  {label} worst training seed: {100 * max(max(rmse['train']['values']) for rmse in results):.3g}")
 
 
+def more_draws(count: int = 30) -> None:
+    """How often the published settings put W-PGNN ahead of PGNN, since five draws are few."""
+    means: dict[str, list[float]] = {"pgnn": [], "wpgnn": []}
+    for draw in range(count):
+        plan = read_plan(SWEEPS / "paper_table.yaml", [("data.seed", draw)])
+        assignment = read_study(plan).assignments()["search"]
+        for label, found in means.items():
+            fits = (fit_and_score(assignment, plan.spaces[label].fixed, seed, None) for seed in range(10))
+            found.append(100 * statistics.mean(fit.rmse["test"] for fit in fits))
+    ahead = sum(ours < theirs for theirs, ours in zip(*means.values(), strict=True))
+    medians = ", ".join(f"{label} {statistics.median(found):.3g}" for label, found in means.items())
+    print(f"\n{count} draws, median test RMSE ×1e-2: {medians}; wpgnn is ahead in {ahead}")
+
+
 def measured(name: str) -> None:
     if not (DATA / name).is_dir():
         return print(f"\n{name} is skipped: there is no {DATA / name}")
@@ -53,5 +70,8 @@ def measured(name: str) -> None:
 
 
 if __name__ == "__main__":
-    for sweep in sys.argv[1:] or ("paper_table", "paper", *MEASURED):
-        (measured if sweep in MEASURED else paper)(sweep)
+    for sweep in sys.argv[1:] or ("paper_table", "paper", "draws", *MEASURED):
+        if sweep == "draws":
+            more_draws()
+        else:
+            (measured if sweep in MEASURED else paper)(sweep)

@@ -54,6 +54,8 @@ def run_sweep(plan: Plan, options: Options, display: Display) -> Results:
             assignments = study.assignments()
             manifest.record(ledger, study, parts, assignments)
             display.say(f"{plan.sweep.name}: {plan.fits():,} fits, with results in {folder}")
+            if plan.source.note:
+                display.say(f"{plan.source.title}: {plan.source.note}")
             for warning in ledger.get("plan")["warnings"]:
                 display.say(f"Warning: {warning}")
             with contextlib.ExitStack() as workers, ThreadPoolExecutor(1) as meanwhile:

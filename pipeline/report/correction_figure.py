@@ -64,7 +64,7 @@ def correction(evidence: Evidence) -> Figure | None:
                 in_view[row].append(bands[1][(along >= low) & (along <= high) | (label == evidence.best_label)])
             ax.set_xlabel(name)
             ax.locator_params(nbins=5 if len(seen) < 4 else 2)
-            canvas.titled(ax, f"added to {title}")
+            canvas.titled(ax, f"added to {title}" if name == seen[0] else "")
     for panels, shown in zip(axes, in_view.values(), strict=True):
         for ax in panels:  # One scale for each row, so that a small effect looks small.
             canvas.limit_to(ax, np.concatenate(shown), 0.3)

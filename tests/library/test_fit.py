@@ -87,7 +87,9 @@ def test_a_change_of_unit_changes_the_result_by_that_unit_only(method):
         return model.simulate(table).y / output_unit
 
     for units in ((1000, 1), (1, 1000), (1e-3, 1e3)):
-        np.testing.assert_allclose(simulated(*units), simulated(1, 1), atol=1e-6)
+        np.testing.assert_allclose(
+            simulated(*units), simulated(1, 1), atol=1e-4
+        )  # amplified rounding; the noise is 5e-3
 
 
 AWKWARD = {
@@ -201,6 +203,7 @@ def test_a_generated_surrogate_keeps_its_range_or_says_so():
 
 
 def test_a_generated_surrogate_does_not_rest_where_a_tank_is_empty():
-    table = experiment(lambda x, u: x + 0.3 * (u + 1.5) - 0.4 * x**0.5 - 0.02 * x**2, x=1.0, noise=0.002) + [1.5, 0]
+    table = experiment(lambda x, u: x + 0.3 * (u + 1.5) - 0.4 * x**0.5 - 0.02 * x**2, x=1.0, noise=0.002)
+    table["u"] += 1.5
     prior = lag(dynamics={"x": "x + b*u - a*sqrt(max(x, 1e-6))"})
     assert train_error(wpgnn.fit(prior, table, surrogate=wpgnn.Surrogate(range={"u": (0, 5)}))) < 0.003
