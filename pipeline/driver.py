@@ -3,6 +3,7 @@
 import contextlib
 import os
 import time
+import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -140,7 +141,8 @@ def _publish(results: Results, ledger: Ledger, tracker: Tracker, storage: str | 
     from .report import write_report
 
     write_results(results)
-    with ThreadPoolExecutor(1) as meanwhile:
+    # Both threads silence warnings, which is not thread-safe; the outer block puts the user's filters back.
+    with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(1) as meanwhile:
         studies = meanwhile.submit(write_studies, results.folder, storage)
         write_report(results)
     ledger.put(finished=time.time())

@@ -51,7 +51,7 @@ class Display:
             if self._bar is None:
                 columns = BarColumn(), MofNCompleteColumn(), TextColumn("fits  {task.description}", markup=False)
                 self._bar = Progress(*columns, console=self._console, transient=True, refresh_per_second=4)
-                self._bar.add_task("")
+                self._bar.add_task("", total=schedule.total)
                 self._bar.start()
             task = self._bar.task_ids[0]
             self._bar.update(task, completed=schedule.finished, total=schedule.total, description=", ".join(parts))

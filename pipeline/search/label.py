@@ -77,10 +77,6 @@ class LabelSearch:
             self._settle(trial, "complete")
         return len(scores) == self._seeds
 
-    @property
-    def done(self) -> bool:
-        return self._begun == self._total and not self._scores and not self._wants_final
-
     def _settle(self, trial: Trial, state: str) -> None:
         scores = [score for _, score in sorted(self._scores.pop((trial.stage, trial.number)).items())]
         if (trial.state, trial.scores, trial.active) != (state, scores, True):

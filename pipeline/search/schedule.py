@@ -41,10 +41,6 @@ class Schedule:
         self.best: Trial | None = None
 
     @property
-    def done(self) -> bool:
-        return all(search.done for search in self._searches)
-
-    @property
     def total(self) -> int:
         return self._planned - sum(search.spared for search in self._searches)
 
