@@ -81,7 +81,7 @@ VALUES = [0.0, 1e-200, 1e-9, 0.3, 0.5, 0.999999999, 1.0, 1.5707963, 2.0, 3.0, 40
 @pytest.mark.parametrize("name", ["paper", "tanks"])
 def test_a_free_run_equals_the_librarys(name, difference, request, record_property):
     found = difference(request.getfixturevalue(name), 500)
-    record_property("difference", found)
+    record_property("difference", float(found))
     assert found < 1e-9
 
 
