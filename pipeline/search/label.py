@@ -9,6 +9,7 @@ from ..data.identity import configuration_key
 from ..results.ledger import Ledger, Trial
 from ..spec.plan import Plan
 from . import STARTUP
+from .history import History
 
 Request = tuple[Trial, range]
 """A trial, and the seeds that it needs now."""
@@ -35,11 +36,11 @@ class LabelSearch:
         self._drawn = sum(trial.origin == self._origin for trial in searched)
         self.trials = self._grid(searched) if self._sampler == "grid" else self._still_wanted(searched)
         self._tried: set[str] | None = None
+        self._history = History()
         self._begun = 0
         self.spared = 0  # fits that pruning made needless
-        self._leaders: list[Trial | None] = [
-            None
-        ]  # the best complete trial among the first n, as far as all are settled
+        # The best complete trial among the first n, as far as all are settled.
+        self._leaders: list[Trial | None] = [None]
         self._scores: dict[tuple[str, int], dict[int, float]] = {}  # of the trials under way
         self._undecided: deque[tuple[int, Trial]] = deque()
         self._mark(stored)
@@ -112,7 +113,7 @@ class LabelSearch:
         if self._tried is None:
             self._tried = {point_key(trial.settings) for trial in self.trials}
         seed, seen = int(digest(self._search.seed, self.label, self._drawn)[:8], 16), self._visible(position)
-        told, pending = (self.trials[:seen], self.trials[seen:]) if learns else ([], [])
+        told, pending = (self._history.recall(self.trials, seen), self.trials[seen:]) if learns else ([], [])
         settings = suggest(self._space, self._sampler if learns else "random", seed, told, pending, self._tried)
         self._tried.add(point_key(settings))
         self._drawn += 1

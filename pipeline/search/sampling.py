@@ -19,8 +19,6 @@ from ..results.ledger import Trial
 from ..spec.space import WHOLE_NUMBERS, Choices, Settings, Space
 from . import STARTUP
 
-REMEMBERED = 100
-"""A sampler sees this many of the best trials and as many of the latest, so a suggestion's cost has a ceiling."""
 REDRAWS = 50
 
 
@@ -63,14 +61,10 @@ def suggest(
     shape = distributions(space)
     with quiet():
         study = optuna.create_study(sampler=_sampler(sampler, seed))
-        best = {trial.number for trial in sorted(told, key=Trial.rank)[:REMEMBERED]}
         for trial in told:
-            if trial.number in best or trial.number >= told[-min(REMEMBERED, len(told))].number:
-                # Errors span decades, which a surrogate model fits better in the logarithm.
-                value = math.log(max(trial.score, 1e-300))
-                study.add_trial(
-                    create_trial(params=parameters(space, trial.settings), distributions=shape, value=value)
-                )
+            # Errors span decades, which a surrogate model fits better in the logarithm.
+            value = math.log(max(trial.score, 1e-300))
+            study.add_trial(create_trial(params=parameters(space, trial.settings), distributions=shape, value=value))
         for trial in pending:
             study.enqueue_trial(parameters(space, trial.settings))
             study.ask(shape)

@@ -87,9 +87,8 @@ def test_a_change_of_unit_changes_the_result_by_that_unit_only(method):
         return model.simulate(table).y / output_unit
 
     for units in ((1000, 1), (1, 1000), (1e-3, 1e3)):
-        np.testing.assert_allclose(
-            simulated(*units), simulated(1, 1), atol=1e-4
-        )  # amplified rounding; the noise is 5e-3
+        # The tolerance allows for amplified rounding. The noise is 5e-3.
+        np.testing.assert_allclose(simulated(*units), simulated(1, 1), atol=1e-4)
 
 
 AWKWARD = {

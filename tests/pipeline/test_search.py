@@ -7,7 +7,8 @@ import pytest
 
 from support.sweeps import small
 from wpgnn.evaluation import Scored
-from wpgnn_pipeline.results.ledger import Ledger
+from wpgnn_pipeline.results.ledger import Ledger, Trial
+from wpgnn_pipeline.search.history import History
 from wpgnn_pipeline.search.schedule import Schedule
 from wpgnn_pipeline.spec.plan import read_plan
 
@@ -61,6 +62,26 @@ def test_tpe_homes_in_and_the_seed_matters(tmp_path):
 
     assert distances("tpe", 0)[10] < 0.5 * distances("random", 0)[10]
     assert distances("tpe", 0) != distances("tpe", 1)
+
+
+def test_a_sampler_is_told_at_most_a_hundred_trials_with_the_best_and_the_latest():
+    rng, history = random.Random(0), History()
+    trials = [Trial("wpgnn", "search", number, "tpe", {}, "", "complete", [rng.random()]) for number in range(1000)]
+    assert history.recall(trials, 100) == trials[:100]
+    for settled in (101, 102, 350, 997):
+        told = history.recall(trials, settled)
+        numbers = [trial.number for trial in told]
+        best = sorted(range(settled), key=lambda number: trials[number].scores)[:50]
+        assert told == History().recall(trials, settled)
+        assert numbers == sorted(set(numbers))
+        assert len(numbers) <= 100
+        assert {0, *best, *range(settled - 25, settled)} <= set(numbers) <= set(range(settled))
+
+
+def test_a_search_longer_than_its_history_resumes_to_the_same_trials(tmp_path):
+    sweep = {"search": {"sampler": "tpe", "trials": 120}, "seeds": 1}
+    run(tmp_path / "b", workers=4, stop_after=110, **sweep)
+    assert run(tmp_path / "a", **sweep)[1] == run(tmp_path / "b", workers=3, **sweep)[1]
 
 
 def test_trials_and_seeds_are_totals(tmp_path):
