@@ -59,7 +59,7 @@ def run_sweep(plan: Plan, options: Options, display: Display) -> Results:
                 display.say(f"{plan.source.title}: {plan.source.note}")
             for warning in ledger.get("plan")["warnings"]:
                 display.say(f"Warning: {warning}")
-            with contextlib.ExitStack() as workers, ThreadPoolExecutor(1) as meanwhile:
+            with contextlib.ExitStack() as workers:
                 schedule = Schedule(plan, parts, ledger)
                 if first := schedule.next_job():
                     executor = workers.enter_context(_executor(assignments, plan.sweep.time_limit, options, display))
@@ -68,12 +68,19 @@ def run_sweep(plan: Plan, options: Options, display: Display) -> Results:
                 display.close()
                 if schedule.reused:
                     display.say(f"{schedule.reused:,} of {schedule.finished:,} fits were in the ledger already.")
-                # Ray takes seconds to stop, mostly waiting.
-                stopped = meanwhile.submit(workers.pop_all().close)
-                results = Results(folder, prior=study.prior)
-                _publish(results, ledger, tracker, options.storage, display)
-                stopped.result()
+                with _second_thread() as meanwhile:
+                    stopped = meanwhile.submit(workers.pop_all().close)  # Ray takes seconds to stop, mostly waiting.
+                    results = Results(folder, prior=study.prior)
+                    _publish(results, ledger, tracker, options.storage, display)
+                    stopped.result()
     return results
+
+
+@contextlib.contextmanager
+def _second_thread() -> Iterator[ThreadPoolExecutor]:
+    """Warning filters are shared, so one thread can undo what another has silenced. Both are silenced throughout."""
+    with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(1) as pool:
+        yield pool
 
 
 @contextlib.contextmanager
@@ -94,13 +101,11 @@ def _executor(
     except Exception as error:
         raise InputError(f"the physics cannot be sent to workers ({error}); use --workers 0") from None
     with contextlib.ExitStack() as stack:
-        with ThreadPoolExecutor(1) as meanwhile:
+        with _second_thread() as meanwhile:
             meanwhile.submit(load_kernels)  # On a cold cache they compile while Ray starts.
             size = sum(map(len, payloads.values()))
             ray = stack.enter_context(ray_session(None if address == "local" else address, options.workers, size))
-        executor = OnRay(ray, payloads, time_limit, options.workers, display.say)
-        stack.callback(executor.cancel)
-        yield executor
+        yield OnRay(ray, payloads, time_limit, options.workers, display.say)
 
 
 def _run_fits(schedule: Schedule, executor: Executor, display: Display) -> None:
@@ -141,8 +146,7 @@ def _publish(results: Results, ledger: Ledger, tracker: Tracker, storage: str | 
     from .report import write_report
 
     write_results(results)
-    # Both threads silence warnings, which is not thread-safe; the outer block puts the user's filters back.
-    with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(1) as meanwhile:
+    with _second_thread() as meanwhile:
         studies = meanwhile.submit(write_studies, results.folder, storage)
         write_report(results)
     ledger.put(finished=time.time())

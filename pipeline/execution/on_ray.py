@@ -1,6 +1,5 @@
 """One Ray task for each configuration and seed. Data go out through Ray and results come back as values."""
 
-import contextlib
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -49,6 +48,8 @@ def _task_function() -> Callable[..., Any]:
 
 
 class OnRay:
+    """Tasks are never cancelled: Ray aborts the driver if one finishes at that moment. Disconnecting ends them."""
+
     def __init__(
         self,
         ray: Any,
@@ -87,12 +88,6 @@ class OnRay:
         ready, _ = self._ray.wait(list(self._tasks), num_returns=len(self._tasks), timeout=0)
         results = [(self._tasks[reference].job, self._result(reference)) for reference in ready]
         return [(job, result) for job, result in results if result is not None]
-
-    def cancel(self) -> None:
-        """On a Ray that outlives the sweep, its tasks would otherwise run on."""
-        for reference in self._tasks:
-            with contextlib.suppress(Exception):  # Ray may be what failed, and that error must not be hidden.
-                self._ray.cancel(reference, force=True)
 
     def _result(self, reference: Any) -> dict[str, Any] | None:
         task = self._tasks.pop(reference)
