@@ -102,7 +102,7 @@ def verdict(results: Results) -> list[str]:
         if name != label and trial.score - mean < max(deviation, _mean_and_deviation(trial.scores)[1])
     ]
     if alike:
-        lines.append(f"{label} and {', '.join(alike)} differ by less than their seeds do, perhaps by chance.")
+        lines.append(f"On validation, {label} and {', '.join(alike)} differ by less than their seeds do.")
     if seeds == 1 and len(chosen) > 1:
         lines.append("With one seed, nothing says whether the methods differ by more than chance.")
     return lines + _on_test(summary, label)
