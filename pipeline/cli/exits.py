@@ -1,5 +1,6 @@
 """How the command ends: 0 done, 2 bad input, 1 anything else, 130 interrupted."""
 
+import contextlib
 import errno
 import gc
 import io
@@ -26,13 +27,14 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
+    sys.unraisablehook = _unraisable
     try:
         from .commands import app
 
         app(prog_name="wpgnn")
     except BaseException as error:
         if _interrupted.is_set():
-            _end(130, "Interrupted." + " The same command resumes the sweep." * (sys.argv[1:2] == ["sweep"]))
+            _end_interrupted()
         if isinstance(error, WpgnnError):
             _end(2 if isinstance(error, InputError) else 1, f"Error: {error}")
         if isinstance(error, OSError | sqlite3.OperationalError):
@@ -53,6 +55,13 @@ def _interrupt(number: int, frame: object) -> None:
     raise KeyboardInterrupt
 
 
+def _unraisable(report: "sys.UnraisableHookArgs") -> None:
+    """An interrupt that lands in a native callback or a finaliser is printed and then dropped."""
+    if report.exc_type is KeyboardInterrupt:
+        _end_interrupted()
+    sys.__unraisablehook__(report)
+
+
 def _storage_trouble(error: OSError | sqlite3.OperationalError) -> str:
     place = f" ({error.filename})" if isinstance(error, OSError) and error.filename else ""
     if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT) or "disk is full" in str(error):
@@ -60,6 +69,15 @@ def _storage_trouble(error: OSError | sqlite3.OperationalError) -> str:
     if "disk I/O error" in str(error):
         return "the ledger cannot be written; is the disk full? Mend that and run the same command again."
     return f"{getattr(error, 'strerror', None) or error}{place}"
+
+
+def _end_interrupted() -> NoReturn:
+    """Exit handlers are skipped, since a library that was cut short can crash in its own."""
+    with contextlib.suppress(OSError):
+        hint = " The same command resumes the sweep." * (sys.argv[1:2] == ["sweep"])
+        print(f"Interrupted.{hint}", file=sys.stderr, flush=True)
+        sys.stdout.flush()
+    os._exit(130)
 
 
 def _end(status: int, message: str) -> NoReturn:

@@ -3,12 +3,10 @@
 import contextlib
 import logging
 import os
-import signal
 import socket
 import subprocess
 import sys
 import tempfile
-import threading
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -17,6 +15,7 @@ from wpgnn.errors import InputError, WpgnnError
 
 from ..guards import ONE_THREAD, environment, guarded_ray
 from .cpus import available_cpus
+from .interrupts import interrupts_held
 
 LONGEST_TEMP_FOLDER = 39  # bytes: Ray's sockets lie beneath it, and a socket's path is short
 SMALLEST_STORE = 100 * 2**20
@@ -47,9 +46,14 @@ def ray_session(address: str | None, workers: int | None, payload_bytes: int) ->
 
 
 def _start(ray: Any, options: dict[str, Any]) -> None:
-    handler = signal.getsignal(signal.SIGTERM)
+    """A Ray that is interrupted half-way through its start cannot be shut down, and crashes the process later."""
     try:
-        with environment(ONE_THREAD), warnings.catch_warnings(action="ignore"):
+        with (
+            interrupts_held(),
+            _without_signal_handlers(ray),
+            environment(ONE_THREAD),
+            warnings.catch_warnings(action="ignore"),
+        ):
             ray.init(**options, logging_level=logging.CRITICAL, log_to_driver=False)
     except Exception as error:
         cause = " ".join(str(error).split())
@@ -59,9 +63,18 @@ def _start(ray: Any, options: dict[str, Any]) -> None:
             f"cannot join Ray at {options['address']}: {cause} Run the sweep on one of the cluster's nodes, "
             "with its RAY_AUTH_MODE and RAY_AUTH_TOKEN"
         ) from None
+
+
+@contextlib.contextmanager
+def _without_signal_handlers(ray: Any) -> Iterator[None]:
+    """Ray would take over SIGTERM, in Python and in native code, and answer it with a stack trace."""
+    utils, constants = ray._private.utils, ray._private.ray_constants
+    kept = utils.set_sigterm_handler, constants.RAY_DISABLE_FAILURE_SIGNAL_HANDLER
+    utils.set_sigterm_handler, constants.RAY_DISABLE_FAILURE_SIGNAL_HANDLER = lambda handler: None, True
+    try:
+        yield
     finally:
-        if handler is not None and threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, handler)  # Ray puts its own in.
+        utils.set_sigterm_handler, constants.RAY_DISABLE_FAILURE_SIGNAL_HANDLER = kept
 
 
 def _check_reachable(address: str) -> None:

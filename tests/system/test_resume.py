@@ -4,6 +4,7 @@ import os
 import random
 import signal
 import subprocess
+import sys
 import time
 
 import pytest
@@ -67,6 +68,36 @@ def test_kills_at_random_moments_lose_nothing(tmp_path, sampler, kills):
     assert finished_fits(out / "small").items() >= kept.items() > set()
     assert outcome(out / "small") == outcome(calm / "small")
     assert_whole(out, "small", 128, 16)
+
+
+INTERRUPTED_START = """
+import os, signal, sys
+from wpgnn_pipeline.execution.ray_session import ray_session
+from wpgnn_pipeline.guards import guarded_ray
+
+signal.signal(signal.SIGTERM, signal.default_int_handler)
+with guarded_ray(local=True) as ray:
+    connect = ray._raylet.CoreWorker
+
+def interrupted(*args, **kwargs):
+    worker, ray._raylet.CoreWorker = connect(*args, **kwargs), connect
+    os.kill(os.getpid(), int(sys.argv[1]))
+    return worker
+
+ray._raylet.CoreWorker = interrupted
+try:
+    with ray_session(None, 1, 0):
+        print("not interrupted")
+except KeyboardInterrupt:
+    with ray_session(None, 1, 0):
+        print(ray.get(ray.put("started again")))
+"""
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_ray_starts_again_after_an_interrupt_half_way_through_its_start(number):
+    with started(sys.executable, "-c", INTERRUPTED_START, int(number)) as notebook:
+        assert (notebook.communicate(timeout=120)[0], notebook.returncode) == ("started again\n", 0)
 
 
 def test_one_driver_for_a_sweep_and_two_sweeps_in_a_folder(tmp_path):
