@@ -1,5 +1,6 @@
 """How the command ends: 0 done, 2 bad input, 1 anything else, 130 interrupted."""
 
+import atexit
 import contextlib
 import errno
 import gc
@@ -27,6 +28,7 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
+        atexit.register(signal.signal, number, signal.SIG_IGN)  # So that a finished command keeps its status.
     sys.unraisablehook = _unraisable
     try:
         from .commands import app
