@@ -1,5 +1,6 @@
 """Ray clusters on test hosts of our own."""
 
+import contextlib
 import os
 import re
 import shutil
@@ -7,11 +8,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 from ruamel.yaml import YAML
 
 from support.hosts import RAY, TOKEN, need_namespaces, network
-from support.sweeps import ROOT, WPGNN, finished_fits, outcome, small, until, wpgnn, written
+from support.sweeps import ROOT, WPGNN, descendants, finished_fits, outcome, small, until, wpgnn, written
 from wpgnn_pipeline.data.study import read_study
 from wpgnn_pipeline.spec.plan import read_plan
 
@@ -39,7 +41,20 @@ def start_head(head):
 
 
 def join(node, env=None):
-    node.start("ray", "start", "--address=head:6379", "--num-cpus=1", *NODE, env=RAY | (env or {}))
+    return node.start("ray", "start", "--address=head:6379", "--num-cpus=1", *NODE, env=RAY | (env or {}))
+
+
+def freeze_in_a_fit(ray):
+    """A node that dies between two fits loses none."""
+    for worker in descendants(ray.pid):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if worker.name() == "ray::fit":
+                worker.suspend()
+                until(lambda: worker.status() == psutil.STATUS_STOPPED)  # noqa: B023
+                if worker.name() == "ray::fit":
+                    return True
+                worker.resume()
+    return False
 
 
 def test_nodes_come_and_go_and_the_results_equal_the_laptops(tmp_path, inputs):
@@ -51,10 +66,11 @@ def test_nodes_come_and_go_and_the_results_equal_the_laptops(tmp_path, inputs):
         start_head(head)
         driver = head.start(WPGNN, "sweep", "sweep.yaml", "--address", "head:6379", env=RAY, cwd=inputs)
         until(lambda: "No workers" in head.log.read_text())
-        join(one)
+        first = join(one)
         until(lambda: len(finished_fits(inputs / "runs/small")) >= 3)
         join(two)
         until(lambda: "ray::fit" in two.run("ps", "-e").stdout and len(finished_fits(inputs / "runs/small")) >= 20)
+        until(lambda: freeze_in_a_fit(first))
         one.kill()
         assert driver.wait(400) == 0, head.log.read_text()
     assert "Lost a worker" in head.log.read_text()
