@@ -50,26 +50,28 @@ def guarded_mlflow() -> Iterator[Any]:
 @contextlib.contextmanager
 def guarded_ray(local: bool) -> Iterator[Any]:
     """The `ray` module, ready for `ray.init`: to start a `local` instance on loopback, or to join a cluster."""
+    from unittest.mock import patch
+
     variables = dict(ANY_RAY)
     if local:
         variables |= {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": _token()}
     with environment(variables):
         import ray
-        from ray._private import ray_constants, services
+        from ray._private import ray_constants, services, utils
 
         _check_guard_applies(ray)
-        kept = services.start_api_server, ray_constants.ENABLE_RAY_CLUSTER, ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV
-        # The metadata probe runs in the API server and has no switch, so that server is not started. The constants
-        # were read on import, which may have been before ours.
-        services.start_api_server = lambda *args, **kwargs: ("", None)
-        ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = False
-        ray_constants.ENABLE_RAY_CLUSTER = not local and os.environ.get("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER") != "0"
-        _reload_authentication(ray)
-        try:
+        clustered = not local and os.environ.get("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER") != "0"
+        with (
+            # The metadata probe runs in the API server and has no switch, so that server is not started.
+            patch.object(services, "start_api_server", lambda *args, **kwargs: ("", None)),
+            # These were read on import, which may have been before ours.
+            patch.multiple(ray_constants, ENABLE_RAY_CLUSTER=clustered, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False),
+            # Ray would take over SIGTERM, in Python and in native code, and answer it with a stack trace.
+            patch.object(utils, "set_sigterm_handler", lambda handler: None),
+            patch.object(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),
+        ):
+            _reload_authentication(ray)
             yield ray
-        finally:
-            services.start_api_server, ray_constants.ENABLE_RAY_CLUSTER = kept[:2]
-            ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = kept[2]
     _reload_authentication(ray)
 
 

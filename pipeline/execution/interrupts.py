@@ -12,13 +12,16 @@ def interrupts_held() -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():  # Only the main thread is ever interrupted.
         yield
         return
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-    ours = [number for number, handler in handlers.items() if handler not in (None, signal.SIG_IGN)]
+    handlers = {
+        number: handler
+        for number in (signal.SIGINT, signal.SIGTERM)
+        if (handler := signal.getsignal(number)) not in (None, signal.SIG_IGN)
+    }
     held: list[int] = []
 
     def restore() -> None:
-        for number in ours:
-            signal.signal(number, handlers[number])
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
 
     def hold(number: int, frame: object) -> None:
         if held:
@@ -28,7 +31,7 @@ def interrupts_held() -> Iterator[None]:
         else:
             held.append(number)
 
-    for number in ours:
+    for number in handlers:
         signal.signal(number, hold)
     try:
         yield

@@ -48,12 +48,7 @@ def ray_session(address: str | None, workers: int | None, payload_bytes: int) ->
 def _start(ray: Any, options: dict[str, Any]) -> None:
     """A Ray that is interrupted half-way through its start cannot be shut down, and crashes the process later."""
     try:
-        with (
-            interrupts_held(),
-            _without_signal_handlers(ray),
-            environment(ONE_THREAD),
-            warnings.catch_warnings(action="ignore"),
-        ):
+        with interrupts_held(), environment(ONE_THREAD), warnings.catch_warnings(action="ignore"):
             ray.init(**options, logging_level=logging.CRITICAL, log_to_driver=False)
     except Exception as error:
         cause = " ".join(str(error).split())
@@ -63,18 +58,6 @@ def _start(ray: Any, options: dict[str, Any]) -> None:
             f"cannot join Ray at {options['address']}: {cause} Run the sweep on one of the cluster's nodes, "
             "with its RAY_AUTH_MODE and RAY_AUTH_TOKEN"
         ) from None
-
-
-@contextlib.contextmanager
-def _without_signal_handlers(ray: Any) -> Iterator[None]:
-    """Ray would take over SIGTERM, in Python and in native code, and answer it with a stack trace."""
-    utils, constants = ray._private.utils, ray._private.ray_constants
-    kept = utils.set_sigterm_handler, constants.RAY_DISABLE_FAILURE_SIGNAL_HANDLER
-    utils.set_sigterm_handler, constants.RAY_DISABLE_FAILURE_SIGNAL_HANDLER = lambda handler: None, True
-    try:
-        yield
-    finally:
-        utils.set_sigterm_handler, constants.RAY_DISABLE_FAILURE_SIGNAL_HANDLER = kept
 
 
 def _check_reachable(address: str) -> None:
