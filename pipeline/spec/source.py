@@ -13,7 +13,7 @@ from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from wpgnn.errors import InputError
 
-from ..data.text import read_text
+from ..text import read_text
 
 Key = tuple[str | int, ...]
 MAX_CHARACTERS = 2_000_000

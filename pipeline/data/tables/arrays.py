@@ -10,7 +10,7 @@ import numpy as np
 
 from wpgnn.errors import InputError
 
-from ..text import check_size
+from ...text import check_size
 from .table import Column, Table
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..text import read_text
+from ...text import read_text
 from .body import table_of
 from .grid import Grid
 from .spelling import DATE, PADDING, is_text, is_value

@@ -6,7 +6,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..text import check_size
+from ...text import check_size
 from .arrays import table_of
 from .mat import OBJECTS
 from .table import Options, Table

@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..text import check_size
+from ...text import check_size
 from .table import Column, Options, Table
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from wpgnn.errors import InputError
 
-from ..text import read_bytes
+from ...text import read_bytes
 from .table import Options, Table
 
 

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wpgnn.errors import InputError
-from wpgnn_pipeline.data import text
+from wpgnn_pipeline import text
 from wpgnn_pipeline.data.measured import read_record
 from wpgnn_pipeline.data.tables import read_table
 from wpgnn_pipeline.spec.measured import MeasuredRecord
