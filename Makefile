@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint requirements.lock
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: sweep test test-slow lint bench bench-accuracy
+.PHONY: sweep test test-slow lint docs bench bench-accuracy
 
 sweep: .venv/.core
 	$(BIN)/wpgnn sweep sweeps/paper.yaml
@@ -19,6 +19,11 @@ lint: .venv/.all
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
+
+# The manual and the API reference, in site/. A broken link is an error.
+docs: .venv/.all
+	$(BIN)/mkdocs build --strict --quiet
 
 bench: .venv/.core .bench/jax/.ready
 	$(BIN)/python -m benchmarks

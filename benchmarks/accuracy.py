@@ -7,10 +7,10 @@ import statistics
 import sys
 from typing import Any
 
-from wpgnn.evaluation import fit_and_score
 from wpgnn_pipeline import Results
 from wpgnn_pipeline.data.study import read_study
 from wpgnn_pipeline.spec.plan import read_plan
+from wpgnn_pipeline.worker.scoring import fit_and_score
 
 from .common import DATA, ROOT, SWEEPS, run_sweep, seconds
 

@@ -8,13 +8,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from wpgnn.configuration import configure
-from wpgnn.evaluation import Assignment
-from wpgnn.training.fit import solve
-from wpgnn.training.levenberg_marquardt import minimize
-from wpgnn.training.objective import Objective
+from wpgnn.solvers.levenberg_marquardt import minimize
+from wpgnn.training.costs import data_objective, penalised
+from wpgnn.training.flat_settings import configure
+from wpgnn.training.methods import penalty_of
+from wpgnn.training.train import train
 from wpgnn_pipeline.data.study import read_study
 from wpgnn_pipeline.spec.plan import read_plan
+from wpgnn_pipeline.worker.scoring import Assignment
 
 ROOT = Path(__file__).parents[1]
 SWEEPS = ROOT / "sweeps"
@@ -37,13 +38,14 @@ def seconds(action: Callable[[], Any]) -> float:
 def iteration_timer(assignment: Assignment, settings: dict[str, Any], iterations: int) -> Callable[[], float]:
     """Times real free-run iterations of a partly trained model, rejected steps included."""
     problem, (method, network, training) = assignment.problem, configure(settings | {"training.iterations": 30})
-    result = solve(problem, method, network, training, seed=0)
-    objective = Objective(result.model, problem.records, method, problem.surrogate, problem.scaling)
-    vector = objective.vector(result.model._theta(), result.initial_states)
+    result = train(problem, method, network, training, seed=0)
+    objective = data_objective(result.model, problem.records, problem.scaling)
+    objective = penalised(objective, penalty_of(method), problem.surrogate, problem.scaling)
+    vector = objective.vector(result.model.theta(), result.initial_states)
 
     def timer() -> float:
         stamps: list[float] = []
-        minimize(objective, vector, iterations + 1, 0.0, lambda: bool(stamps.append(time.perf_counter())))
+        minimize(objective, vector, iterations + 1, 0.0, lambda *_: bool(stamps.append(time.perf_counter())))
         return (stamps[-1] - stamps[0]) / (len(stamps) - 1)
 
     return timer

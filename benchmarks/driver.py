@@ -1,5 +1,6 @@
 """The driver's ceiling: its own processor time for each fit, and its memory, over 10,000 tiny fits on real Ray."""
 
+import sqlite3
 import subprocess
 import tempfile
 import time
@@ -7,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from wpgnn_pipeline.results.ledger import FILE, Ledger
+from wpgnn_pipeline.results.ledger import FILE
 
 from .common import SWEEPS, WPGNN
 
@@ -26,7 +27,7 @@ def measure(sampler: str, out: Path) -> None:
         time.sleep(3)
         while not (out / "paper" / FILE).exists():
             time.sleep(3)
-        db = Ledger(out / "paper")._db
+        db = sqlite3.connect(out / "paper" / FILE)
         for mark in (1000, 2000, 8900, 9900):
             while (count := db.execute("SELECT coalesce(max(rowid), 0) FROM fits").fetchone()[0]) < mark:
                 time.sleep(0.1)

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from wpgnn_pipeline.guards import environment
-from wpgnn_pipeline.results.results import Results
+from wpgnn_pipeline.results.standings import Standings
 
 from .common import run_sweep, seconds
 
@@ -28,8 +28,8 @@ def whole_sweep(out: Path) -> None:
 def first_fit(out: Path) -> float:
     began = time.time()
     run_sweep("paper_table", out, "seeds=1")
-    results = Results(out / "paper-table")
-    return min(fit.finished for trial in results._trials for fit in results._fits(trial)) - began
+    standings = Standings(out / "paper-table")
+    return min(fit.finished for trial in standings.trials for fit in standings.fits_of(trial)) - began
 
 
 def main() -> None:

@@ -15,12 +15,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wpgnn import WPGNN, Model
-from wpgnn.completion import WEIGHTS
-from wpgnn.configuration import configure
-from wpgnn.evaluation import Assignment, errors, load_kernels
-from wpgnn.training.fit import solve, with_networks
+from wpgnn import WPGNN
+from wpgnn.core.completion import WEIGHTS
+from wpgnn.core.model import ModelData
+from wpgnn.training.flat_settings import configure
+from wpgnn.training.methods import coverage_signals, penalty_of
+from wpgnn.training.networks import with_networks
 from wpgnn.training.problem import Problem
+from wpgnn.training.train import train
+from wpgnn_pipeline.worker.scoring import Assignment, errors, load_kernels
 
 from .common import DATA, ROOT, seconds, shipped
 
@@ -40,36 +43,42 @@ class Attempt(NamedTuple):
 def task(assignment: Assignment, settings: dict[str, Any], options: list[tuple[Any, ...]]) -> dict[str, Any]:
     problem, (method, network, training) = assignment.problem, configure(settings)
     models = [with_networks(problem.start.model, network, seed) for seed in SEEDS]
-    model, (record,), prior = models[0], problem.records, models[0].prior
-    scales, units, net = model._scales, model._scales.of_costs(problem.scaling), model._f
-    targets, covered = [model.states.index(name) for name in net.targets], model._positions(method._signals(model))
-    sigma, epsilon = method._kernel() or (1.0, 1.0)
+    model, (record,), prior = models[0], problem.records, models[0].physics
+    scales, units, net = model.scales, model.scales.of_costs(problem.scaling), model.state_network
+    targets, covered = (
+        [model.states.index(name) for name in net.targets],
+        model.positions(coverage_signals(penalty_of(method), model)),
+    )
+    sigma, epsilon = penalty_of(method).kernel or (1.0, 1.0)
     x_mean = scales.mean[: len(model.states)]
-    arrays = {"u": record.u, "y": record.y, "u_bar": problem.surrogate[0].u, "x0": (model._x0 - x_mean) / scales.state}
+    arrays = {"u": record.u, "y": record.y, "u_bar": problem.surrogate[0].u, "x0": (model.x0 - x_mean) / scales.state}
     arrays |= {"x_mean": x_mean, "x_unit": scales.state, "y_unit": scales.output, "p_unit": _parameter_units(model)}
-    arrays |= {"seen": model._positions(net.inputs), "placement": np.eye(len(model.states))[targets]}
-    arrays |= {"covered": covered, "width": sigma * units.spread[covered], "f_unit": units.step[targets]}
+    arrays |= {"seen": model.positions(net.inputs), "placement": np.eye(len(model.states))[targets]}
+    arrays |= {"covered": covered, "width": sigma * units.std[covered], "f_unit": units.step[targets]}
     arrays |= {name: getattr(net, name) for name in ("input_mean", "input_scale", "output_scale")}
     halves = {
         name: {"roots": half.roots, "nodes": [(i, half.graph.nodes[i]) for i in half.graph.needed(half.roots)]}
-        for name, half in (("f", prior._f), ("g", prior._g))
+        for name, half in (("f", prior.dynamics), ("g", prior.output_map))
     }
     return halves | {
         "arrays": arrays,
-        "variables": prior.states + prior.inputs + prior._free,
+        "variables": prior.states + prior.inputs + prior.fitted,
         "activation": net.activation,
         "gamma_x": method.gamma_x if isinstance(method, WPGNN) else 0.0,
         "epsilon": epsilon,
         "weight_decay": training.weight_decay,
         "cost_scale": float((units.output / scales.output)[0] ** 2),
         "train_x0": bool(record.estimated),
-        "starts": [[m._values / _parameter_units(m), *(getattr(m._f, name) for name in WEIGHTS)] for m in models],
+        "starts": [
+            [m.fitted_values / _parameter_units(m), *(getattr(m.state_network, name) for name in WEIGHTS)]
+            for m in models
+        ],
         "options": [dict(zip(OPTIONS, values, strict=True)) for values in options],
     }
 
 
-def _parameter_units(model: Model) -> np.ndarray:
-    return np.maximum(np.abs(model._values), 1e-3)
+def _parameter_units(model: ModelData) -> np.ndarray:
+    return np.maximum(np.abs(model.fitted_values), 1e-3)
 
 
 def theirs(
@@ -83,8 +92,8 @@ def theirs(
 
     def scored(fit: dict[str, Any]) -> Attempt:
         values, *weights = map(np.array, fit["theta"])
-        net = replace(start._f, **dict(zip(WEIGHTS, weights, strict=True)))
-        model = replace(start, _values=values * _parameter_units(start), _f=net, _misfit=0.01)
+        net = replace(start.state_network, **dict(zip(WEIGHTS, weights, strict=True)))
+        model = replace(start, fitted_values=values * _parameter_units(start), state_network=net, misfit=0.01)
         error = errors(model, assignment.splits, [fit["x0"]])[0][split]
         return Attempt(error, fit["seconds"] - fit["compiling"], fit["compiling"])
 
@@ -96,8 +105,8 @@ def ours(assignment: Assignment, settings: dict[str, Any], split: str) -> list[l
 
     def attempt(iterations: int, seed: int) -> Attempt:
         began = time.perf_counter()
-        problem = Problem.of(given.start.model.prior, given.records, given.surrogate, given.scaling)
-        result = solve(problem, *configure(settings | {"training.iterations": iterations}), seed)
+        problem = Problem.of(given.start.model.physics, given.records, given.surrogate, given.scaling)
+        result = train(problem, *configure(settings | {"training.iterations": iterations}), seed)
         took = time.perf_counter() - began
         return Attempt(errors(result.model, assignment.splits, result.initial_states)[0][split], took)
 
@@ -143,7 +152,7 @@ def main() -> None:
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     with tempfile.TemporaryDirectory() as cache:
-        command = [sys.executable, "-c", "import wpgnn.evaluation as e; e.load_kernels()"]
+        command = [sys.executable, "-c", "import wpgnn_pipeline.worker.scoring as e; e.load_kernels()"]
         cold, warm = (
             seconds(lambda: subprocess.run(command, env=os.environ | {"WPGNN_CACHE": cache})) for _ in range(2)
         )

@@ -32,14 +32,14 @@ def growth() -> None:
 def large_fit() -> None:
     import resource
 
-    from wpgnn.configuration import configure
-    from wpgnn.training.fit import solve
+    from wpgnn.training.flat_settings import configure
+    from wpgnn.training.train import train
 
     assignment, fixed = problem(1_000_000, SIGNALS["the paper's input"])
-    result = solve(assignment.problem, *configure(fixed | {"network.neurons": 100, "training.iterations": 5}), seed=0)
+    result = train(assignment.problem, *configure(fixed | {"network.neurons": 100, "training.iterations": 5}), seed=0)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
     print(
-        f"memory: {peak:.0f} MB at peak, for 1,000,000 + 1,000,000 samples and {len(result.model._theta())} parameters"
+        f"memory: {peak:.0f} MB at peak, for 1,000,000 + 1,000,000 samples and {len(result.model.theta())} parameters"
     )
 
 

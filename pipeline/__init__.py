@@ -22,17 +22,41 @@ def sweep(
     storage: str | None = None,
     quiet: bool = False,
 ) -> "Results":
-    """Run or resume a sweep, as `wpgnn sweep` does. `overrides` maps dotted keys to values, like `--set`.
+    """Run or resume a sweep, as `wpgnn sweep` does.
 
-    `file` is a sweep file, or its keys as a mapping. There `prior` may be a `wpgnn.Prior`, and a record may be a
-    `wpgnn.Record` or a DataFrame. If Ray is already running in this process, the sweep uses it and leaves it running.
+    If Ray is already running in this process, the sweep uses it and leaves it running.
+
+    Args:
+        file: A sweep file, or its keys as a mapping. There `prior` may be a `wpgnn.Prior`, and a record may be a
+            `wpgnn.Record` or a DataFrame.
+        out: The folder for the results, which go to `OUT/NAME`, and for MLflow's store.
+        overrides: Values for dotted keys, such as `{"search.trials": 40}`. `None` removes a key.
+        workers: The number of fits at a time. 0 runs them in this process, without Ray. By default all CPUs.
+        address: A Ray cluster to join. By default `RAY_ADDRESS`, or else a Ray on this machine.
+        tracking_uri: An MLflow server. By default `MLFLOW_TRACKING_URI`, or else `OUT/mlflow.db`.
+        storage: A database URL for Optuna's studies. By default `OUT/NAME/optuna.db`.
+        quiet: Print nothing.
+
+    Returns:
+        The tables, the summary and the best models.
+
+    Raises:
+        InputError: The sweep file or its data cannot be used, or differ from those of the results in the folder.
+
+    Example:
+        >>> keys = {"name": "demo", "prior": prior, "data": {"train": record, "validation": {"tail": 0.25}}}
+        >>> results = wpgnn_pipeline.sweep(keys, overrides={"search.trials": 1, "seeds": 1}, workers=0, quiet=True)
     """
+    from wpgnn.prior import prior_of
+
     from .driver import Options, run_sweep
     from .progress import Display
+    from .results.results import Results
     from .spec.plan import read_plan
 
     options = Options(Path(out), workers, address, tracking_uri, storage)
-    return run_sweep(read_plan(file, (overrides or {}).items()), options, Display(quiet))
+    standings = run_sweep(read_plan(file, (overrides or {}).items()), options, Display(quiet))
+    return Results(standings.folder, prior=prior_of(standings.physics) if standings.physics else None)
 
 
 if not TYPE_CHECKING:

@@ -11,23 +11,23 @@ from pathlib import Path
 from typing import Any
 
 from wpgnn.errors import InputError, WpgnnError
-from wpgnn.evaluation import Assignment, load_kernels
 
 from .data.identity import study_parts
-from .data.study import read_study
+from .data.study import Study, read_study
 from .execution import Executor
 from .execution.in_process import InProcess
 from .progress import Display
 from .redaction import redacted
-from .results import manifest
+from .results import continuity, manifest
 from .results.files import write_results
 from .results.ledger import Ledger
 from .results.lock import driving
-from .results.results import Results
+from .results.standings import Standings
 from .search.schedule import Job, Schedule
 from .spec.plan import Plan
 from .tracking.optuna_store import write_studies
 from .tracking.tracker import Tracker, tracking_uri
+from .worker.scoring import Assignment, load_kernels
 
 HOPELESS_START = 6
 HOPELESS_STREAK = 20
@@ -42,38 +42,78 @@ class Options:
     storage: str | None = None
 
 
-def run_sweep(plan: Plan, options: Options, display: Display) -> Results:
+def run_sweep(plan: Plan, options: Options, display: Display) -> Standings:
     if options.workers is not None and options.workers < 0:
         raise InputError("workers must be zero or more")
     if options.workers == 0 and options.address:
         raise InputError("--workers 0 runs in this process, so it cannot be used with --address")
-    uri, study, folder = tracking_uri(options.tracking_uri), read_study(plan), options.out / plan.sweep.name
+    uri, folder = tracking_uri(options.tracking_uri), options.out / plan.sweep.name
+    try:
+        study = read_study(plan)
+    except InputError as error:
+        if not _refused_only_by_upgrade(folder, plan):
+            raise
+        display.say(f"Warning: this release refuses what the results in {folder} were made from: {error}")
+        return _kept(Standings(folder), display)
     parts = study_parts(study)
     with driving(folder), contextlib.closing(Ledger(folder, create=True)) as ledger:
-        manifest.check_same_study(ledger, study, parts)
+        if renewed := continuity.changed_by_upgrade(ledger, study, parts):
+            if continuity.is_finished_as_asked(ledger, plan):
+                display.say(f"An upgrade has changed {', '.join(renewed)} since this sweep finished.")
+                return _kept(Standings(folder, study.prior), display)
+            display.say(
+                f"An upgrade has changed {', '.join(renewed)}, so {continuity.set_aside(ledger):,} finished fit(s) "
+                "must be fitted again. The old ones stay in the ledger, and are never ranked with the new."
+            )
         with contextlib.closing(Tracker(folder, uri, display.say)) as tracker, contextlib.closing(display):
-            assignments = study.assignments()
-            manifest.record(ledger, study, parts, assignments)
-            display.say(f"{plan.sweep.name}: {plan.fits():,} fits, with results in {folder}")
-            if plan.source.note:
-                display.say(f"{plan.source.title}: {plan.source.note}")
-            for warning in ledger.get("plan")["warnings"]:
-                display.say(f"Warning: {warning}")
-            with contextlib.ExitStack() as workers:
-                schedule = Schedule(plan, parts, ledger)
-                if first := schedule.next_job():
-                    executor = workers.enter_context(_executor(assignments, plan.sweep.time_limit, options, display))
-                    executor.submit(first)
-                    _run_fits(schedule, executor, display)
-                display.close()
-                if schedule.reused:
-                    display.say(f"{schedule.reused:,} of {schedule.finished:,} fits were in the ledger already.")
-                with _second_thread() as meanwhile:
-                    stopped = meanwhile.submit(workers.pop_all().close)  # Ray takes seconds to stop, mostly waiting.
-                    results = Results(folder, prior=study.prior)
-                    _publish(results, ledger, tracker, options.storage, display)
-                    stopped.result()
-    return results
+            return _drive(study, parts, ledger, tracker, options, display)
+
+
+def _refused_only_by_upgrade(folder: Path, plan: Plan) -> bool:
+    try:
+        with contextlib.closing(Ledger(folder)) as ledger:
+            return continuity.refused_only_by_upgrade(ledger, plan)
+    except InputError:
+        return False
+
+
+def _kept(standings: Standings, display: Display) -> Standings:
+    """The results of an earlier release. Only files that are missing are written."""
+    from .report import write_report
+
+    display.say(f"Its results are kept as they are. To fit it with this release, use --set name={standings.name}-2.")
+    if not (standings.folder / "summary.json").exists():
+        write_results(standings)
+    if not (standings.folder / "report.html").exists():
+        write_report(standings)
+    return standings
+
+
+def _drive(
+    study: Study, parts: Mapping[str, str], ledger: Ledger, tracker: Tracker, options: Options, display: Display
+) -> Standings:
+    plan, assignments = study.plan, study.assignments()
+    manifest.record(ledger, study, parts, assignments)
+    display.say(f"{plan.sweep.name}: {plan.fits():,} fits, with results in {ledger.folder}")
+    if plan.source.note:
+        display.say(f"{plan.source.title}: {plan.source.note}")
+    for warning in ledger.get("plan")["warnings"]:
+        display.say(f"Warning: {warning}")
+    with contextlib.ExitStack() as workers:
+        schedule = Schedule(plan, parts, ledger)
+        if first := schedule.next_job():
+            executor = workers.enter_context(_executor(assignments, plan.sweep.time_limit, options, display))
+            executor.submit(first)
+            _run_fits(schedule, executor, display)
+        display.close()
+        if schedule.reused:
+            display.say(f"{schedule.reused:,} of {schedule.finished:,} fits were in the ledger already.")
+        with _second_thread() as meanwhile:
+            stopped = meanwhile.submit(workers.pop_all().close)  # Ray takes seconds to stop, mostly waiting.
+            standings = Standings(ledger.folder, study.prior)
+            _publish(standings, ledger, tracker, options.storage, display)
+            stopped.result()
+    return standings
 
 
 @contextlib.contextmanager
@@ -142,18 +182,18 @@ class _FaultWatch:
             display.say(f"Warning: {job.label}, seed {job.seed} counts against its trial: {cause}")
 
 
-def _publish(results: Results, ledger: Ledger, tracker: Tracker, storage: str | None, display: Display) -> None:
+def _publish(standings: Standings, ledger: Ledger, tracker: Tracker, storage: str | None, display: Display) -> None:
     from .report import write_report
 
-    write_results(results)
+    write_results(standings)
     with _second_thread() as meanwhile:
-        studies = meanwhile.submit(write_studies, results.folder, storage)
-        write_report(results)
+        studies = meanwhile.submit(write_studies, standings.folder, storage)
+        write_report(standings)
     ledger.put(finished=time.time())
     if error := studies.exception():
         cause = redacted(" ".join(str(error.__cause__ or error).split()), storage or "")[:300]
         display.say(f"Warning: Optuna's storage was not written ({cause}). Run the sweep again to write it.")
     if trouble := tracker.finish():
         display.say(
-            f"Warning: MLflow at {tracker.store} is behind: {trouble}. Catch up with: wpgnn sync {results.folder}"
+            f"Warning: MLflow at {tracker.store} is behind: {trouble}. Catch up with: wpgnn sync {standings.folder}"
         )

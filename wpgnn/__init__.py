@@ -10,14 +10,14 @@ from ._version import __version__
 from .errors import InputError, WpgnnError
 
 if TYPE_CHECKING:
-    from .methods import PGNN, WPGNN, Baseline
-    from .model import Model
+    from .core.records import Record
+    from .fitting import FitResult, fit
+    from .model import Model, load
     from .prior import Prior
-    from .record import Record
-    from .settings import Network, Training
     from .simulation import Simulation
-    from .storage import load
-    from .training.fit import FitResult, fit
+    from .solvers.least_squares import StopReason
+    from .training.methods import PGNN, WPGNN, Baseline
+    from .training.settings import Network, Training
     from .training.surrogate import Surrogate
 
 __all__ = [
@@ -31,6 +31,7 @@ __all__ = [
     "Prior",
     "Record",
     "Simulation",
+    "StopReason",
     "Surrogate",
     "Training",
     "WpgnnError",
@@ -40,14 +41,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "methods": ("PGNN", "WPGNN", "Baseline"),
-    "model": ("Model",),
+    "core.records": ("Record",),
+    "fitting": ("FitResult", "fit"),
+    "model": ("Model", "load"),
     "prior": ("Prior",),
-    "record": ("Record",),
-    "settings": ("Network", "Training"),
     "simulation": ("Simulation",),
-    "storage": ("load",),
-    "training.fit": ("FitResult", "fit"),
+    "solvers.least_squares": ("StopReason",),
+    "training.methods": ("PGNN", "WPGNN", "Baseline"),
+    "training.settings": ("Network", "Training"),
     "training.surrogate": ("Surrogate",),
 }
 

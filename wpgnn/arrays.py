@@ -28,7 +28,7 @@ def aligned_zeros(rows: int, columns: int) -> Array:
     return memory[start : start + size].reshape(rows, padded(columns))
 
 
-def spread(values: Array) -> Array:
+def typical_size(values: Array) -> Array:
     """Each column's standard deviation. A constant column gets its magnitude, and a column of zeros gets one."""
     size = np.abs(np.nanmean(values, axis=0))
     deviation = np.nanstd(values, axis=0)

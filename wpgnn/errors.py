@@ -2,19 +2,32 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from types import ModuleType
 
 
 class WpgnnError(Exception):
-    """Something went wrong, and the message says what and how to go on."""
+    """The base of all that wpgnn raises on purpose. The message says what went wrong, and how to go on.
+
+    Example:
+        >>> issubclass(wpgnn.InputError, wpgnn.WpgnnError)
+        True
+    """
 
 
 class InputError(WpgnnError, ValueError):
     """Equations, data, settings or a file cannot be used as given.
 
-    `key` is the path of the argument at fault, such as `("dynamics", "x")`, so that a caller who read the arguments
-    from a file can point at the line.
+    Args:
+        cause: What is wrong, and the remedy.
+        key: The path of the argument at fault, so that a caller who read it from a file can point at the line.
+
+    Example:
+        >>> try:
+        ...     wpgnn.Prior(states=["x"], dynamics={"x": "2*z"}, outputs={"y": "x"})
+        ... except wpgnn.InputError as error:
+        ...     print(error.key)
+        ('dynamics', 'x')
     """
 
     def __init__(self, cause: str, key: tuple[str | int, ...] = ()) -> None:
@@ -48,3 +61,11 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
             f"{purpose} needs the package {module!r}, from the extra wpgnn[{extra}]. "
             f'In your wpgnn checkout, run: pip install ".[{extra}]"'
         ) from error
+
+
+def chosen(names: Sequence[str] | None, valid: Sequence[str], key: tuple[str, ...]) -> tuple[str, ...]:
+    """`names`, checked against `valid`, or all of `valid`."""
+    for name in names or ():
+        if name not in valid:
+            raise InputError(f"{name!r} cannot stand here; {suggestion(name, valid)}", key)
+    return tuple(valid if names is None else names)

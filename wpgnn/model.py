@@ -1,139 +1,191 @@
-"""A completed model: `x⁺ = f̃ + fθ`, `y = g̃ + gθ`."""
+"""The public face of a completed model."""
 
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from .arrays import Array
-from .completion import NO_COMPLETION, Completion
-from .coverage import Support
-from .errors import InputError, require, suggestion
-from .prior import Prior
-from .record import real_numbers
-from .scales import Scales
+from .core import storage
+from .core.model import ModelData
+from .core.records import Point, as_vector
+from .errors import require
+from .inference.linearize import Linearization, linearize
+from .inference.simulate import simulate, step
+from .prior import Prior, physics_of, prior_of
+from .simulation import Simulation
 
 if TYPE_CHECKING:
-    from .engine.engine import Engine
     from .export import Exported
-    from .linearization import Linearization
     from .pytorch.module import TorchModel
-    from .simulation import Simulation
-
-Point = Mapping[str, float] | ArrayLike
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """The physics with its fitted parameters, and the networks that complete it. Made by `fit` and `load`.
+    """The physics with its fitted parameters, and the networks that complete it.
 
-    `info` describes the fit: its `settings`, its `rmse`, and the `ranges` that the training data covered.
+    It is a discrete-time model with the prior's `dt`, in the units of the prior's equations. `fit` and `load` make one;
+    do not call the class itself.
+
+    Example:
+        >>> model = wpgnn.fit(prior, record).model
+        >>> model.simulate(record).y.shape
+        (200, 1)
     """
 
-    prior: Prior
-    _values: Array  # of the fitted parameters
-    _scales: Scales
-    _x0: Array  # of the first training record
-    _f: Completion = NO_COMPLETION
-    _g: Completion = NO_COMPLETION
-    _support: Support | None = None
-    _misfit: float = 0.01  # the training RMSE, as a share of the outputs' spread
-    info: dict[str, Any] = field(default_factory=dict)
+    def __init__(self, data: ModelData, /) -> None:
+        self._data = data
+
+    @property
+    def prior(self) -> Prior:
+        """The physics as it was written, with the parameters' first guesses."""
+        return prior_of(self._data.physics)
 
     @property
     def states(self) -> tuple[str, ...]:
-        return self.prior.states
+        """The names of the entries of `x`."""
+        return self._data.states
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        return self.prior.inputs
+        """The names of the entries of `u`."""
+        return self._data.inputs
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        return self.prior.outputs
+        """The names of the entries of `y`."""
+        return self._data.outputs
 
     @property
     def dt(self) -> float:
-        return self.prior.dt
+        """The time between samples."""
+        return self._data.dt
 
     @property
     def parameters(self) -> dict[str, float]:
-        """Every physical parameter, fixed or fitted."""
-        return self.prior.parameters | dict(zip(self.prior._free, self._values.tolist(), strict=True))
+        """Every physical parameter by name, fixed or fitted."""
+        return self._data.parameters
 
-    def simulate(self, data: Any, *, initial_state: Point | None = None, warmup: int | None = None) -> "Simulation":
-        """A free run on an input array, a table, a `Record`, or a number of samples if the plant has no input.
+    @property
+    def info(self) -> dict[str, Any]:
+        """About the fit: its `settings`, its `rmse`, and the `ranges` that the training data covered."""
+        return self._data.info
 
-        `initial_state` gives known values. The other states follow the prior's `initial_state`: those to be estimated
-        are fitted to the first `warmup` measured outputs, and no later output is used.
+    def simulate(self, data: Any, *, initial_state: Point | None = None, warmup: int | None = None) -> Simulation:
+        """Run the model freely, with no correction from measured outputs.
+
+        Args:
+            data: The inputs: an array of shape `(samples, inputs)`, a table with their names, or a `Record`. For a
+                plant with no input, the number of samples.
+            initial_state: Known initial values, by name or for all states in order. The other states follow the prior's
+                `initial_state`.
+            warmup: States that are not known are fitted to this many first outputs. No later output is used.
+
+        Returns:
+            The states and outputs, with a row for each sample.
+
+        Example:
+            >>> run = model.simulate([1.0, 1.0, 1.0], initial_state={"x": 0.0})
+            >>> run.x.shape
+            (3, 1)
         """
-        from .simulation import simulate
-
-        return simulate(self, data, initial_state, warmup)
+        return Simulation(simulate(self._data, data, initial_state, warmup))
 
     def step(self, x: Point, u: Point = ()) -> tuple[Array, Array]:
-        """One sample: `(x, u) → (x_next, y)`."""
-        inputs = np.tile(_point(u, self.inputs, "u"), (2, 1))
-        run, _ = self._engine().run(self._theta(), _point(x, self.states, "x"), inputs)
-        return run.x[1], run.y[0]
+        """Advance by one sample.
 
-    def linearize(self, x: Point, u: Point = ()) -> "Linearization":
-        """The discrete-time `A, B, C, D` of one step around `(x, u)`, exactly."""
-        from .linearization import linearize
+        Args:
+            x: The state, in the order of `states` or by name.
+            u: The inputs, likewise.
 
-        return linearize(self, _point(x, self.states, "x"), _point(u, self.inputs, "u"))
+        Returns:
+            The next state, of shape `(states,)`, and the outputs that belong to `x`, of shape `(outputs,)`.
 
-    def to_torch(self) -> "TorchModel":
-        """A copy of this model as a `torch.nn.Module`, with differentiable rollouts and costs."""
+        Example:
+            >>> x_next, y = model.step([0.1], [0.5])
+        """
+        return step(self._data, as_vector(x, self.states, "x"), as_vector(u, self.inputs, "u"))
+
+    def linearize(self, x: Point, u: Point = ()) -> Linearization:
+        """The exact Jacobians of `step` at one point.
+
+        Args:
+            x: The state, in the order of `states` or by name.
+            u: The inputs, likewise.
+
+        Returns:
+            `A, B, C, D` of `δx⁺ = A δx + B δu` and `δy = C δx + D δu`, in discrete time.
+
+        Example:
+            >>> A, B, C, D = model.linearize([0.1], [0.5])
+        """
+        return linearize(self._data, as_vector(x, self.states, "x"), as_vector(u, self.inputs, "u"))
+
+    def to_torch(self) -> "TorchModel[Model]":
+        """Copy the model into a `torch.nn.Module`, for a training loop of your own.
+
+        Returns:
+            A module with differentiable runs and costs. Its `to_model()` leads back.
+
+        Example:
+            >>> x, y = model.to_torch().simulate(record.u)
+        """
         require("torch", "torch", "to_torch")
         from .pytorch.module import TorchModel
 
-        return TorchModel(self)
+        return TorchModel(self._data, Model)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as versioned JSON."""
-        from .storage import save
+        """Write the model as versioned JSON, which `load` reads in this and every later release.
 
-        save(self, path)
+        Args:
+            path: The file. One that exists is replaced.
+
+        Example:
+            >>> model.save("model.json")
+        """
+        storage.save(self._data, path)
 
     def export(self, format: str, to: str | os.PathLike[str], *, overwrite: bool = False) -> "Exported":
-        """Write the model and its card into a folder: `json`, `python`, `c`, `onnx`, `torch`, `casadi` or `matlab`."""
+        """Write the model for another tool, with a card that describes it, and check the result against the library.
+
+        Args:
+            format: `"json"`, `"python"`, `"c"`, `"onnx"`, `"torch"`, `"casadi"` or `"matlab"`.
+            to: The folder to write into.
+            overwrite: Whether files with other content may be replaced.
+
+        Returns:
+            The `files`, whether they were `checked`, and a `message` about the check.
+
+        Example:
+            >>> model.export("python", "exported").checked
+            True
+        """
         from .export import export
 
-        return export(self, format, to, overwrite=overwrite)
+        return export(self._data, format, to, overwrite=overwrite)
 
     def __repr__(self) -> str:
-        return f"Model({self.prior!r}, weights={self._f.size + self._g.size})"
-
-    def _engine(self, estimated: int = 0) -> "Engine":
-        from .engine.engine import Engine
-
-        return Engine(self.prior, self._f, self._g, estimated)
-
-    def _theta(self) -> Array:
-        return np.concatenate([self._values, self._f.flat(), self._g.flat()])
-
-    def _with_theta(self, theta: Array) -> "Model":
-        values, f, g = np.split(theta.copy(), np.cumsum([len(self._values), self._f.size]))
-        return replace(self, _values=values, _f=self._f.with_flat(f), _g=self._g.with_flat(g))
-
-    def _physics_alone(self) -> "Model":
-        return replace(self, _f=NO_COMPLETION, _g=NO_COMPLETION)
-
-    def _positions(self, signals: Sequence[str]) -> list[int]:
-        """Of states and inputs in `(x, u)`."""
-        return [(self.states + self.inputs).index(name) for name in signals]
+        return f"Model({self.prior!r}, weights={self._data.state_network.size + self._data.output_network.size})"
 
 
-def _point(given: Point, names: tuple[str, ...], what: str) -> Array:
-    if isinstance(given, Mapping):
-        for name in sorted(set(given) - set(names)):
-            raise InputError(f"{name!r} is unknown; {suggestion(name, names)}", (what,))
-        given = [given[name] for name in names if name in given]
-    values = real_numbers(given, what).ravel()
-    if len(values) != len(names):
-        raise InputError(f"expected {len(names)} value(s), for {', '.join(names)}; found {len(values)}", (what,))
-    return values
+def load(path: str | os.PathLike[str], *, prior: Prior | None = None) -> Model:
+    """Read a model file. Nothing in it is ever imported or run.
+
+    Args:
+        path: A file that `Model.save` or a sweep wrote.
+        prior: Needed only if the physics is PyTorch code, which no file holds.
+
+    Returns:
+        The model, exactly as it was saved.
+
+    Raises:
+        InputError: The file is missing, damaged, or from a later release.
+
+    Example:
+        >>> model.save("model.json")
+        >>> wpgnn.load("model.json").states
+        ('x',)
+    """
+    return Model(storage.load(path, physics_of(prior) if prior else None))
+
+
+def data_of(model: Model) -> ModelData:
+    return model._data

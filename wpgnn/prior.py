@@ -1,34 +1,52 @@
-"""The physics model `f̃, g̃` that the networks complete."""
+"""The public face of the physics."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
-import numpy as np
-
-from .arrays import Array
-from .declarations import Start, checked_names, checked_parameter, checked_start, checked_timing
-from .equations.function import Equations, Physics
-from .equations.graph import Graph
-from .equations.parser import parse, spelling
-from .errors import InputError, require, suggestion
-
-MAX_SIGNALS = 200
-MAX_PARAMETERS = 1000
-MAX_NODES = 100_000
+from .core.physics import Physics, Signature, build_physics
+from .equations.function import VectorFunction
+from .errors import require
 
 Equation = str | float
 TorchCode = Callable[..., Any]
 
 
 class Prior:
-    """A state-space model from first principles.
+    """A state-space model from first principles, which the networks complete.
 
-    The arguments are the keys of a sweep file's `prior` section. `dynamics` give the next state if `time` is
-    `"discrete"`, and the derivatives if it is `"continuous"`; then `substeps` RK4 steps make one sample.
+    Equations are text such as `"(gain*u - x)/tau"`, in the names of the states, inputs, parameters and definitions, and
+    `dt`. Any consistent units will do. The equations are read, and never executed.
 
-    Physics that equations cannot express is PyTorch code: `dynamics`, or all values of `outputs`, may be callables
-    `(x, u)` or `(x, u, parameters)` on batches.
+    Args:
+        states: The states' names.
+        dynamics: An equation for each state: its next value in discrete time, or its derivative in continuous time.
+            Or PyTorch code `(x, u)` or `(x, u, parameters)`, which returns a tensor of shape `(batch, states)`.
+        outputs: An equation for each measured output, by name. Or PyTorch code for each.
+        inputs: The inputs' names.
+        parameters: A number for each fixed parameter, and `{"value": first guess, "fit": True}` for each that is
+            estimated, with optional bounds `"min"` and `"max"`.
+        definitions: Named sub-expressions. Each may use those before it.
+        initial_state: For some or all states, a known number, or `{"guess": …}` to estimate it for each record. A guess
+            is a number or the name of an output, whose first sample is then taken. By default a state is estimated.
+        time: `"discrete"` or `"continuous"`.
+        dt: The time between samples, in the equations' unit of time. Continuous time needs it; otherwise it is 1.
+        substeps: The number of Runge-Kutta (RK4) steps in each sample, in continuous time.
+
+    Raises:
+        InputError: An argument or an equation is wrong.
+
+    Example:
+        >>> heater = wpgnn.Prior(
+        ...     time="continuous",
+        ...     dt=1.0,
+        ...     states=["T"],
+        ...     inputs=["power"],
+        ...     parameters={"ambient": 20, "tau": {"value": 60, "fit": True, "min": 1}},
+        ...     dynamics={"T": "(ambient - T + 0.5*power)/tau"},
+        ...     outputs={"temperature": "T"},
+        ... )
+        >>> heater.parameters
+        {'ambient': 20.0, 'tau': 60.0}
     """
 
     def __init__(
@@ -45,137 +63,72 @@ class Prior:
         dt: float | None = None,
         substeps: int = 1,
     ) -> None:
-        self.time, self.dt, self.substeps = checked_timing(time, dt, substeps)
-        if not isinstance(outputs, Mapping):
-            raise InputError("expected a mapping from names to equations, such as {y: x}", ("outputs",))
-        self.states = checked_names("states", states, 1, MAX_SIGNALS)
-        self.inputs = checked_names("inputs", inputs, 0, MAX_SIGNALS)
-        self.outputs = checked_names("outputs", list(outputs), 1, MAX_SIGNALS)
-        checked_names("parameters", list(parameters or {}), 0, MAX_PARAMETERS)
-        self._parameters = {name: checked_parameter(name, given) for name, given in (parameters or {}).items()}
-        self._free = tuple(name for name, parameter in self._parameters.items() if parameter.fit)
-        self._definitions = dict(definitions or {})
-        self._dynamics = dynamics if callable(dynamics) else self._ordered(dynamics)
-        self._outputs = dict(outputs)
-        self._check_names()
-        self._f, self._g = self._physics()
-        self._starts = {name: self._default_start(name) for name in self.states}
-        self._starts = self._starts_with(initial_state)
-        for half in (self._f, self._g):
-            half.check(self._typical_state(), self._first_guess())
+        arguments = {
+            "states": states,
+            "dynamics": dynamics,
+            "outputs": outputs,
+            "inputs": inputs,
+            "parameters": parameters,
+            "definitions": definitions,
+            "initial_state": initial_state,
+            "time": time,
+            "dt": dt,
+            "substeps": substeps,
+        }
+        self._physics = build_physics(arguments, torch_function)
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The states' names."""
+        return self._physics.states
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The inputs' names, in the order of the columns of `u`."""
+        return self._physics.inputs
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The outputs' names, in the order of the columns of `y`."""
+        return self._physics.outputs
+
+    @property
+    def time(self) -> str:
+        """`"discrete"` or `"continuous"`."""
+        return self._physics.time
+
+    @property
+    def dt(self) -> float:
+        """The time between samples."""
+        return self._physics.dt
+
+    @property
+    def substeps(self) -> int:
+        """The number of RK4 steps in each sample."""
+        return self._physics.substeps
 
     @property
     def parameters(self) -> dict[str, float]:
         """Each parameter's value, or its first guess if it is fitted."""
-        return {name: parameter.value for name, parameter in self._parameters.items()}
+        return self._physics.nominal
 
     def __repr__(self) -> str:
         return f"Prior({self.time}, dt={self.dt:g}, states={self.states}, inputs={self.inputs}, outputs={self.outputs})"
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (self._arguments(),)
 
-    def _with(self, **changes: Any) -> "Prior":
-        return _rebuild(self._arguments() | changes)
-
-    def _arguments(self) -> dict[str, Any]:
-        """The arguments that build this prior again. Plain data, apart from PyTorch code."""
-        return {
-            "time": self.time,
-            "dt": self.dt,
-            "substeps": self.substeps,
-            "states": list(self.states),
-            "inputs": list(self.inputs),
-            "parameters": {
-                name: {key: value for key, value in vars(p).items() if math.isfinite(value)} if p.fit else p.value
-                for name, p in self._parameters.items()
-            },
-            "definitions": dict(self._definitions),
-            "dynamics": self._dynamics,
-            "outputs": dict(self._outputs),
-            "initial_state": {name: start.as_given() for name, start in self._starts.items()},
-        }
-
-    @property
-    def _symbolic(self) -> bool:
-        return isinstance(self._f, Equations) and isinstance(self._g, Equations)
-
-    def _first_guess(self) -> Array:
-        return np.array([self._parameters[name].value for name in self._free], dtype=float)
-
-    def _typical_state(self) -> Array:
-        return np.array([0.0 if isinstance(s.value, str) else s.value for s in self._starts.values()])
-
-    def _starts_with(self, given: Mapping[str, Any] | None) -> dict[str, Start]:
-        """The prior's initial state, with a record's own entries in place of it."""
-        starts = dict(self._starts)
-        for name, entry in (given or {}).items():
-            if name not in starts:
-                raise InputError(f"not a state; {suggestion(str(name), self.states)}", ("initial_state", name))
-            starts[name] = checked_start(name, entry, self.outputs)
-        return starts
-
-    def _default_start(self, state: str) -> Start:
-        """Estimated, from the first sample of an output that equals the state, or else from zero."""
-        if isinstance(self._g, Equations):
-            for output, root in zip(self.outputs, self._g.roots, strict=True):
-                if self._g.graph.nodes[root].name == state:
-                    return Start(output, known=False)
-        return Start(0.0, known=False)
-
-    def _ordered(self, dynamics: Mapping[str, Equation]) -> dict[str, Equation]:
-        if not isinstance(dynamics, Mapping):
-            raise InputError("expected a mapping from states to equations", ("dynamics",))
-        for name in dynamics:
-            if name not in self.states:
-                raise InputError(f"not a state; {suggestion(str(name), self.states)}", ("dynamics", name))
-        for name in self.states:
-            if name not in dynamics:
-                raise InputError(f"the state {name!r} has no equation", ("dynamics",))
-        return {name: dynamics[name] for name in self.states}
-
-    def _check_names(self) -> None:
-        groups = {"states": self.states, "inputs": self.inputs}
-        groups |= {"parameters": tuple(self._parameters), "definitions": tuple(self._definitions)}
-        taken = {"dt": "the sample time"}
-        for group, names in groups.items():
-            for name in names:
-                if not isinstance(name, str) or not name.isidentifier():
-                    raise InputError(f"{name!r} cannot stand in an equation; use letters, digits and _", (group,))
-                if spelling(name) in taken:
-                    raise InputError(f"{name!r} already names {taken[spelling(name)]}", (group,))
-                taken[spelling(name)] = f"one of the {group}"
-        for name in self.outputs:
-            if name in self.inputs:
-                raise InputError(f"{name!r} already names an input", ("outputs", name))
-
-    def _physics(self) -> tuple[Physics, Physics]:
-        graph = Graph()
-        arguments = (self.states, self.inputs, self._free)
-        names = {"dt": graph.const(self.dt)} | {name: graph.const(value) for name, value in self.parameters.items()}
-        names |= {name: graph.var(name) for group in arguments for name in group}
-
-        def read(section: str, name: str, text: Any) -> int:
-            try:
-                node = parse(text, graph, names)
-            except InputError as error:
-                raise InputError(error.cause, (section, name)) from None
-            if len(graph.nodes) > MAX_NODES:
-                raise InputError(f"the equations hold more than {MAX_NODES:,} operations", (section, name))
-            return node
-
-        def half(section: str, given: Mapping[str, Any] | TorchCode) -> Physics:
-            if not callable(given) and not any(map(callable, given.values())):
-                return Equations(graph, [read(section, *item) for item in given.items()], arguments)
-            require("torch", "torch", "physics written in PyTorch")
-            from .pytorch.physics import TorchPhysics
-
-            return TorchPhysics(section, given, self)
-
-        for name, text in self._definitions.items():
-            names[name] = read("definitions", name, text)
-        return half("dynamics", self._dynamics), half("outputs", self._outputs)
+def physics_of(prior: Prior) -> Physics:
+    return prior._physics
 
 
-def _rebuild(arguments: dict[str, Any]) -> Prior:
-    return Prior(**arguments)
+def prior_of(physics: Physics) -> Prior:
+    prior = Prior.__new__(Prior)
+    prior._physics = physics
+    return prior
+
+
+def torch_function(section: str, code: Any, names: Signature) -> VectorFunction:
+    """The `CodeWrapper` of every prior."""
+    require("torch", "torch", "physics written in PyTorch")
+    from .pytorch.physics import TorchPhysics
+
+    return TorchPhysics(section, code, names)

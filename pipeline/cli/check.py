@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from wpgnn.evaluation import Assignment, Experiment, simulations
+from wpgnn.core.json_file import plain
 from wpgnn.files import write_whole
-from wpgnn.storage import plain
 
 from ..data.study import Study, read_study
 from ..results.comparison import number
 from ..results.manifest import physics_alone
 from ..spec.plan import Plan
+from ..worker.scoring import Assignment, Experiment, responses
 from .show import print_table
 
 
@@ -25,7 +25,7 @@ def check_plan(plan: Plan, as_json: bool, plot: Path | None) -> None:
         print(json.dumps(plain(found), indent=2, allow_nan=False))
     else:
         _show(study, found)
-        if assignment.problem.start.model._misfit == 1:
+        if assignment.problem.start.model.misfit == 1:
             print("On the training data the physics alone does no better than a constant; compare them in the plot.")
     if plot or not as_json:
         _draw(study, assignment, plot or Path(f"{plan.sweep.name}-check.png"), say=not as_json)
@@ -68,7 +68,7 @@ def _show(study: Study, found: dict[str, Any]) -> None:
     prior, source = study.prior, study.plan.source
     print(f"{found['name']}: {prior.time} time, dt = {prior.dt:g}" + (f" ({source.note})" if source.note else ""))
     print(f"  inputs: {', '.join(prior.inputs) or 'none'}\n  outputs: {', '.join(prior.outputs)}")
-    for name, start in prior._starts.items():
+    for name, start in prior.starts.items():
         guess = f"the first {start.value}" if isinstance(start.value, str) else f"{start.value:g}"
         print(f"  state {name}: " + (f"starts at {guess}" if start.known else f"its start is estimated, from {guess}"))
     rows = []
@@ -87,7 +87,7 @@ def _show(study: Study, found: dict[str, Any]) -> None:
         if "/" in name and len(prior.outputs) > 1:
             print(f"  {name}: {number(value)}")
     for name, value in found["prior"]["parameters"].items():
-        print(f"  {name} = {value:.6g} (first guess {prior.parameters[name]:g})")
+        print(f"  {name} = {value:.6g} (first guess {prior.nominal[name]:g})")
     trials = ", ".join(f"{label} {m['trials']:,} ({m['sampler']})" for label, m in found["methods"].items())
     print(f"\nTrials: {trials}. With {found['seeds']} seed(s): {found['fits']:,} fits.")
     for warning in found["warnings"]:
@@ -100,7 +100,7 @@ def _draw(study: Study, assignment: Assignment, path: Path, say: bool) -> None:
     splits = {split: [record.data for record in records] for split, records in study.records.items()}
     start = assignment.problem.start
     physics = {
-        split: simulations(start.model, split, records, start.starts) for split, records in assignment.splits.items()
+        split: responses(start.model, split, records, start.starts) for split, records in assignment.splits.items()
     }
     with canvas.style():
         image = canvas.png(

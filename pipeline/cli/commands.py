@@ -96,11 +96,11 @@ def report(folder: Folder) -> None:
     """Rebuild the report and the result files from the ledger."""
     from ..report import write_report
     from ..results.files import write_results
-    from ..results.results import Results
+    from ..results.standings import Standings
 
-    results = Results(folder)
-    write_report(results)
-    write_results(results)
+    standings = Standings(folder)
+    write_report(standings)
+    write_results(standings)
     print(f"Wrote {folder / 'report.html'}")
 
 

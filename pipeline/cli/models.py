@@ -7,23 +7,25 @@ from pathlib import Path
 import numpy as np
 from pydantic import ValidationError
 
-from wpgnn import InputError, Model, Record, WpgnnError, load
+from wpgnn import InputError, Record, Simulation, WpgnnError
+from wpgnn.core.model import ModelData
+from wpgnn.core.storage import load
 from wpgnn.errors import suggestion
 from wpgnn.files import write_whole
-from wpgnn.simulation import squared_errors
+from wpgnn.inference.simulate import simulate, squared_errors
 
 from ..results.comparison import beats_physics
 from ..results.files import cell
-from ..results.results import Results
+from ..results.standings import Standings
 from ..spec.measured import MeasuredRecord
 from ..spec.overrides import override, parse_override
 from ..spec.plan import first_problem
 from ..spec.source import Source
 
 
-def find_model(source: Path, label: str | None = None) -> Model:
+def find_model(source: Path, label: str | None = None) -> ModelData:
     if source.is_dir():
-        return Results(source).model(label)
+        return Standings(source).model(label)
     if label is not None:
         raise InputError(f"--label picks from a sweep's folder, and {source} is not one")
     return load(source)
@@ -39,7 +41,7 @@ def export_model(source: Path, format: str, to: Path, label: str | None, overwri
         raise InputError(f"--format {format} is unknown; {suggestion(format, formats)}")
     exported = export_with(formats[format], find_model(source, label), to, overwrite=overwrite)
     print(*(f"Wrote {path}" for path in exported.files), exported.message, sep="\n")
-    if source.is_dir() and label is None and not beats_physics(Results(source)):
+    if source.is_dir() and label is None and not beats_physics(Standings(source)):
         print("Warning: this model does not beat the physics alone on validation, which --label physics exports.")
 
 
@@ -55,14 +57,14 @@ def simulate_file(
         record, root=Path(), inputs=model.inputs, outputs=model.outputs, dt=model.dt, outputs_optional=True
     )
     with warnings.catch_warnings(record=True, action="always") as remarks:
-        run = model.simulate(Record(measured.u, measured.y, initial_state=record.initial_state), warmup=record.warmup)
+        run = simulate(model, Record(measured.u, measured.y, initial_state=record.initial_state), warmup=record.warmup)
     if record.time is None:
         print(f"Rows are taken to be dt = {model.dt:g} apart; --set time=COLUMN checks that.")
-    table = run.to_frame().rename(columns=cell)
+    table = Simulation(run).to_frame().rename(columns=cell)
     write_whole(to, table.to_csv(index="time" not in table.columns, lineterminator="\n"))
     start = ", ".join(f"{name} = {value:.6g}" for name, value in zip(model.states, run.x[0], strict=True))
     basis = (
-        f" (estimated from the first {run._data.warmup} outputs)" if run._data.warmup and run._data.estimated else ""
+        f" (estimated from the first {run.record.warmup} outputs)" if run.record.warmup and run.record.estimated else ""
     )
     print(*measured.notes, *(str(remark.message) for remark in remarks), f"Initial state: {start}{basis}", sep="\n")
     print(f"Wrote {len(table):,} samples to {to}. The training data cover {np.mean(run.coverage >= 0.5):.0%} of them.")
@@ -70,11 +72,11 @@ def simulate_file(
         raise WpgnnError(
             f"the model blows up at sample {np.isnan(run.y[:, 0]).argmax()}; the rows from there on are empty"
         )
-    squares, counts = squared_errors(run.y, run._data.scored)
-    for name, total, count, spread in zip(model.outputs, squares, counts, model._scales.output, strict=True):
+    squares, counts = squared_errors(run.y, run.record.scored)
+    for name, total, count, std in zip(model.outputs, squares, counts, model.scales.output, strict=True):
         if count:
             print(f"RMSE of {name} against the file: {np.sqrt(total / count):.6g}")
-            if total / count > (3 * spread) ** 2:
+            if total / count > (3 * std) ** 2:
                 print(
                     "Warning: that is far off. Check the time and the units; an unstable plant needs a long --warmup."
                 )

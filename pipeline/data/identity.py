@@ -1,25 +1,34 @@
 """Fingerprints of all that determines a fit. They go by content, so moved or re-saved files are the same data."""
 
+import hashlib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from wpgnn.configuration import configure, flatten
+from wpgnn.core.physics import Physics
+from wpgnn.core.records import Series
 from wpgnn.equations.function import Equations
-from wpgnn.evaluation import NUMERICS
-from wpgnn.prior import Prior
-from wpgnn.record import Data
+from wpgnn.training.flat_settings import configure, flatten
 from wpgnn.training.surrogate import Surrogate
 
+from ..spec.measured import ColumnSource, MeasuredRecord
+from ..spec.plan import Plan
+from ..worker.scoring import NUMERICS
 from .digest import digest
-from .study import Study
+from .study import SPLITS, Study
+
+NUMERICS_PART = "wpgnn's numerics"
 
 
 def study_parts(study: Study) -> dict[str, str]:
-    """A fingerprint for each part of the study, under the name that a message gives it."""
+    """A fingerprint for each part of the study, under the name that a message gives it.
+
+    A key that a later release adds must leave these as they were unless it is used, or older sweeps could not resume.
+    """
     parts = {
-        "wpgnn's numerics": str(NUMERICS),
+        NUMERICS_PART: str(NUMERICS),
         "scaling": study.plan.sweep.scaling,
         **_prior_parts(study.prior, study.records["train"][0].data),
     }
@@ -36,15 +45,43 @@ def configuration_key(parts: Mapping[str, str], stage: str, settings: Mapping[st
     return digest(relevant, stage, flatten(*configure(settings), defaults=False))
 
 
-def _items(data: Data) -> tuple[Any, ...]:
+def source_files(plan: Plan) -> dict[str, Path]:
+    """Every file that the records come from, by its name in the sweep file."""
+    sweep = plan.sweep
+    found: dict[str, Path] = {}
+    root = plan.source.folder / Path(sweep.data.root).expanduser()
+    for records in (*(getattr(sweep.data, split) for split in SPLITS), sweep.regularization):
+        for record in records or ():
+            if isinstance(record, MeasuredRecord):
+                others = [column.file for column in record.columns.values() if isinstance(column, ColumnSource)]
+                found |= {name: root / Path(name).expanduser() for name in (record.file, *others) if name}
+    if sweep.system and (code := sweep.system.torch):
+        names = [reference.rpartition(":")[0] for reference in (code.dynamics or "", *(code.outputs or {}).values())]
+        found |= {name: plan.source.folder / name for name in names if name}
+    return found
+
+
+def file_digests(plan: Plan) -> dict[str, str | None]:
+    """Of the files' bytes. If these are as they were and the arrays are not, then the reader has changed."""
+
+    def of(path: Path) -> str | None:
+        if not path.is_file():
+            return None
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+    return {name: of(path) for name, path in source_files(plan).items()}
+
+
+def _items(data: Series) -> tuple[Any, ...]:
     return data.u, data.y, data.x0, data.estimated, data.warmup
 
 
-def _prior_parts(prior: Prior, record: Data) -> dict[str, str]:
-    arguments = prior._arguments()
+def _prior_parts(prior: Physics, record: Series) -> dict[str, str]:
+    arguments = prior.arguments()
     del arguments["definitions"]
     parts = {f"prior.{key}": digest(value) for key, value in arguments.items()}
-    for key, half in (("dynamics", prior._f), ("outputs", prior._g)):
+    for key, half in (("dynamics", prior.dynamics), ("outputs", prior.output_map)):
         names = prior.outputs if key == "outputs" else ()
         parts[f"prior.{key}"] = digest(
             names, _structure(half) if isinstance(half, Equations) else _behaviour(prior, half, record)
@@ -59,7 +96,7 @@ def _structure(equations: Equations) -> list[str]:
     return graph.evaluate(equations.roots, {node.name: node.name for node in graph.nodes}, operations, repr)
 
 
-def _behaviour(prior: Prior, code: Any, record: Data) -> list[str]:
+def _behaviour(prior: Physics, code: Any, record: Series) -> list[str]:
     """Code can depend on anything, so it is known by its values at many points, near the data and far from it."""
     import torch
 
@@ -69,7 +106,7 @@ def _behaviour(prior: Prior, code: Any, record: Data) -> list[str]:
     u = record.u[rng.integers(len(record), size=count)] * rng.uniform(0, 2, (count, 1))
     with torch.no_grad():
         try:
-            values = code(*map(torch.tensor, (x, u, prior._first_guess())))
+            values = code(*map(torch.tensor, (x, u, prior.first_guess())))
         except Exception:  # A table may refuse far points.
-            values = code(*map(torch.tensor, (np.tile(record.x0, (len(record), 1)), record.u, prior._first_guess())))
+            values = code(*map(torch.tensor, (np.tile(record.x0, (len(record), 1)), record.u, prior.first_guess())))
     return [f"{value:.9g}" for value in values.ravel().tolist()]

@@ -6,24 +6,22 @@ import types
 from pathlib import Path
 from typing import Any
 
+from wpgnn.core.physics import Physics, build_physics
 from wpgnn.equations.parser import spelling
 from wpgnn.errors import InputError, require, suggestion
-from wpgnn.prior import Prior
+from wpgnn.prior import torch_function
 
 from ..spec.plan import Plan
-from ..spec.sweep import Plant
+from ..spec.sweep import PriorSection
 
 _MERGED = ("parameters", "definitions", "dynamics", "outputs", "initial_state")
 
 
-def plants(plan: Plan) -> tuple[Prior, Prior | None]:
+def plants(plan: Plan) -> tuple[Physics, Physics | None]:
     """Within the system's mappings, too, only what differs from the prior is given."""
     with plan.source.at("prior"):
         arguments = _arguments(plan.sweep.prior, plan.source.folder)
-        for key in ("states", "dynamics", "outputs"):
-            if key not in arguments:
-                raise InputError("this key is required", (key,))
-        prior = Prior(**arguments)
+        prior = build_physics(arguments, torch_function)
     if plan.sweep.system is None:
         return prior, None
     with plan.source.at("system"):
@@ -36,7 +34,7 @@ def plants(plan: Plan) -> tuple[Prior, Prior | None]:
                     changes[key] = {name: value for name, value in changes[key].items() if name not in gone}
         if changes.get("time") == "discrete":
             changes.setdefault("substeps", 1)
-        system = Prior(**arguments | changes)
+        system = build_physics(arguments | changes, torch_function)
         _check_new_names_are_used(prior, system)
         for key in ("inputs", "outputs", "dt"):
             if getattr(system, key) != getattr(prior, key):
@@ -54,11 +52,11 @@ def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     return {name: (base | changes)[name] for name in order}
 
 
-def _check_new_names_are_used(prior: Prior, system: Prior) -> None:
+def _check_new_names_are_used(prior: Physics, system: Physics) -> None:
     """Otherwise a misspelt parameter would leave the true plant equal to the prior."""
-    if not system._symbolic:
+    if not system.symbolic:
         return
-    before, after = prior._arguments(), system._arguments()
+    before, after = prior.arguments(), system.arguments()
     texts = (str(text) for key in ("definitions", "dynamics", "outputs") for text in after[key].values())
     used = set(re.findall(r"\w+", spelling(" ".join(texts))))
     for key in ("parameters", "definitions"):
@@ -67,7 +65,7 @@ def _check_new_names_are_used(prior: Prior, system: Prior) -> None:
                 raise InputError(f"no equation uses it; {suggestion(name, before[key])}", (key, name))
 
 
-def _arguments(plant: Plant, folder: Path) -> dict[str, Any]:
+def _arguments(plant: PriorSection, folder: Path) -> dict[str, Any]:
     arguments = {key: value for key, value in plant if value is not None and key != "torch"}
     for key, code in plant.torch or ():
         if code is not None:

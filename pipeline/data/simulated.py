@@ -3,16 +3,16 @@
 import numpy as np
 
 from wpgnn.arrays import Array, dense
-from wpgnn.completion import NO_COMPLETION
+from wpgnn.core.model import ModelData
+from wpgnn.core.physics import Physics
 from wpgnn.equations.graph import Graph
 from wpgnn.equations.parser import FUNCTIONS, Function, parse
 from wpgnn.errors import InputError, suggestion
-from wpgnn.prior import Prior
 
 from ..spec.sweep import SimulatedRecord
 
 
-def signals(record: SimulatedRecord, prior: Prior, rng: np.random.Generator) -> Array:
+def signals(record: SimulatedRecord, prior: Physics, rng: np.random.Generator) -> Array:
     """The inputs. Each call of `normal()` or `uniform()` is a fresh white sequence, and `uniform()` spans 0 to 1."""
     for name in record.signals:
         if name not in prior.inputs:
@@ -43,13 +43,13 @@ def signals(record: SimulatedRecord, prior: Prior, rng: np.random.Generator) -> 
     return u
 
 
-def response(record: SimulatedRecord, system: Prior, u: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+def response(record: SimulatedRecord, system: Physics, u: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """The system's outputs, with noise and without."""
     from wpgnn.engine.engine import Engine
 
-    starts = system._starts_with(record.initial_state).values()
+    starts = system.starts_with(record.initial_state).values()
     x0 = dense([0.0 if isinstance(start.value, str) else start.value for start in starts])
-    run, finite = Engine(system, NO_COMPLETION, NO_COMPLETION).run(system._first_guess(), x0, u)
+    run, finite = Engine(ModelData.untrained(system)).run(system.first_guess(), x0, u)
     if not finite:
         raise InputError(f"the system blows up at sample {np.isnan(run.x[:, 0]).argmax()} of this record")
     level = 0.0 if record.snr_db is None else 10 ** (-record.snr_db / 20)

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from wpgnn.evaluation import Assignment, Experiment
-from wpgnn.model import Model
-from wpgnn.prior import Prior
-from wpgnn.record import Data
-from wpgnn.storage import from_dict, plain, to_dict
+from wpgnn.core.json_file import plain
+from wpgnn.core.model import ModelData
+from wpgnn.core.physics import Physics, build_physics
+from wpgnn.core.records import Series
+from wpgnn.core.storage import from_dict, to_dict
+
+from ..worker.scoring import Assignment, Experiment
 
 
 @dataclass(frozen=True)
@@ -20,25 +22,25 @@ class Stage:
     """What one stage trained and scored on, and the physics alone as fitted there."""
 
     splits: dict[str, list[Experiment]]
-    surrogate: list[Data]
-    physics: Model
+    surrogate: list[Series]
+    physics: ModelData
     starts: list[list[float]]
 
 
 @dataclass(frozen=True)
 class Snapshot:
     stages: dict[str, Stage]
-    system: Prior | None
+    system: Physics | None
 
 
-def pack(assignments: Mapping[str, Assignment], system: Prior | None) -> bytes:
+def pack(assignments: Mapping[str, Assignment], system: Physics | None) -> bytes:
     """An .npz archive whose entry `index` is JSON that names the other entries."""
     arrays: dict[int, tuple[str, Any]] = {}  # by identity, since the stages share records
 
     def stored(array: Any) -> str | None:
         return None if array is None else arrays.setdefault(id(array), (str(len(arrays)), array))[0]
 
-    def record(data: Data) -> list[Any]:
+    def record(data: Series) -> list[Any]:
         return [stored(data.u), stored(data.y), stored(data.x0), data.estimated, data.warmup]
 
     stages = {
@@ -50,19 +52,19 @@ def pack(assignments: Mapping[str, Assignment], system: Prior | None) -> bytes:
         }
         for stage, a in assignments.items()
     }
-    index = json.dumps({"stages": stages, "system": system._arguments() if system and system._symbolic else None})
+    index = json.dumps({"stages": stages, "system": system.arguments() if system and system.symbolic else None})
     archive = io.BytesIO()
     entries = dict(arrays.values())
     np.savez(archive, index=np.frombuffer(index.encode(), np.uint8), **entries)
     return archive.getvalue()
 
 
-def unpack(packed: bytes, prior: Prior | None = None) -> Snapshot:
+def unpack(packed: bytes, prior: Physics | None = None) -> Snapshot:
     archive = np.load(io.BytesIO(packed), allow_pickle=False)
     index = json.loads(archive["index"].tobytes())
 
-    def record(u: str, y: str, x0: str, estimated: list[int], warmup: int) -> Data:
-        return Data(archive[u], archive[y], archive[x0], tuple(estimated), warmup)
+    def record(u: str, y: str, x0: str, estimated: list[int], warmup: int) -> Series:
+        return Series(archive[u], archive[y], archive[x0], tuple(estimated), warmup)
 
     stages = {
         name: Stage(
@@ -76,4 +78,4 @@ def unpack(packed: bytes, prior: Prior | None = None) -> Snapshot:
         )
         for name, stage in index["stages"].items()
     }
-    return Snapshot(stages, index["system"] and Prior(**index["system"]))
+    return Snapshot(stages, index["system"] and build_physics(index["system"]))

@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from wpgnn.configuration import configure
+from wpgnn.core.physics import Physics
+from wpgnn.core.records import Record, Series, bind
 from wpgnn.errors import InputError
-from wpgnn.evaluation import Assignment, Experiment
-from wpgnn.prior import Prior
-from wpgnn.record import Data, Record, bind
-from wpgnn.training.fit import check_size, with_networks
+from wpgnn.training.flat_settings import configure
+from wpgnn.training.methods import coverage_signals, penalty_of
+from wpgnn.training.networks import check_size, with_networks
 from wpgnn.training.problem import Problem, training_records
 from wpgnn.training.surrogate import Surrogate
 
-from ..search.advice import idle_settings
+from ..spec.advice import idle_settings
 from ..spec.measured import MeasuredRecord
 from ..spec.plan import Plan
 from ..spec.sweep import Generated, SimulatedRecord, Tail
+from ..worker.scoring import Assignment, Experiment
 from . import simulated
 from .plants import plants
 
@@ -28,11 +29,12 @@ SPLITS = ("train", "validation", "test", "final")
 @dataclass
 class Study:
     plan: Plan
-    prior: Prior
-    system: Prior | None
+    prior: Physics
+    system: Physics | None
     records: dict[str, list[Experiment]] = field(default_factory=dict)
-    surrogate: Surrogate | list[Data] = field(default_factory=list)
+    surrogate: Surrogate | list[Series] = field(default_factory=list)
     notes: dict[tuple[str, int], list[str]] = field(default_factory=dict)  # how each record was read
+    corrected: bool = False  # whether a file is read otherwise than the first release read it
 
     def assignments(self) -> dict[str, Assignment]:
         """For the `search` stage, and for the `final` one if there is one. This fits the physics."""
@@ -54,7 +56,7 @@ class Study:
         trained_on = [record.data.y for record in self.records["train"]]
         if any(np.array_equal(r.data.y, y, equal_nan=True) for r in self.records["validation"] for y in trained_on):
             found.append("A validation record is also a training record, so validation rewards overfitting.")
-        if sweep.prior.time is None and problem.start.model._misfit == 1:
+        if sweep.prior.time is None and problem.start.model.misfit == 1:
             found.append("The physics alone is far off. If its dynamics are derivatives, add time: continuous.")
         if sweep.search.prune and sweep.seeds <= sweep.search.prune.after:
             found.append(f"Nothing can be pruned: that takes more than {sweep.search.prune.after} seeds.")
@@ -65,7 +67,7 @@ class Study:
         try:
             return Problem.of(self.prior, data, self.surrogate, self.plan.sweep.scaling)
         except InputError as error:
-            key = error.key if error.key[:1] == ("regularization",) else ("prior", *error.key)
+            key = ("regularization", *error.key[1:]) if error.key[:1] == ("surrogate",) else ("prior", *error.key)
             raise self.plan.source.error(key, error.cause) from None
 
     def _check_networks(self, problem: Problem) -> None:
@@ -74,8 +76,8 @@ class Study:
                 for settings in self.plan.examples(label):
                     method, network, _ = configure(settings)
                     model = with_networks(problem.start.model, network, 0)
-                    check_size(model, problem)
-                    method._signals(model)
+                    check_size(model, problem.records)
+                    coverage_signals(penalty_of(method), model)
             except InputError as error:
                 raise self.plan.error(label, error) from None
 
@@ -125,9 +127,9 @@ def _record(study: Study, split: str, index: int, given: Any) -> Experiment:
     return Experiment(name or default_name, data, clean)
 
 
-def _as_estimated(prior: Prior, state: str) -> dict[str, Any]:
+def _as_estimated(prior: Physics, state: str) -> dict[str, Any]:
     """The prior's own guess, since the record's tells where the plant really starts."""
-    return {"guess": prior._starts[state].value}
+    return {"guess": prior.starts[state].value}
 
 
 def _tails(study: Study, given: Tail) -> list[Experiment]:
@@ -147,7 +149,7 @@ def _tails(study: Study, given: Tail) -> list[Experiment]:
     return whole
 
 
-def _check_record(record: Experiment, split: str, prior: Prior, taken: list[str]) -> None:
+def _check_record(record: Experiment, split: str, prior: Physics, taken: list[str]) -> None:
     if record.name in taken:
         raise InputError(f"another {split} record is named {record.name!r}", ("name",))
     if len(record.data) < 2 or np.isnan(record.data.scored).all():
@@ -159,7 +161,7 @@ def _check_record(record: Experiment, split: str, prior: Prior, taken: list[str]
         )
 
 
-def _surrogate(study: Study) -> Surrogate | list[Data]:
+def _surrogate(study: Study) -> Surrogate | list[Series]:
     sweep, runs = study.plan.sweep, []
     entries = sweep.regularization or [Generated()]
     for index, given in enumerate(entries):

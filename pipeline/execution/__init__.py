@@ -6,7 +6,7 @@ if TYPE_CHECKING:
     from ..search.schedule import Job
 
 Finished = tuple["Job", dict[str, Any]]
-"""A job, and the fields of its `wpgnn.evaluation.Scored`."""
+"""A job, and the fields of its `worker.scoring.Scored`."""
 
 
 class Executor(Protocol):

@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping
 
-from wpgnn.evaluation import Assignment, attempt
-
 from ..search.schedule import Job
+from ..worker.scoring import Assignment, attempt
 from . import Finished
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from wpgnn.errors import WpgnnError
-from wpgnn.evaluation import Scored
-from wpgnn.worker import GRACE, release
 
 from ..search.schedule import Job
+from ..worker.scoring import Scored
+from ..worker.task import GRACE, release
 from . import Finished
 
 ATTEMPTS = 3
@@ -35,14 +35,14 @@ def _task_function() -> Callable[..., Any]:
         import ray
 
         try:
-            from wpgnn import worker
+            from wpgnn_pipeline.worker import task
 
-            found = worker.release()
+            found = task.release()
         except Exception as error:
             found = f"no working wpgnn ({error})"
         if found != expected:
             return f"the node {socket.gethostname()} ({ray.util.get_node_ip_address()}) has {found}"
-        return worker.run(payload[0].hex(), lambda: ray.get(payload[0]), settings, seed, time_limit)
+        return task.run(payload[0].hex(), lambda: ray.get(payload[0]), settings, seed, time_limit)
 
     return fit
 

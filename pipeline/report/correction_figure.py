@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from wpgnn.arrays import Array
-from wpgnn.completion import NO_COMPLETION
+from wpgnn.core.model import ModelData
 from wpgnn.engine.engine import Engine
 
 from . import canvas
@@ -21,9 +21,11 @@ def correction(evidence: Evidence) -> Figure | None:
     if "train" not in evidence.best_runs or not (fitted := evidence.fitted(stage, str(evidence.best_label))):
         return None
     best, signals = fitted[0].model, physics.states + physics.inputs
-    seen = (best._f.inputs or best._g.inputs)[:MOST_PANELS]
-    targets = [(physics.states.index(name), f"next {name}") for name in best._f.targets][:MOST_PANELS]
-    targets += [(len(physics.states) + physics.outputs.index(name), name) for name in best._g.targets][:MOST_PANELS]
+    seen = (best.state_network.inputs or best.output_network.inputs)[:MOST_PANELS]
+    targets = [(physics.states.index(name), f"next {name}") for name in best.state_network.targets][:MOST_PANELS]
+    targets += [(len(physics.states) + physics.outputs.index(name), name) for name in best.output_network.targets][
+        :MOST_PANELS
+    ]
     if not (seen and targets):
         return None
     visited = {
@@ -40,15 +42,15 @@ def correction(evidence: Evidence) -> Figure | None:
         span = high - low or 1.0
         reach = np.clip(np.nanquantile(everywhere[:, axis], [0, 1]), low - span, high + span)
         along = points[:, axis] = np.linspace(min(reach[0], low - span / 4), max(reach[1], high + span / 4), POINTS)
-        origin = _steps(physics._engine(), physics._theta(), points)
+        origin = _steps(physics, points)
         curves = {
-            label: np.array([_steps(f.model._engine(), f.model._theta(), points) - origin for f in fits])
+            label: np.array([_steps(f.model, points) - origin for f in fits])
             for label in evidence.labels
             if (fits := evidence.fitted(stage, label))
         }
         truth = None
         if system and system.states == physics.states:
-            truth = _steps(Engine(system, NO_COMPLETION, NO_COMPLETION), system._first_guess(), points) - origin
+            truth = _steps(ModelData.untrained(system), points) - origin
         for ax, (row, title) in zip(column, targets, strict=True):
             entries["training range"] = ax.axvspan(low, high, color="#e9e9e9", linewidth=0)
             if truth is not None:
@@ -72,9 +74,9 @@ def correction(evidence: Evidence) -> Figure | None:
     return figure
 
 
-def _steps(engine: Engine, theta: Array, points: Array) -> Array:
+def _steps(model: ModelData, points: Array) -> Array:
     """The next state and the output for each row of `(x, u)`."""
-    states = len(engine.prior.states)
+    engine, theta, states = Engine(model), model.theta(), len(model.states)
     inputs = np.repeat(points[:, None, states:], 2, axis=1)
     runs = [engine.run(theta, point[:states], u)[0] for point, u in zip(points, inputs, strict=True)]
     return np.hstack([[run.x[1] for run in runs], [run.y[0] for run in runs]])

@@ -8,10 +8,10 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from wpgnn.files import write_whole
-from wpgnn.simulation import run_from
+from wpgnn.inference.simulate import run_from
 
 from ..results.comparison import comparison, number, settings_text, verdict
-from ..results.results import Results
+from ..results.standings import Standings
 from . import canvas, search_figures, time_figures
 from .correction_figure import MOST_PANELS, correction
 from .evidence import MOST_SEEDS, Evidence
@@ -20,46 +20,46 @@ from .residual_figure import residuals
 COVERED = 0.5
 
 
-def write_report(results: Results) -> None:
-    evidence, images = Evidence(results), {}
+def write_report(standings: Standings) -> None:
+    evidence, images = Evidence(standings), {}
     splits = {split: [record.data for record in records] for split, records in evidence.records.items()}
     splits["surrogate"] = evidence.snapshot.stages["search"].surrogate
     physics = {split: evidence.physics_runs(split) for split in evidence.records}
     drawings = {
-        "signals": lambda: time_figures.signals(evidence.physics.prior, splits, physics),
+        "signals": lambda: time_figures.signals(evidence.physics.physics, splits, physics),
         "trajectories": lambda: time_figures.trajectories(evidence),
         "coverage": lambda: time_figures.coverage(evidence),
         "correction": lambda: correction(evidence),
         "residuals": lambda: residuals(evidence),
-        "seeds": lambda: search_figures.seeds(results),
-        "settings": lambda: search_figures.settings(results),
-        "history": lambda: search_figures.history(results),
+        "seeds": lambda: search_figures.seeds(standings),
+        "settings": lambda: search_figures.settings(standings),
+        "history": lambda: search_figures.history(standings),
     }
     with canvas.style():
         for name, draw in drawings.items():
-            path = results.folder / "figures" / f"{name}.png"
+            path = standings.folder / "figures" / f"{name}.png"
             if figure := draw():
                 write_whole(path, image := canvas.png(figure))
                 images[name] = base64.b64encode(image).decode()
             else:
                 path.unlink(missing_ok=True)
         page = _template().render(
-            name=results.name,
-            summary=results.summary,
-            plan=results._plan,
-            unfinished=any(trial.state == "pending" for trial in results._trials),
-            verdict=verdict(results),
-            table=comparison(results, medians=True),
-            chosen={label: settings_text(results, evidence.trials["search", label]) for label in evidence.labels},
+            name=standings.name,
+            summary=standings.summary,
+            plan=standings.plan,
+            unfinished=any(trial.state == "pending" for trial in standings.trials),
+            verdict=verdict(standings),
+            table=comparison(standings, medians=True),
+            chosen={label: settings_text(standings, evidence.trials["search", label]) for label in evidence.labels},
             by_output=_by_output(evidence),
             parameters=_parameters(evidence),
             coverage=_coverage(evidence),
             departure=_departure(evidence),
             images=images,
-            prior=evidence.physics.prior,
+            prior=evidence.physics.physics,
             most={"seeds": MOST_SEEDS, "signals": canvas.MOST_SIGNALS, "panels": MOST_PANELS},
         )
-    write_whole(results.folder / "report.html", page)
+    write_whole(standings.folder / "report.html", page)
 
 
 def _template() -> Any:
@@ -69,7 +69,7 @@ def _template() -> Any:
 
 def _by_output(evidence: Evidence) -> list[list[str]]:
     """The mean RMSE of each held-out record and output, if there is more than one of either."""
-    summary, rows = evidence.results.summary, []
+    summary, rows = evidence.standings.summary, []
     for name in summary["prior"]["rmse"]:
         if "/" in name and not name.startswith("train/"):
             last = evidence.stage_of(name.partition("/")[0]) == "final"
@@ -79,22 +79,24 @@ def _by_output(evidence: Evidence) -> list[list[str]]:
 
 
 def _parameters(evidence: Evidence) -> list[list[str]]:
-    results, stage = evidence.results, evidence.last_stage
+    standings, stage = evidence.standings, evidence.last_stage
     physics, fitted = evidence.snapshot.stages[stage].physics, []
     for label in evidence.labels:
         trial = evidence.trials[stage, label]
-        texts = (results._ledger.model(trial.configuration, f.seed) for f in results._fits(trial) if f.status == "ok")
+        texts = (
+            standings.ledger.model(trial.configuration, f.seed) for f in standings.fits_of(trial) if f.status == "ok"
+        )
         fitted.append([json.loads(text or "")["fitted"] for text in texts])
     rows = []
-    for name in physics.prior._free:
-        bounds, value = physics.prior._parameters[name], physics.parameters[name]
-        cells = [_spread([values[name] for values in seeds]) for seeds in fitted]
+    for name in physics.physics.fitted:
+        bounds, value = physics.physics.parameters[name], physics.parameters[name]
+        cells = [_mean_and_std([values[name] for values in seeds]) for seeds in fitted]
         edge = " (at a bound)" if value in (bounds.min, bounds.max) else ""
         rows.append([name, f"{bounds.value:.4g}", f"{value:.4g}{edge}", *cells])
     return rows
 
 
-def _spread(values: list[float]) -> str:
+def _mean_and_std(values: list[float]) -> str:
     if len(values) < 2:
         return f"{values[0]:.4g}" if values else "diverged"
     return f"{np.mean(values):.4g} ± {np.std(values, ddof=1):.2g}"
@@ -116,10 +118,10 @@ def _coverage(evidence: Evidence) -> list[list[str]]:
 
 
 def _departure(evidence: Evidence) -> float | None:
-    """How far the best model strays from the physics on the uncovered part of the surrogate run, in output spreads."""
+    """How far the best model strays from the physics where no data cover the surrogate run, in standard deviations."""
     fitted = evidence.fitted(evidence.last_stage, evidence.best_label) if evidence.best_label else []
     squares = []
     for data in evidence.snapshot.stages[evidence.last_stage].surrogate if fitted else ():
         run = run_from(fitted[0].model, data, data.x0)
-        squares.extend((((run.y - data.y) / evidence.physics._scales.output) ** 2).mean(axis=1)[run.coverage < COVERED])
+        squares.extend((((run.y - data.y) / evidence.physics.scales.output) ** 2).mean(axis=1)[run.coverage < COVERED])
     return float(np.nan_to_num(np.sqrt(np.mean(squares)), nan=np.inf, posinf=np.inf)) if squares else None

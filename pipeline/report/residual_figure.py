@@ -36,7 +36,7 @@ def residuals(evidence: Evidence) -> Figure | None:
     outputs, inputs = evidence.physics.outputs[: canvas.MOST_SIGNALS], evidence.physics.inputs[:MOST_INPUTS]
     figure, axes = canvas.panels(len(outputs), 1 + len(inputs), 1.6, narrow=True)
     for i, (row, output) in enumerate(zip(axes, outputs, strict=True)):
-        errors = [(run._data.scored - run.y)[:, i] for run in runs]
+        errors = [(run.record.scored - run.y)[:, i] for run in runs]
         count = max(sum(int(np.isfinite(part).sum()) for part in errors), 1)
         lags = max(min(LAGS, count // 4), 1)
         tests = [(f"{output}: autocorrelation", correlation(errors, errors, lags)[lags + 1 :], QUANTILE / count**0.5)]

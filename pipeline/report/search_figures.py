@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..results.results import SPLITS, Results
+from ..results.standings import SPLITS, Standings
 from . import canvas
 
 
-def seeds(results: Results) -> Figure | None:
-    summary, labels = results.summary, list(results.summary["methods"])
+def seeds(standings: Standings) -> Figure | None:
+    summary, labels = standings.summary, list(standings.summary["methods"])
     splits = [split for split in SPLITS if split in summary["prior"]["rmse"]]
     if not labels:
         return None
@@ -47,9 +47,9 @@ def seeds(results: Results) -> Figure | None:
     return figure
 
 
-def settings(results: Results) -> Figure | None:
-    names = list(dict.fromkeys(name for space in results._spaces.values() for name in space.searched))
-    labels = list(results.summary["methods"])
+def settings(standings: Standings) -> Figure | None:
+    names = list(dict.fromkeys(name for space in standings.spaces.values() for name in space.searched))
+    labels = list(standings.summary["methods"])
     if not (names and labels):
         return None
     columns = min(len(names), 3 if len(names) in (5, 6) else 4)
@@ -58,7 +58,7 @@ def settings(results: Results) -> Figure | None:
     for ax in axes.flat[len(names) :]:
         ax.set_visible(False)
     for ax, name in zip(axes.flat, names, strict=False):
-        groups = {label: results._searched(label) for label in labels if name in results._spaces[label].searched}
+        groups = {label: standings.searched(label) for label in labels if name in standings.spaces[label].searched}
         values = [trial.settings[name] for trials in groups.values() for trial in trials]
         numeric = all(isinstance(value, int | float) for value in values)
         for label, trials in groups.items():
@@ -72,9 +72,9 @@ def settings(results: Results) -> Figure | None:
     return figure
 
 
-def history(results: Results) -> Figure | None:
-    labels = list(results.summary["methods"])
-    groups = {label: results._searched(label) for label in labels}
+def history(standings: Standings) -> Figure | None:
+    labels = list(standings.summary["methods"])
+    groups = {label: standings.searched(label) for label in labels}
     if all(len(trials) < 2 for trials in groups.values()):
         return None
     figure, ((ax,),) = canvas.panels(1, 1, 2.2)

@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from wpgnn.prior import Prior
-from wpgnn.record import Data
-from wpgnn.simulation import Simulation
+from wpgnn.core.physics import Physics
+from wpgnn.core.records import Series
+from wpgnn.inference.simulate import Response
 
 from . import canvas
 from .canvas import MEASURED, MOST_SIGNALS, PHYSICS, thinned
 from .evidence import Evidence, scored_outputs
 
 
-def signals(prior: Prior, splits: Mapping[str, Sequence[Data]], physics: Mapping[str, Sequence[Simulation]]) -> Figure:
+def signals(
+    prior: Physics, splits: Mapping[str, Sequence[Series]], physics: Mapping[str, Sequence[Response]]
+) -> Figure:
     """What was read, with the physics' runs over it. The surrogate's outputs are the physics' own."""
     rows = [("u", i, name) for i, name in enumerate(prior.inputs[:MOST_SIGNALS])]
     rows += [("y", i, name) for i, name in enumerate(prior.outputs[:MOST_SIGNALS])]
@@ -49,7 +51,7 @@ def trajectories(evidence: Evidence) -> Figure:
         records = [record.data for record in evidence.records[split]]
         shown = thinned(sum(map(len, records)))
 
-        def joined(runs: Sequence[Simulation], shown: slice = shown) -> Any:
+        def joined(runs: Sequence[Response], shown: slice = shown) -> Any:
             return np.concatenate([run.y for run in runs])[shown].copy()
 
         t, measured = _time(records, physics.dt)[shown], np.concatenate([record.y for record in records])[shown]
@@ -101,11 +103,11 @@ def coverage(evidence: Evidence) -> Figure | None:
     return figure
 
 
-def _time(records: Sequence[Data], dt: float) -> Any:
+def _time(records: Sequence[Series], dt: float) -> Any:
     return np.arange(sum(map(len, records))) * dt
 
 
-def _frame(ax: Any, records: Sequence[Data], dt: float, title: str) -> None:
+def _frame(ax: Any, records: Sequence[Series], dt: float, title: str) -> None:
     """The title, the borders between records, and hatching over what is not scored."""
     start = 0
     for record in records:

@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from .ledger import Trial
-from .results import Results
+from .standings import Standings
 
 HEADINGS = {"train": "train", "validation": "validation", "test": "test", "test_noise_free": "test, noise-free"}
 
@@ -16,8 +16,8 @@ class Table(NamedTuple):
     notes: list[str]
 
 
-def comparison(results: Results, medians: bool = False) -> Table:
-    summary, rows, best = results.summary, [], None
+def comparison(standings: Standings, medians: bool = False) -> Table:
+    summary, rows, best = standings.summary, [], None
     prior = summary["prior"]
     splits = [split for split in HEADINGS if split in prior["rmse"]]
     for suffix, physics in (("", prior), (", final", prior.get("final"))):
@@ -30,10 +30,10 @@ def comparison(results: Results, medians: bool = False) -> Table:
                 best = len(rows) if summary["best"] and summary["best"]["label"] == label else best
                 cells = [_cell(stage["rmse"][split], medians) for split in splits]
                 rows.append([label + suffix, *cells, f"{stage['diverged']}/{stage['seeds']}"])
-    notes = [f"RMSE, mean ± standard deviation over {results._seeds} seed(s), of the trial that validates best."]
+    notes = [f"RMSE, mean ± standard deviation over {standings.seeds} seed(s), of the trial that validates best."]
     if "test_noise_free" in splits:
         notes.append("Simulated outputs carry noise that no model can predict; the last error leaves it out.")
-    if len(results._plan["outputs"]) > 1:
+    if len(standings.plan["outputs"]) > 1:
         notes.append("The RMSE adds the outputs in their own units. The score weighs each by its spread.")
     if len(rows) > len(summary["methods"]) + 1:
         notes.append("Final rows are trained again on the final records, which may include the validation data.")
@@ -52,38 +52,38 @@ def _cell(values: dict[str, Any], medians: bool) -> str:
     return f"{values['mean']:.4g}{deviation}{median if medians else ''}"
 
 
-def settings_text(results: Results, trial: Trial) -> str:
-    searched = {name: trial.settings[name] for name in results._spaces[trial.label].searched}
+def settings_text(standings: Standings, trial: Trial) -> str:
+    searched = {name: trial.settings[name] for name in standings.spaces[trial.label].searched}
     parts = [
         f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}" for name, value in searched.items()
     ]
     return ", ".join(parts) or "nothing was searched"
 
 
-def beats_physics(results: Results) -> bool:
+def beats_physics(standings: Standings) -> bool:
     """On validation, by 2% or more, and by more than the 95% confidence interval of the mean over seeds."""
     from scipy.special import stdtrit
 
-    best, physics = results._best(), results.summary["prior"]["score"] or math.inf
-    if not (winner := best and results._chosen(best[0].label)):
+    best, physics = standings.best(), standings.summary["prior"]["score"] or math.inf
+    if not (winner := best and standings.chosen(best[0].label)):
         return False
     mean, deviation, seeds = *_mean_and_deviation(winner.scores), len(winner.scores)
     margin = stdtrit(seeds - 1, 0.975) * deviation / seeds**0.5 if seeds > 1 else 0.0
     return bool(mean < 0.98 * physics and mean + margin < physics)
 
 
-def verdict(results: Results) -> list[str]:
+def verdict(standings: Standings) -> list[str]:
     """Which model, whether it beats the physics, and whether the methods really differ."""
-    summary = results.summary
+    summary = standings.summary
     if not summary["best"]:
         return ["No trial has given a model that stays finite on the training and validation records."]
     label, physics = summary["best"]["label"], summary["prior"]["score"] or math.inf
-    chosen = {name: trial for name in summary["methods"] if (trial := results._chosen(name))}
+    chosen = {name: trial for name in summary["methods"] if (trial := standings.chosen(name))}
     winner, lines = chosen[label], []
     mean, deviation, seeds = *_mean_and_deviation(winner.scores), len(winner.scores)
     if not math.isfinite(mean):
         return [f"Every trial has seeds that diverge. {label} has the fewest; do not rely on it without more checks."]
-    if not beats_physics(results):
+    if not beats_physics(standings):
         lines.append(
             f"The completion does not beat the physics alone on validation ({number(mean)} against {number(physics)}, "
             "allowing for the spread over seeds). The physics with its fitted parameters is the safer model; "

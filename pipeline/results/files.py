@@ -3,27 +3,45 @@
 import csv
 import io
 import json
+from collections.abc import Iterator
 from typing import Any
 
+from wpgnn.core.json_file import as_text
 from wpgnn.files import write_whole
 
-from .results import Results
+from .standings import SPLITS, Standings
 
 
-def write_results(results: Results) -> None:
-    from wpgnn.storage import as_text
-
+def write_results(standings: Standings) -> None:
     table = io.StringIO()
-    writer = csv.DictWriter(table, results._fit_columns(), lineterminator="\n")
+    writer = csv.DictWriter(table, fit_columns(standings), lineterminator="\n")
     writer.writeheader()
-    writer.writerows({key: cell(value) for key, value in row.items()} for row in results._fit_rows())
-    write_whole(results.folder / "fits.csv", table.getvalue())
-    if results.summary["best"]:
-        write_whole(results.folder / "best" / "model.json", as_text(results._model_document()))
+    writer.writerows({key: cell(value) for key, value in row.items()} for row in fit_rows(standings))
+    write_whole(standings.folder / "fits.csv", table.getvalue())
+    if standings.summary["best"]:
+        write_whole(standings.folder / "best" / "model.json", as_text(standings.model_document()))
     else:
-        (results.folder / "best" / "model.json").unlink(missing_ok=True)
-    text = json.dumps(results.summary, indent=2, ensure_ascii=False, allow_nan=False)
-    write_whole(results.folder / "summary.json", text + "\n")
+        (standings.folder / "best" / "model.json").unlink(missing_ok=True)
+    text = json.dumps(standings.summary, indent=2, ensure_ascii=False, allow_nan=False)
+    write_whole(standings.folder / "summary.json", text + "\n")
+
+
+def fit_columns(standings: Standings) -> list[str]:
+    settings = dict.fromkeys(name for space in standings.spaces.values() for name in (*space.fixed, *space.searched))
+    errors = [f"rmse_{split}" for split in SPLITS]
+    return ["label", "trial", "seed", "stage", "status", *settings, *errors, "iterations", "seconds", "stop"]
+
+
+def fit_rows(standings: Standings) -> Iterator[dict[str, Any]]:
+    for trial in standings.trials:
+        for fit in standings.fits_of(trial):
+            yield (
+                {"label": trial.label, "trial": trial.number, "seed": fit.seed, "stage": trial.stage}
+                | {"status": fit.status, **trial.settings}
+                | {f"rmse_{split}": fit.details["rmse"].get(split) for split in SPLITS}
+                | {"iterations": fit.details["iterations"], "seconds": fit.details["seconds"]}
+                | {"stop": fit.details["message"]}
+            )
 
 
 def cell(value: Any) -> Any:

@@ -67,7 +67,7 @@ class Fit:
     score: float
     finished: float
     time_limit: float | None
-    details: dict[str, Any]  # the other fields of `wpgnn.evaluation.Scored`
+    details: dict[str, Any]  # the other fields of `worker.scoring.Scored`
 
 
 class Ledger:

@@ -8,7 +8,7 @@ from ..data.digest import digest
 from ..data.identity import configuration_key
 from ..results.ledger import Ledger, Trial
 from ..spec.plan import Plan
-from . import STARTUP
+from ..spec.space import STARTUP
 from .history import History
 
 Request = tuple[Trial, range]

@@ -16,8 +16,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from optuna.trial import TrialState, create_trial
 
 from ..results.ledger import Trial
-from ..spec.space import WHOLE_NUMBERS, Choices, Settings, Space
-from . import STARTUP
+from ..spec.space import STARTUP, WHOLE_NUMBERS, Choices, Settings, Space
 
 REDRAWS = 50
 

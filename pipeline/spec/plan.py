@@ -9,10 +9,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from wpgnn.configuration import configure, setting_names
 from wpgnn.errors import InputError, require, suggestion
-from wpgnn.methods import METHODS
-from wpgnn.prior import Prior
+from wpgnn.prior import Prior, physics_of
+from wpgnn.training.flat_settings import configure, setting_names
+from wpgnn.training.methods import METHODS
 
 from .overrides import override
 from .source import Key, Source
@@ -63,7 +63,9 @@ class Plan:
 
 def read_plan(given: str | os.PathLike[str] | Mapping[str, Any], overrides: Iterable[tuple[str, Any]] = ()) -> Plan:
     if isinstance(given, Mapping):
-        data = {key: value._arguments() if isinstance(value, Prior) else value for key, value in given.items()}
+        data = {
+            key: physics_of(value).arguments() if isinstance(value, Prior) else value for key, value in given.items()
+        }
         source = Source("the sweep", Path(), copy.copy(data))
     else:
         source = Source.read(Path(given))

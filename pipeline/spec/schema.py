@@ -6,8 +6,8 @@ from typing import Any, get_type_hints
 
 from pydantic import TypeAdapter
 
-from wpgnn.methods import METHODS
-from wpgnn.settings import Network, Training
+from wpgnn.training.methods import METHODS
+from wpgnn.training.settings import Network, Training
 
 from .space import Choices, Range
 from .sweep import Sweep

@@ -12,6 +12,8 @@ from .base import Section
 from .sweep import MAX_FITS, Count, Number
 
 Settings = dict[str, Any]
+STARTUP = 8
+"""A Bayesian search begins with this many random trials."""
 WHOLE_NUMBERS = ("network.neurons", "training.iterations")
 
 

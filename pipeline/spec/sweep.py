@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
+from wpgnn.core.records import Record
+
 from .base import Section
 from .measured import MeasuredRecord
 
@@ -33,7 +35,7 @@ class TorchCode(Section):
     """One such function for each output, in place of the `outputs` equations."""
 
 
-class Plant(Section):
+class PriorSection(Section):
     """A state-space model."""
 
     time: Literal["discrete", "continuous"] | None = None
@@ -95,7 +97,7 @@ class Generated(Section):
 
 def _kind(value: Any, otherwise: str) -> str | None:
     if not isinstance(value, dict):
-        return "[memory]" if hasattr(value, "columns") or type(value).__module__ == "wpgnn.record" else None
+        return "[memory]" if hasattr(value, "columns") or isinstance(value, Record) else None
     marks = {"file": "[measured]", "columns": "[measured]", "tail": "[tail]", "signals": "[simulated]"}
     return next((kind for key, kind in marks.items() if key in value), otherwise)
 
@@ -184,9 +186,9 @@ class Sweep(Section):
 
     name: str
     """The sweep's folder under --out, and its experiment in MLflow."""
-    prior: Plant
+    prior: PriorSection
     """The physics."""
-    system: Plant | None = None
+    system: PriorSection | None = None
     """The true plant of a simulation study: the keys of `prior` that differ."""
     data: DataSection
     regularization: SurrogateRecords | None = None

@@ -8,7 +8,7 @@ from typing import Any
 from ..data.digest import digest
 from ..guards import guarded_mlflow
 from ..results.ledger import Ledger
-from ..results.results import Results
+from ..results.standings import Standings
 from . import embedded
 from .client_writer import DELETED, ClientWriter
 from .runs import PARENT, Run, summary_run, trial_runs
@@ -60,11 +60,11 @@ class Mirror:
             return
         from .pyfunc import model_files
 
-        results = Results(self._folder)
-        run, folder = summary_run(results), None
-        if results.summary["best"] and results._plan["symbolic"]:
-            model = results.model()
-            folder = f"model-{digest(results._model_document())[:8]}"
+        standings = Standings(self._folder)
+        run, folder = summary_run(standings), None
+        if standings.summary["best"] and standings.plan["symbolic"]:
+            model = standings.model()
+            folder = f"model-{digest(standings.model_document())[:8]}"
             if self._is_stale(run):
                 run.artifacts |= {f"{folder}/{name}": content for name, content in model_files(model).items()}
         run_id = self._write(run)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..data.digest import digest
-from ..results.results import Results
+from ..results.standings import Standings
 
 FILE = "optuna.db"
 
@@ -17,7 +17,7 @@ def write_studies(folder: Path, url: str | None) -> None:
 
     from ..search.sampling import quiet
 
-    results, partial = Results(folder), folder.resolve() / f".{FILE}.partial"
+    standings, partial = Standings(folder), folder.resolve() / f".{FILE}.partial"
     if not url:
         partial.unlink(missing_ok=True)
     with quiet():
@@ -28,10 +28,10 @@ def write_studies(folder: Path, url: str | None) -> None:
             storage.engine.dispose()
             sqlalchemy.event.listen(storage.engine, "connect", lambda db, _: db.execute("PRAGMA synchronous = OFF"))
         try:
-            for label in results._spaces:
+            for label in standings.spaces:
                 # On a shared server, sweeps of one name on different data must not replace each other.
-                suffix = f"/{digest(results._ledger.get('parts'))[:8]}" if url else ""
-                _write_study(results, label, storage, f"{results.name}/{label}{suffix}")
+                suffix = f"/{digest(standings.ledger.get('parts'))[:8]}" if url else ""
+                _write_study(standings, label, storage, f"{standings.name}/{label}{suffix}")
         finally:
             storage.remove_session()
             storage.engine.dispose()
@@ -39,7 +39,7 @@ def write_studies(folder: Path, url: str | None) -> None:
         os.replace(partial, folder / FILE)
 
 
-def _write_study(results: Results, label: str, storage: Any, name: str) -> None:
+def _write_study(standings: Standings, label: str, storage: Any, name: str) -> None:
     import optuna
     from optuna.trial import TrialState, create_trial
 
@@ -47,8 +47,8 @@ def _write_study(results: Results, label: str, storage: Any, name: str) -> None:
 
     if name in optuna.get_all_study_names(storage):
         optuna.delete_study(study_name=name, storage=storage)
-    study, space = optuna.create_study(storage=storage, study_name=name), results._spaces[label]
-    for trial in results._searched(label):
+    study, space = optuna.create_study(storage=storage, study_name=name), standings.spaces[label]
+    for trial in standings.searched(label):
         finished = create_trial(
             state=TrialState.PRUNED if trial.state == "pruned" else TrialState.COMPLETE,
             value=trial.score,

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from wpgnn.arrays import Array
-from wpgnn.export import Exporter, Run
+from wpgnn.core.model import ModelData
+from wpgnn.export import Exporter, Trace
 from wpgnn.export.python import source
-from wpgnn.model import Model
-from wpgnn.simulation import column_names
+from wpgnn.inference.simulate import column_names
 
 from ..guards import guarded_mlflow
 
@@ -63,12 +63,12 @@ def _quiet_mlflow() -> Iterator[Any]:
             sys.dont_write_bytecode = writes_bytecode
 
 
-def _input_columns(model: Model) -> list[str]:
+def _input_columns(model: ModelData) -> list[str]:
     """A plant with no input still needs a table, to say how many samples to run."""
     return list(model.inputs or ["time"])
 
 
-def write(model: Model, folder: Path) -> None:
+def write(model: ModelData, folder: Path) -> None:
     columns = column_names(model)[:-1]
     with _quiet_mlflow() as mlflow, tempfile.TemporaryDirectory() as scratch:
         from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
@@ -77,7 +77,7 @@ def write(model: Model, folder: Path) -> None:
         code.write_text(source(model) + _WRAPPER.format(columns=ascii(columns)), encoding="utf-8")
         signature = mlflow.models.ModelSignature(
             *(Schema([ColSpec("double", name) for name in names]) for names in (_input_columns(model), columns)),
-            ParamSchema([ParamSpec("initial_state", "double", model._x0.tolist(), (-1,))]),
+            ParamSchema([ParamSpec("initial_state", "double", model.x0.tolist(), (-1,))]),
         )
         mlflow.pyfunc.save_model(
             str(folder / FOLDER),
@@ -92,16 +92,16 @@ def write(model: Model, folder: Path) -> None:
     manifest.write_text(text, encoding="utf-8")
 
 
-def run(model: Model, folder: Path, u: Array) -> Run:
+def run(model: ModelData, folder: Path, u: Array) -> Trace:
     import pandas as pd
 
     table = pd.DataFrame(u if model.inputs else np.zeros(len(u)), columns=_input_columns(model))
     with _quiet_mlflow() as mlflow:
         result = mlflow.pyfunc.load_model((folder / FOLDER).resolve().as_uri()).predict(table).to_numpy()
-    return Run("MLflow", result[:, len(model.outputs) :], result[:, : len(model.outputs)])
+    return Trace("MLflow", result[:, len(model.outputs) :], result[:, : len(model.outputs)])
 
 
-def usage(model: Model) -> str:
+def usage(model: ModelData) -> str:
     return f"""
 The model takes a table of float64 inputs with a row for each sample, and returns the outputs and the states.
 The parameter `initial_state` is optional. `mlflow models serve -m {FOLDER} --env-manager local` serves it.
@@ -112,7 +112,7 @@ import pandas as pd
 
 model = mlflow.pyfunc.load_model("{FOLDER}")
 inputs = pd.DataFrame(0.0, index=range(10), columns={_input_columns(model)!a})
-print(model.predict(inputs, params={{"initial_state": {model._x0.tolist()}}}))
+print(model.predict(inputs, params={{"initial_state": {model.x0.tolist()}}}))
 ```
 """
 
@@ -120,7 +120,7 @@ print(model.predict(inputs, params={{"initial_state": {model._x0.tolist()}}}))
 EXPORTER = Exporter(name="mlflow", write=write, run=run, usage=usage)
 
 
-def model_files(model: Model) -> dict[str, bytes]:
+def model_files(model: ModelData) -> dict[str, bytes]:
     with tempfile.TemporaryDirectory() as scratch:
         write(model, Path(scratch))
         root = Path(scratch) / FOLDER

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from wpgnn.configuration import configure, flatten
+from wpgnn.training.flat_settings import configure, flatten
 
 from ..data.digest import digest
 from ..results.comparison import comparison, verdict
 from ..results.ledger import Fit, Ledger, Trial
-from ..results.results import Results, error_of, spread_of
+from ..results.standings import Standings, error_of, statistics_of
 
 KEY, CONTENT = "wpgnn.key", "wpgnn.content"
 PARENT = "mlflow.parentRunId"
@@ -43,7 +43,7 @@ def trial_runs(ledger: Ledger, trial: Trial) -> Iterator[Run]:
     params |= {key: value for key, value in flatten(*configure(trial.settings)).items() if key in trial.settings}
     metrics = {"score": trial.score, "seeds": len(fits), "diverged": sum(fit.status != "ok" for fit in fits)}
     for split in dict.fromkeys(split for fit in fits for split in fit.details["rmse"] if "/" not in split):
-        values = spread_of([error_of(fit, split) for fit in fits])
+        values = statistics_of([error_of(fit, split) for fit in fits])
         metrics |= {f"rmse_{split}_{statistic}": values[statistic] for statistic in ("mean", "std", "median")}
     end = max(_milliseconds(fit.finished) for fit in fits)
     yield Run(
@@ -75,24 +75,24 @@ def trial_runs(ledger: Ledger, trial: Trial) -> Iterator[Run]:
         )
 
 
-def summary_run(results: Results) -> Run:
-    folder, summary, table = results.folder, results.summary, comparison(results)
+def summary_run(standings: Standings) -> Run:
+    folder, summary, table = standings.folder, standings.summary, comparison(standings)
     rows = [table.headings, ["---"] * len(table.headings), *([_markdown(c) for c in row] for row in table.rows)]
     text = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-    text += "\n\n" + "\n\n".join(map(_markdown, table.notes + verdict(results))) + "\n"
+    text += "\n\n" + "\n\n".join(map(_markdown, table.notes + verdict(standings))) + "\n"
     files = [folder / name for name in ("report.html", "summary.json", "fits.csv", "best/model.json")]
     files += sorted(folder.glob("figures/*.png"))
     artifacts = {path.relative_to(folder).as_posix(): path.read_bytes() for path in files if path.exists()}
-    artifacts |= {"table.md": text.encode(), "sweep.yaml": results._plan["text"].encode()}
-    artifacts["versions.txt"] = "".join(f"{name} {v}\n" for name, v in results._plan["versions"].items()).encode()
+    artifacts |= {"table.md": text.encode(), "sweep.yaml": standings.plan["text"].encode()}
+    artifacts["versions.txt"] = "".join(f"{name} {v}\n" for name, v in standings.plan["versions"].items()).encode()
     metrics = {f"physics/rmse_{split}": value for split, value in summary["prior"]["rmse"].items() if "/" not in split}
     for label, method in summary["methods"].items():
         for split, values in method.get("final", method)["rmse"].items():
             metrics |= {f"{label}/rmse_{split}_{s}": values[s] for s in ("mean", "std") if "/" not in split}
-    finished = _milliseconds(results._ledger.get("finished"))
+    finished = _milliseconds(standings.ledger.get("finished"))
     return Run(
-        digest("summary", results._ledger.get("parts") | {"data.final": None}),
-        digest(summary, list(artifacts), results._plan["text"]),
+        digest("summary", standings.ledger.get("parts") | {"data.final": None}),
+        digest(summary, list(artifacts), standings.plan["text"]),
         "summary",
         finished,
         finished,

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
-from wpgnn import coverage
+from wpgnn.engine import coverage
 
 
 def exact(training, surrogate, sigma, epsilon):
@@ -40,7 +40,7 @@ def test_the_vector_exponential_is_good_to_the_last_digits():
 @pytest.mark.parametrize("axes", [1, 3, 12])
 def test_a_stored_support_is_small_and_tells_inside_from_outside(axes):
     training = np.random.default_rng(0).normal(size=(20_000, axes))
-    support = coverage.Support.of(tuple("abcdefghijkl"[:axes]), training, np.full(axes, 0.3), 0.1)
+    support = coverage.support_of(tuple("abcdefghijkl"[:axes]), training, np.full(axes, 0.3), 0.1)
     assert support.points.shape[1] <= coverage.STORED_POINTS
-    assert np.mean(support.coverage(training[:500]) > 0.5) > 0.95
-    assert support.coverage(np.array([[30.0] * axes, [np.nan] * axes])) == pytest.approx(0, abs=1e-3)
+    assert np.mean(coverage.coverage(support, training[:500]) > 0.5) > 0.95
+    assert coverage.coverage(support, np.array([[30.0] * axes, [np.nan] * axes])) == pytest.approx(0, abs=1e-3)

@@ -10,12 +10,17 @@ import pytest
 import torch
 
 import wpgnn
-from support.plants import random_model, tanks_prior, tanks_record
-from wpgnn import coverage
-from wpgnn.completion import Completion
-from wpgnn.record import bind
-from wpgnn.scales import Scales
-from wpgnn.training.objective import Objective
+from support.plants import bare, random_model, tanks_prior, tanks_record
+from wpgnn.core.completion import Completion
+from wpgnn.core.model import ModelData
+from wpgnn.core.records import bind
+from wpgnn.core.scales import Scales
+from wpgnn.engine import coverage
+from wpgnn.engine.engine import Engine
+from wpgnn.model import data_of
+from wpgnn.prior import physics_of
+from wpgnn.training.costs import data_objective, penalised
+from wpgnn.training.methods import penalty_of
 from wpgnn.training.stages import observers
 from wpgnn.training.surrogate import surrogate_records
 
@@ -52,14 +57,16 @@ def reference_model():
         for key, names in (("f_theta", prior.states), ("g_theta", prior.outputs))
     )
     scales = Scales(np.zeros(3), np.full(3, 7.0), np.full(2, 7.0), np.full(2, 7.0))
-    return wpgnn.Model(prior, np.zeros(0), scales, np.array(REFERENCE["x0"]), f, g)
+    return wpgnn.Model(ModelData(physics_of(prior), np.zeros(0), scales, np.array(REFERENCE["x0"]), f, g))
 
 
 def objective_of(model, records, method, surrogate, scaling="auto", decay=0.0):
-    data = [bind(record, model.prior, training=True) for record in records]
-    runs = surrogate_records(np.array(surrogate), model._physics_alone(), data)
-    objective = Objective(model, data, method, runs, scaling, decay)
-    return objective, objective.vector(model._theta(), [model._x0] * len(data))
+    model = data_of(model)
+    data = [bind(record, model.physics, training=True) for record in records]
+    runs = surrogate_records(np.array(surrogate), model.without_networks(), data)
+    objective = penalised(data_objective(model, data, scaling), penalty_of(method), runs, scaling)
+    objective = replace(objective, weight_decay=decay)
+    return objective, objective.vector(model.theta(), [model.x0] * len(data))
 
 
 def test_outputs_and_weights_match_the_worked_values():
@@ -76,7 +83,7 @@ def test_both_engines_give_the_worked_costs(name):
     model, (u, y, u_bar) = reference_model(), (REFERENCE[key] for key in ("u", "y", "surrogate_u"))
     objective, vector = objective_of(model, [wpgnn.Record(u, y)], WORKED[name], u_bar, "none")
     in_torch = model.to_torch().cost(u, y, method=WORKED[name], surrogate=u_bar, scaling="none")
-    assert objective.evaluate(vector)[0] == pytest.approx(REFERENCE["expected"][name], rel=1e-12)
+    assert objective.evaluate(vector).cost == pytest.approx(REFERENCE["expected"][name], rel=1e-12)
     assert in_torch.item() == pytest.approx(REFERENCE["expected"][name], rel=1e-12)
 
 
@@ -96,15 +103,17 @@ def test_values_and_gradients_agree_with_autograd(time, method, network):
     record.y[7, 1] = np.nan
     model = random_model(tanks_prior(time), record, **network)
     objective, vector = objective_of(model, [record], method, u_bar)
-    cost, gradient, _ = objective.linearize(vector, objective.evaluate(vector)[1])
+    cost, gradient, *_ = objective.linearize(objective.evaluate(vector))
 
-    module, x0 = model.to_torch(), torch.tensor(model._x0, requires_grad=True)
+    module, x0 = model.to_torch(), torch.tensor(data_of(model).x0, requires_grad=True)
     value = module.cost(record.u, record.y, method=method, surrogate=u_bar, x0=x0)
     value.backward()
     for parameter in module.parameters():
         parameter.data = torch.zeros_like(parameter) if parameter.grad is None else parameter.grad
     assert cost == pytest.approx(value.item(), rel=1e-11)
-    np.testing.assert_allclose(2 * gradient, np.append(module.to_model()._theta(), x0.grad), rtol=1e-8, atol=1e-10)
+    np.testing.assert_allclose(
+        2 * gradient, np.append(data_of(module.to_model()).theta(), x0.grad), rtol=1e-8, atol=1e-10
+    )
 
 
 def test_gradient_with_observers_records_and_decay_matches_finite_differences():
@@ -112,10 +121,11 @@ def test_gradient_with_observers_records_and_decay_matches_finite_differences():
     records[0].y[5, 0] = np.nan
     model = random_model(tanks_prior(), records[0], neurons=3)
     objective, vector = objective_of(model, records, wpgnn.WPGNN(gamma_x=0.1), tanks_record(20, 3).u, decay=0.01)
-    objective.observers = observers(model, objective.records, objective.initial_states(vector), 0.1)
-    _, gradient, _ = objective.linearize(vector, objective.evaluate(vector)[1])
-    held = functools.partial(objective.evaluate, ceiling=1e300)  # A ceiling holds the weights w.
-    slopes = [(held(vector + step)[0] - held(vector - step)[0]) / 2e-6 for step in 1e-6 * np.eye(len(vector))]
+    bound = [block.record for block in objective.data]
+    objective = objective.observed(observers(data_of(model), bound, objective.initial_states(vector), 0.1))
+    here = objective.linearize(objective.evaluate(vector))
+    held, gradient = functools.partial(objective.trial, origin=here._replace(cost=np.inf)), here.gradient
+    slopes = [(held(vector + step).cost - held(vector - step).cost) / 2e-6 for step in 1e-6 * np.eye(len(vector))]
     np.testing.assert_allclose(2 * gradient, slopes, rtol=1e-5, atol=1e-7)
 
 
@@ -123,10 +133,10 @@ def test_curvature_is_the_gram_matrix_of_the_jacobian():
     record = tanks_record(70)
     model = random_model(tanks_prior(), record, neurons=3)
     objective, vector = objective_of(model, [record], wpgnn.Baseline(), record.u, "none")
-    hessian = objective.linearize(vector, objective.evaluate(vector)[1])[2]
+    hessian = objective.linearize(objective.evaluate(vector)).hessian
 
     def outputs(point):
-        return objective.evaluate(point)[1].training[0].y.ravel() / np.sqrt(70)
+        return objective.evaluate(point).work[0].y.ravel() / np.sqrt(70)
 
     jacobian = np.array([(outputs(vector + h) - outputs(vector - h)) / 2e-6 for h in 1e-6 * np.eye(len(vector))])
     np.testing.assert_allclose(np.tril(hessian), np.tril(jacobian @ jacobian.T), rtol=1e-5, atol=1e-7)
@@ -139,7 +149,7 @@ def test_kalman_gain_converges_to_the_riccati_solution():
     prior = wpgnn.Prior(
         states=["p", "q"], dynamics={"p": "0.9*p + 0.2*q", "q": "0.8*q - 0.1*p"}, outputs={"a": "p", "b": "0.5*p + q"}
     )
-    engine = wpgnn.Model(prior, np.zeros(0), None, np.zeros(2))._engine(2)
+    engine = Engine(bare(prior), 2)
     q, r = np.array([0.3, 0.1]), np.array([0.5, 0.2])
     found = engine.observer(
         np.zeros(0), np.zeros(2), np.zeros((200, 0)), np.zeros((200, 2)), start=q, process=q, sensor=r

@@ -7,10 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import wpgnn
+from support.plants import bare
+from wpgnn.engine.engine import Engine
+from wpgnn.engine.sensitivity import output_residuals
 from wpgnn.equations.derivative import jacobian
 from wpgnn.equations.graph import Graph
 from wpgnn.equations.parser import parse
-from wpgnn.training.objective import output_residuals
 
 
 def value(text, **point):
@@ -21,7 +23,7 @@ def value(text, **point):
 def compiled(text, x, u):
     """The value and the slope by `x`, from machine code."""
     prior = wpgnn.Prior(states=["x"], inputs=["u"], dynamics={"x": "x"}, outputs={"y": text})
-    engine = wpgnn.Model(prior, np.zeros(0), None, np.zeros(1))._engine(1)
+    engine = Engine(bare(prior), 1)
     inputs = np.array([[u]])
     run, _ = engine.run(np.zeros(0), np.array([x]), inputs)
     gradient, _ = engine.normal_equations(

@@ -1,9 +1,14 @@
+import signal
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import wpgnn
 from support.plants import paper_model, paper_outputs, paper_prior, paper_record
+from wpgnn.model import data_of
+from wpgnn.prior import physics_of
+from wpgnn.training.journal import Journal
 
 NETWORK = wpgnn.Network(neurons=20, inputs=["x"])
 FIT = {"fit": True}
@@ -54,7 +59,7 @@ def test_an_untrained_model_is_the_prior():
 
 
 def test_a_seed_gives_the_same_bits_and_another_seed_does_not():
-    a, b, c = (wpgnn.fit(paper_prior(), paper_record(), seed=seed).model._theta() for seed in (1, 1, 2))
+    a, b, c = (data_of(wpgnn.fit(paper_prior(), paper_record(), seed=seed).model).theta() for seed in (1, 1, 2))
     assert a.tobytes() == b.tobytes() != c.tobytes()
 
 
@@ -195,7 +200,7 @@ def test_a_generated_surrogate_keeps_its_range_or_says_so():
     from wpgnn.training.problem import Problem
 
     faint = experiment(lambda x, u: 0.8 * x + 0.3 * u) * 1e-3
-    (run,) = Problem.of(lag(), faint, wpgnn.Surrogate(range={"u": (3, 5)})).surrogate
+    (run,) = Problem.of(physics_of(lag()), faint, wpgnn.Surrogate(range={"u": (3, 5)})).surrogate
     assert (len(run), run.u.min(), run.u.max()) == (1000, 3, 5)
     with pytest.warns(UserWarning, match="only 0 of its 1,000"):
         wpgnn.fit(lag(dynamics={"x": "a*x + b*sqrt(u + 2)"}), faint, surrogate=wpgnn.Surrogate(range={"u": (-9, -8)}))
@@ -206,3 +211,41 @@ def test_a_generated_surrogate_does_not_rest_where_a_tank_is_empty():
     table["u"] += 1.5
     prior = lag(dynamics={"x": "x + b*u - a*sqrt(max(x, 1e-6))"})
     assert train_error(wpgnn.fit(prior, table, surrogate=wpgnn.Surrogate(range={"u": (0, 5)}))) < 0.003
+
+
+def test_without_the_warm_start_every_iteration_is_a_free_run():
+    table, training = experiment(lambda x, u: 0.8 * x + 0.3 * u - 0.2 * x**3), wpgnn.Training(warm_start="none")
+    result = wpgnn.fit(lag(parameters={"a": 0.8, "b": 0.3}, initial_state={"x": 0}), table, training=training)
+    assert {stage for stage, _ in result.history} == {"free run"}
+    assert result.history[-1][1] < 1e-2 * result.history[0][1]
+
+
+def test_a_chaotic_free_run_stalls_and_says_so():
+    """The logistic map doubles a sensitivity in every sample, so 3,000 of them overflow it."""
+    prior = lag(parameters={"a": {"value": 3.99} | FIT}, dynamics={"x": "a*x*(1 - x)"}, initial_state={"x": 0.3})
+    table = experiment(lambda x, u: 3.9 * x * (1 - x), samples=3000, x=0.3)
+    result = wpgnn.fit(prior, table, method=wpgnn.Baseline(), training=wpgnn.Training(warm_start="none"))
+    assert result.stop_reason == "stalled" == wpgnn.StopReason.STALLED
+    assert "unstable or chaotic" in repr(result)
+
+
+@pytest.mark.parametrize(("stage", "count"), [("observer", 5), ("free run", 2)])
+def test_ctrl_c_carries_the_fit_so_far(stage, count, monkeypatch):
+    watcher = Journal.watcher
+
+    def interrupting(journal, name, objective):
+        def watch(vector, cost):
+            watcher(journal, name, objective)(vector, cost)
+            if [past for past, _ in journal.history].count(stage) == count:
+                signal.raise_signal(signal.SIGINT)
+
+        return watch
+
+    monkeypatch.setattr(Journal, "watcher", interrupting)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        wpgnn.fit(paper_prior(), paper_record(), network=NETWORK)
+    monkeypatch.undo()
+    result = caught.value.result
+    assert (result.stop_reason, result.history[-1][0]) == ("interrupted", stage)
+    assert result.model.simulate(paper_record()).rmse == pytest.approx(train_error(result))
+    assert data_of(result.model).state_network.W.any()

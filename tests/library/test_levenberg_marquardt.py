@@ -3,7 +3,8 @@ import pytest
 
 from wpgnn.arrays import aligned_zeros
 from wpgnn.engine.linalg import solve_damped
-from wpgnn.training.levenberg_marquardt import minimize
+from wpgnn.solvers.least_squares import Point, Quadratic
+from wpgnn.solvers.levenberg_marquardt import minimize
 
 
 class Toy:
@@ -12,14 +13,18 @@ class Toy:
     def __init__(self, residuals, lower=-np.inf, upper=np.inf):
         self.residuals, self.lower, self.upper = residuals, lower, upper
 
-    def evaluate(self, vector, ceiling=np.inf):
+    def evaluate(self, vector):
         with np.errstate(all="ignore"):
-            return float(np.sum(np.square(self.residuals(*vector)))), None
+            return Point(vector, float(np.sum(np.square(self.residuals(*vector)))))
 
-    def linearize(self, vector, evaluation):
+    def trial(self, vector, origin):
+        return self.evaluate(vector)
+
+    def linearize(self, point):
+        vector = point.vector
         r = np.array(self.residuals(*vector))
         j = np.array([np.imag(self.residuals(*(vector + 1e-30j * e))) / 1e-30 for e in np.eye(len(vector))])
-        return r @ r, j @ r, j @ j.T
+        return Quadratic(r @ r, j @ r, j @ j.T)
 
 
 def rosenbrock(a, b):
@@ -46,7 +51,7 @@ def test_known_optima(problem, start, optimum):
 def test_stop_reasons():
     start = np.array([-1.2, 1.0])
     assert minimize(Toy(rosenbrock), start, 2, 0).stop == "iteration limit"
-    assert minimize(Toy(rosenbrock), start, 9, 0, lambda: True).stop == "time limit"
+    assert minimize(Toy(rosenbrock), start, 9, 0, lambda *_: True).stop == "time limit"
     assert minimize(Toy(lambda a, b: [np.log(a)]), start, 9, 0).stop == "diverged"
 
 

@@ -1,14 +1,14 @@
 import json
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import wpgnn
-from support.plants import paper_model, paper_record, random_model, tanks_prior, tanks_record
+from support.plants import changed, paper_model, paper_record, random_model, tanks_prior, tanks_record
+from wpgnn.model import data_of
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -22,7 +22,7 @@ def test_warm_up_finds_the_hidden_state_and_reads_no_later_output(model):
     u = tanks_record(80).u
     truth = model.simulate(u, initial_state=[2.0, 0.7])
     spoiled = np.concatenate([truth.y[:20], truth.y[20:] + 5])
-    runs = [replace(model, _misfit=1e-6).simulate(wpgnn.Record(u, y), warmup=20) for y in (truth.y, spoiled)]
+    runs = [changed(model, misfit=1e-6).simulate(wpgnn.Record(u, y), warmup=20) for y in (truth.y, spoiled)]
     assert runs[0].x[0] == pytest.approx([2.0, 0.7], abs=1e-6)
     np.testing.assert_array_equal(runs[0].y, runs[1].y)
     assert runs[1].rmse == pytest.approx(np.sqrt(50))
@@ -30,7 +30,7 @@ def test_warm_up_finds_the_hidden_state_and_reads_no_later_output(model):
 
 def test_a_guess_with_no_output_to_name_is_said_aloud(model):
     with pytest.warns(UserWarning, match="as in training: h2"):
-        assert model.simulate(tanks_record().u).x[0, 1] == model._x0[1]
+        assert model.simulate(tanks_record().u).x[0, 1] == data_of(model).x0[1]
 
 
 @pytest.mark.parametrize("time", ["discrete", "continuous"])
@@ -63,7 +63,7 @@ def test_a_model_of_format_1_still_gives_its_outputs():
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda d: d.update(format=2), "format 2.*upgrade"),
+        (lambda d: d.update(format=99), "format 99.*upgrade"),
         (lambda d: d.pop("kind"), "not a wpgnn model"),
         (lambda d: d.pop("scales"), "'scales' is missing"),
         (lambda d: d["state_network"]["W"][0].pop(), "damaged"),
@@ -86,9 +86,10 @@ def test_the_frame_and_the_plot_show_the_run():
     np.testing.assert_array_equal(run.plot().axes[0].lines[1].get_ydata(), run.y[:, 0])
 
 
-def test_the_library_needs_nothing_of_the_pipeline():
+def test_a_worker_loads_nothing_heavy():
     code = (
-        "import sys, wpgnn.worker, wpgnn.evaluation as e; e.load_kernels(); [getattr(wpgnn, n) for n in wpgnn.__all__];"
-        "print(sorted({'wpgnn_pipeline', 'ray', 'optuna', 'mlflow', 'torch', 'pandas'} & set(sys.modules)))"
+        "import sys, wpgnn, wpgnn_pipeline.worker.task, wpgnn_pipeline.worker.scoring as s; s.load_kernels();"
+        "[getattr(wpgnn, n) for n in wpgnn.__all__];"
+        "print(sorted({'ray', 'optuna', 'mlflow', 'torch', 'pandas'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

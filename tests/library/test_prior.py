@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import wpgnn
-from support.plants import tanks_prior
+from support.plants import bare, tanks_prior
 
 VALID = {"states": ["x"], "inputs": ["u"], "dynamics": {"x": "0.5*x + u"}, "outputs": {"y": "x"}}
 
 
 def physics(prior):
-    return wpgnn.Model(prior, prior._first_guess(), None, np.zeros(len(prior.states)))
+    return wpgnn.Model(bare(prior))
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import torch
 
 import wpgnn
 from support.plants import paper_model, paper_record
+from wpgnn.model import data_of
 
 COMMON = {"states": ["x"], "inputs": ["u"], "parameters": {"a": {"value": 0.3, "fit": True}, "b": 0.2}}
 SHORT = wpgnn.Record(paper_record().u[:40], paper_record().y[:40])
@@ -20,7 +21,7 @@ def test_code_and_equations_give_the_same_fit(time):
         wpgnn.fit(wpgnn.Prior(**COMMON, time=time, dt=0.5, dynamics=f, outputs={"y": g}), SHORT, **options).model
         for f, g in (({"x": "b*u - a*sin(x)"}, "x + x*u"), (dynamics, lambda x, u: x + x * u))
     )
-    np.testing.assert_allclose(coded._theta(), written._theta(), atol=1e-7)
+    np.testing.assert_allclose(data_of(coded).theta(), data_of(written).theta(), atol=1e-7)
     np.testing.assert_allclose(coded.linearize([0.2], [0.1]), written.linearize([0.2], [0.1]), atol=1e-7)
 
 

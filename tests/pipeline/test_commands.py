@@ -12,9 +12,11 @@ import wpgnn_pipeline
 from support.plants import paper_model, random_model, tanks_prior, tanks_record
 from support.sweeps import ROOT, mlflow_runs, small, summary, wpgnn, written
 from wpgnn.export import export_with
+from wpgnn.model import data_of
 from wpgnn_pipeline.execution.cpus import available_cpus
 from wpgnn_pipeline.redaction import redacted
 from wpgnn_pipeline.results.comparison import verdict
+from wpgnn_pipeline.results.standings import Standings
 from wpgnn_pipeline.tracking import pyfunc
 
 
@@ -59,7 +61,7 @@ def test_the_template_checks_and_sweeps_a_log_with_defaults(tmp_path, out):
 def test_a_perfect_prior_is_said_to_be_unbeaten_and_labels_stay_text(out):
     methods = {"=1+1": {"method": "wpgnn"}, "baseline": {}}
     results = wpgnn_pipeline.sweep(small(system={}, methods=methods, seeds=3), out=out, workers=0, quiet=True)
-    assert "does not beat the physics" in verdict(results)[0]
+    assert "does not beat the physics" in verdict(Standings(results.folder))[0]
     assert "does not beat the physics" in (results.folder / "report.html").read_text(encoding="utf-8")
     assert (results.folder / "fits.csv").read_text().splitlines()[1].startswith("'=1+1,")
     assert "--label physics" in wpgnn("export", results.folder, "--format", "json", "--to", out / "model").stdout
@@ -71,9 +73,9 @@ def test_the_mlflow_export_keeps_the_contract_and_can_be_repeated(tmp_path, make
     import mlflow
 
     model = make()
-    assert export_with(pyfunc.EXPORTER, model, tmp_path).checked
-    assert export_with(pyfunc.EXPORTER, model, tmp_path).checked
-    u, x0 = tanks_record(500).u[:, : len(model.inputs)], (model._x0 + 0.1).tolist()
+    assert export_with(pyfunc.EXPORTER, data_of(model), tmp_path).checked
+    assert export_with(pyfunc.EXPORTER, data_of(model), tmp_path).checked
+    u, x0 = tanks_record(500).u[:, : len(model.inputs)], (data_of(model).x0 + 0.1).tolist()
     loaded = mlflow.pyfunc.load_model(str(tmp_path / "mlflow_model"))
     table = loaded.predict(pd.DataFrame(u, columns=list(model.inputs)), params={"initial_state": x0})
     np.testing.assert_allclose(table, model.simulate(u, initial_state=x0).to_frame().iloc[:, :-1], rtol=0, atol=1e-9)

@@ -6,11 +6,11 @@ import random
 import pytest
 
 from support.sweeps import small
-from wpgnn.evaluation import Scored
 from wpgnn_pipeline.results.ledger import Ledger, Trial
 from wpgnn_pipeline.search.history import History
 from wpgnn_pipeline.search.schedule import Schedule
 from wpgnn_pipeline.spec.plan import read_plan
+from wpgnn_pipeline.worker.scoring import Scored
 
 RANGE = {
     "wpgnn": {"gamma_x": {"low": 1e-6, "high": 1, "log": True}, "network.inputs": {"choices": [["x"], ["x", "u"]]}}

@@ -9,7 +9,7 @@ from support.sweeps import ROOT, small
 from wpgnn import InputError, Record
 from wpgnn_pipeline.data.identity import study_parts
 from wpgnn_pipeline.data.study import read_study
-from wpgnn_pipeline.search.advice import edges, idle_settings
+from wpgnn_pipeline.spec.advice import edges, idle_settings
 from wpgnn_pipeline.spec.overrides import parse_override
 from wpgnn_pipeline.spec.plan import read_plan
 from wpgnn_pipeline.spec.schema import schema

@@ -17,6 +17,7 @@ import wpgnn as library
 import wpgnn_pipeline
 from support.plants import paper_outputs
 from support.sweeps import ROOT, finished_fits, mlflow_runs, outcome, small, summary, wpgnn, written
+from wpgnn.model import data_of
 
 FINAL = {"signals": {"u": "1.05*sin(0.15*k) - 0.2"}, "samples": 250, "snr_db": 40}
 SWEEP = small(data=small()["data"] | {"final": FINAL})
@@ -70,7 +71,7 @@ def test_the_test_record_changes_no_choice_even_if_every_model_blows_up_on_it(do
     overrides = {"data.test": library.Record(np.full(50, 1e9), np.zeros(50))}
     results, before = wpgnn_pipeline.sweep(SWEEP, out=out, overrides=overrides, workers=0, quiet=True), summary(done[0])
     assert results.summary["best"] == before["best"]
-    assert results.model()._theta().tobytes() == library.load(done[0] / "best/model.json")._theta().tobytes()
+    assert np.array_equal(data_of(results.model()).theta(), data_of(library.load(done[0] / "best/model.json")).theta())
     for label, method in summary(results.folder)["methods"].items():
         assert (method["score"], method["diverged"]) == (before["methods"][label]["score"], 0)
         assert method["rmse"]["test"]["values"] == [None, None]

@@ -6,6 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 import wpgnn
+from wpgnn.core.model import ModelData
+from wpgnn.model import data_of
+from wpgnn.prior import physics_of
 
 
 def paper_prior():
@@ -67,6 +70,20 @@ def random_model(prior, record, seed=0, **network):
     """A model with both networks in which no weight is zero."""
     network = wpgnn.Network(**{"neurons": 11, "outputs": list(prior.outputs), **network})
     model = wpgnn.fit(prior, record, network=network, training=wpgnn.Training(iterations=0), seed=seed).model
+    model = data_of(model)
     rng = np.random.default_rng(seed)
-    f, g = (net.with_flat(net.flat() + 0.03 * rng.normal(size=net.size)) for net in (model._f, model._g))
-    return replace(model, _f=f, _g=g)
+    f, g = (
+        net.with_flat(net.flat() + 0.03 * rng.normal(size=net.size))
+        for net in (model.state_network, model.output_network)
+    )
+    return wpgnn.Model(replace(model, state_network=f, output_network=g))
+
+
+def bare(prior):
+    """The physics with its first guesses, as the data of a model."""
+    return ModelData.untrained(physics_of(prior))
+
+
+def changed(model, **fields):
+    """A public model with some of its data replaced."""
+    return wpgnn.Model(replace(data_of(model), **fields))

@@ -55,7 +55,7 @@ def image_widths(browser):
 
 def test_the_report_shows_everything_and_markup_stays_text(browser, out):
     hostile = "<img src=x onerror=document.title=1>$\\a{$"
-    prior = tanks_prior()._arguments()
+    prior = tanks_prior()._physics.arguments()
     prior["outputs"] = {"level": "h2", hostile: prior["outputs"]["load"]}
     signals = {"pump": "1 + 0.5*sin(0.2*k)", "valve": "1 + 0.3*sin(0.07*k)"}
     record = {"signals": signals, "samples": 150, "snr_db": 30, "name": hostile}

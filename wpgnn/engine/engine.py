@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import LANES, Array, aligned_zeros, padded
-from ..completion import ACTIVATIONS, Completion
-from ..prior import Prior
+from ..core.completion import ACTIVATIONS, Completion
+from ..core.model import ModelData
 from .kalman import Filter, kalman_gains
+from .layout import DIRECT, SUM, KernelModel, KernelNetwork
 from .linalg import TILE
-from .plant import DIRECT, SUM, Net, Plant
 from .rollout import Observer, Trajectory, rollout
 from .sensitivity import Normal, Residuals, accumulate
 
@@ -23,21 +23,22 @@ class Engine:
     Sensitivities have a column for each entry of `theta`, then one for each of `estimated` initial states.
     """
 
-    def __init__(self, prior: Prior, f: Completion, g: Completion, estimated: int = 0) -> None:
-        states, outputs, free = len(prior.states), len(prior.outputs), len(prior._free)
-        self.prior = prior
+    def __init__(self, model: ModelData, estimated: int = 0) -> None:
+        prior, f, g = model.physics, model.state_network, model.output_network
+        states, outputs, free = len(prior.states), len(prior.outputs), len(prior.fitted)
+        self._physics = prior
         self.size = free + f.size + g.size
         self.width = padded(self.size + estimated + 1)
         self._theta = np.zeros(self.size + LANES)
         signals = prior.states + prior.inputs
-        self._plant = Plant(
+        self._layout = KernelModel(
             states,
             outputs,
             free,
             prior.substeps if prior.time == "continuous" else 0,
             prior.dt / prior.substeps,
-            *prior._f.addresses(),
-            *prior._g.addresses(),
+            *prior.dynamics.addresses(),
+            *prior.output_map.addresses(),
             f=self._net(f, free, signals, prior.states),
             g=self._net(g, free + f.size, signals, prior.outputs),
             work=aligned_zeros(SUM + 1, max(states, outputs)),
@@ -49,10 +50,10 @@ class Engine:
 
     def run(self, theta: Array, x0: Array, u: Array, observer: Observer = FREE_RUN) -> tuple[Trajectory, bool]:
         """A rollout, and whether it stayed finite. From where it blew up, it holds NaN."""
-        plant = self._plant
-        widths = plant.states, plant.outputs, len(plant.f.targets), len(plant.g.targets)
+        layout = self._layout
+        widths = layout.states, layout.outputs, len(layout.f.targets), len(layout.g.targets)
         run = Trajectory(*[np.empty((len(u), width)) for width in widths])
-        reached = rollout(plant, self._padded(theta), x0, u, observer, run)
+        reached = rollout(layout, self._padded(theta), x0, u, observer, run)
         self._raise_pending()
         if reached < len(u):
             for values in run:
@@ -71,7 +72,7 @@ class Engine:
     ) -> tuple[Array, Array]:
         """`Jᵀr` and the lower triangle of `JᵀJ` for one rollout. They are views, good until the next call."""
         if self._normal is None:
-            states, outputs = self._plant.states, self._plant.outputs
+            states, outputs = self._layout.states, self._layout.outputs
             gram, *rest = (self.width, BLOCK_ROWS + states + 2 * outputs, states, states, outputs)
             self._normal = Normal(aligned_zeros(gram, gram), 0, *[aligned_zeros(rows, self.width) for rows in rest])
         normal = self._normal if curvature else self._normal._replace(first_row=self.width - TILE)
@@ -79,7 +80,7 @@ class Engine:
         normal.s.fill(0.0)
         for column, state in enumerate(estimated, self.size):
             normal.s[state, column] = 1.0
-        accumulate(self._plant, self._padded(theta), u, observer, run, residuals, normal)
+        accumulate(self._layout, self._padded(theta), u, observer, run, residuals, normal)
         self._raise_pending()
         n = self.size + len(estimated)
         return normal.gram[-1, :n], normal.gram[:n, :n]
@@ -91,20 +92,20 @@ class Engine:
 
         The engine must have been made with columns for all states.
         """
-        states, outputs = self._plant.states, self._plant.outputs
+        states, outputs = self._layout.states, self._layout.outputs
         identity, c, a = (aligned_zeros(rows, self.width) for rows in (states, outputs, states))
         identity[:, -states:] = np.eye(states)
         state = Filter(process**2, sensor**2, np.diag(start**2), identity, c, a, np.zeros((states, states)))
         observer = Observer(y, np.zeros((len(u), outputs, states)))
-        finite = kalman_gains(self._plant, self._padded(theta), x0, u, state, observer)
+        finite = kalman_gains(self._layout, self._padded(theta), x0, u, state, observer)
         self._raise_pending()
         return observer if finite else None
 
-    def _net(self, net: Completion, start: int, signals: Sequence[str], completed: Sequence[str]) -> Net:
+    def _net(self, net: Completion, start: int, signals: Sequence[str], completed: Sequence[str]) -> KernelNetwork:
         scaling = np.zeros((3, max(len(net.inputs), len(net.targets))))
         for row, values in zip(scaling, (net.input_mean, 1 / net.input_scale, net.output_scale), strict=True):
             row[: len(values)] = values
-        return Net(
+        return KernelNetwork(
             start,
             len(net.b),
             list(ACTIVATIONS).index(net.activation),
@@ -120,5 +121,5 @@ class Engine:
         return self._theta
 
     def _raise_pending(self) -> None:
-        self.prior._f.raise_pending()
-        self.prior._g.raise_pending()
+        self._physics.dynamics.raise_pending()
+        self._physics.output_map.raise_pending()

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ..arrays import Array
 from .jit import kernel, piece
-from .plant import NEXT, Plant, X, Y
+from .layout import NEXT, KernelModel, X, Y
 from .rollout import Observer, bounded, correct, output, step
 from .sensitivity import output_rows, state_rows
 
@@ -22,22 +22,22 @@ class Filter(NamedTuple):
 @piece
 def _measure(f: Filter, first: int, i: int, gain: Array) -> None:
     """Take in output `i`, and fold its gain into the one that acts on all of the sample's errors together."""
-    states, spread = len(f.covariance), f.work[0]
+    states, cross = len(f.covariance), f.work[0]
     variance = f.sensor[i]
     for j in range(states):
-        spread[j] = 0.0
+        cross[j] = 0.0
         for m in range(states):
-            spread[j] += f.covariance[j, m] * f.c[i, first + m]
-        variance += f.c[i, first + j] * spread[j]
+            cross[j] += f.covariance[j, m] * f.c[i, first + m]
+        variance += f.c[i, first + j] * cross[j]
     for earlier in range(i + 1):
         unexplained = 1.0 if earlier == i else 0.0
         for j in range(states):
             unexplained -= f.c[i, first + j] * gain[earlier, j]
         for j in range(states):
-            gain[earlier, j] += spread[j] / variance * unexplained
+            gain[earlier, j] += cross[j] / variance * unexplained
     for j in range(states):
         for m in range(states):
-            f.covariance[j, m] -= spread[j] * spread[m] / variance
+            f.covariance[j, m] -= cross[j] * cross[m] / variance
 
 
 @piece
@@ -58,23 +58,23 @@ def _predict(f: Filter, first: int) -> None:
 
 
 @kernel
-def kalman_gains(plant: Plant, theta: Array, x0: Array, u: Array, f: Filter, observer: Observer) -> bool:
+def kalman_gains(model: KernelModel, theta: Array, x0: Array, u: Array, f: Filter, observer: Observer) -> bool:
     """Fill `observer.gain`, which is zero on entry. False if the filter blew up."""
-    x, x_next, y = plant.work[X], plant.work[NEXT], plant.work[Y]
-    first = f.identity.shape[1] - plant.states
-    for i in range(plant.states):
+    x, x_next, y = model.work[X], model.work[NEXT], model.work[Y]
+    first = f.identity.shape[1] - model.states
+    for i in range(model.states):
         x_next[i] = x0[i]
     for k in range(len(u)):
         x, x_next = x_next, x
-        output(plant, theta, x, u[k], y)
-        output_rows(plant, theta, x, u[k], f.identity, f.c)
-        for i in range(plant.outputs):
+        output(model, theta, x, u[k], y)
+        output_rows(model, theta, x, u[k], f.identity, f.c)
+        for i in range(model.outputs):
             if observer.y[k, i] == observer.y[k, i]:
                 _measure(f, first, i, observer.gain[k])
-        correct(observer, k, y, x, plant.states)
-        if not bounded(x, plant.states):
+        correct(observer, k, y, x, model.states)
+        if not bounded(x, model.states):
             return False
-        state_rows(plant, theta, x, u[k], f.identity, f.a)
-        step(plant, theta, x, u[k], x_next)
+        state_rows(model, theta, x, u[k], f.identity, f.a)
+        step(model, theta, x, u[k], x_next)
         _predict(f, first)
     return True

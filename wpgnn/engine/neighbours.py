@@ -75,7 +75,7 @@ def _build(tree: Tree) -> None:
 
 @piece
 def _box_distance(tree: Tree, node: int, query: Array) -> float:
-    """Squared."""
+    """The squared distance from `query` to the nearest point of the node's bounding box."""
     distance = 0.0
     for axis in range(len(query)):
         below, above = at(tree.low, (node, axis)) - at(query, axis), at(query, axis) - at(tree.high, (node, axis))

@@ -3,18 +3,18 @@
 from ..arrays import LANES, Array
 from .activation import activate, first_lanes
 from .jit import piece
-from .plant import BY_INPUT, DIRECT, GAIN, HIDDEN, MEAN, OUT, SCALE, SLOPE, Net, Z
+from .layout import BY_INPUT, DIRECT, GAIN, HIDDEN, MEAN, OUT, SCALE, SLOPE, KernelNetwork, Z
 from .simd import at, fma, load, splat, store, total
 
 
 @piece
-def _output_start(net: Net, output: int) -> int:
+def _output_start(net: KernelNetwork, output: int) -> int:
     inputs = len(net.inputs)
     return net.start + (inputs + 1) * net.neurons + output * (net.neurons + inputs + 1)
 
 
 @piece
-def evaluate(net: Net, theta: Array, x: Array, u: Array, states: int) -> None:
+def evaluate(net: KernelNetwork, theta: Array, x: Array, u: Array, states: int) -> None:
     """Leave the correction, in the user's units, in the row `OUT`."""
     work, inputs, neurons = net.work, len(net.inputs), net.neurons
     if len(net.targets) == 0:
@@ -42,13 +42,13 @@ def evaluate(net: Net, theta: Array, x: Array, u: Array, states: int) -> None:
 
 
 @piece
-def add_correction(net: Net, values: Array) -> None:
+def add_correction(net: KernelNetwork, values: Array) -> None:
     for i in range(len(net.targets)):
         values[at(net.targets, i)] += at(net.work, (OUT, i))
 
 
 @piece
-def _partial_derivatives(net: Net, theta: Array, output: int) -> None:
+def _partial_derivatives(net: KernelNetwork, theta: Array, output: int) -> None:
     """One output's derivatives by the weights (row `DIRECT + output`) and by the inputs (row `BY_INPUT`).
 
     Stores go in rising order, so the zeros in a last, partly filled vector are overwritten by what follows it.
@@ -73,7 +73,7 @@ def _partial_derivatives(net: Net, theta: Array, output: int) -> None:
 
 
 @piece
-def differentiate(net: Net, theta: Array, sensitivity: Array) -> None:
+def differentiate(net: KernelNetwork, theta: Array, sensitivity: Array) -> None:
     """After `evaluate`, fill `net.rows`: each output's derivative by theta, directly and through the state."""
     for i in range(len(net.targets)):
         _partial_derivatives(net, theta, i)

@@ -2,7 +2,7 @@
 
 from ..arrays import LANES, Array
 from .jit import piece
-from .plant import RATE, STAGE, SUM, Plant
+from .layout import RATE, STAGE, SUM, KernelModel
 from .simd import at, call_physics, fma, if_less, lane_numbers, load, splat, store
 
 _WEIGHT = (1.0, 2.0, 2.0, 1.0)  # of each stage in the sum, in sixths
@@ -10,70 +10,70 @@ _REACH = (0.5, 0.5, 1.0, 0.0)  # how far along each stage's rate the next stage 
 
 
 @piece
-def advance(plant: Plant, theta: Array, x: Array, u: Array, x_next: Array) -> None:
-    if plant.substeps == 0:
-        call_physics(plant.f_value, x, u, theta, x_next)
+def advance(model: KernelModel, theta: Array, x: Array, u: Array, x_next: Array) -> None:
+    if model.substeps == 0:
+        call_physics(model.f_value, x, u, theta, x_next)
         return
-    stage, rate, weighted = plant.work[STAGE], plant.work[RATE], plant.work[SUM]
-    for i in range(plant.states):
+    stage, rate, weighted = model.work[STAGE], model.work[RATE], model.work[SUM]
+    for i in range(model.states):
         x_next[i] = x[i]
-    for _ in range(plant.substeps):
-        for i in range(plant.states):
+    for _ in range(model.substeps):
+        for i in range(model.states):
             stage[i], weighted[i] = x_next[i], 0.0
         for s in range(4):
-            call_physics(plant.f_value, stage, u, theta, rate)
-            for i in range(plant.states):
+            call_physics(model.f_value, stage, u, theta, rate)
+            for i in range(model.states):
                 weighted[i] += _WEIGHT[s] * rate[i]
-                stage[i] = x_next[i] + _REACH[s] * plant.step * rate[i]
-        for i in range(plant.states):
-            x_next[i] += plant.step / 6 * weighted[i]
+                stage[i] = x_next[i] + _REACH[s] * model.step * rate[i]
+        for i in range(model.states):
+            x_next[i] += model.step / 6 * weighted[i]
 
 
 @piece
-def advance_slopes(plant: Plant, theta: Array, x: Array, u: Array) -> None:
-    """Fill the first rows of `plant.flow` with `[∂f̃/∂x, ∂f̃/∂p, f̃]`.
+def advance_jacobian(model: KernelModel, theta: Array, x: Array, u: Array) -> None:
+    """Fill the first rows of `model.flow` with `[∂f̃/∂x, ∂f̃/∂p, f̃]`.
 
     RK4 runs on these whole rows, so the result is the exact derivative of `advance`, and not only of the true flow.
     """
-    flow, states = plant.flow, plant.states
-    if plant.substeps == 0:
-        call_physics(plant.f_slopes, x, u, theta, flow)
+    flow, states = model.flow, model.states
+    if model.substeps == 0:
+        call_physics(model.f_jacobian, x, u, theta, flow)
         return
     stage, rate, weighted = states, 2 * states, 3 * states  # where each set of rows starts in `flow`
-    value, width = states + plant.free, flow.shape[1]
+    value, width = states + model.free, flow.shape[1]
     for i in range(states):
         for j in range(width):
             flow[i, j] = 0.0
         flow[i, i], flow[i, value] = 1.0, x[i]
-    for _ in range(plant.substeps):
+    for _ in range(model.substeps):
         for i in range(states):
             for column in range(0, width, LANES):
                 store(flow, (stage + i, column), load(flow, (i, column)))
                 store(flow, (weighted + i, column), splat(0.0))
         for s in range(4):
-            _stage_rate(plant, theta, u, stage, rate)
+            _stage_rate(model, theta, u, stage, rate)
             for i in range(states):
                 for column in range(0, width, LANES):
                     k = load(flow, (rate + i, column))
                     store(flow, (weighted + i, column), load(flow, (weighted + i, column)) + _WEIGHT[s] * k)
-                    store(flow, (stage + i, column), load(flow, (i, column)) + _REACH[s] * plant.step * k)
+                    store(flow, (stage + i, column), load(flow, (i, column)) + _REACH[s] * model.step * k)
         for i in range(states):
             for column in range(0, width, LANES):
-                store(flow, (i, column), load(flow, (i, column)) + plant.step / 6 * load(flow, (weighted + i, column)))
+                store(flow, (i, column), load(flow, (i, column)) + model.step / 6 * load(flow, (weighted + i, column)))
 
 
 @piece
-def _stage_rate(plant: Plant, theta: Array, u: Array, stage: int, rate: int) -> None:
-    """The right-hand side at one stage, with its slopes carried back to the start of the sample by the chain rule."""
-    flow, states, value = plant.flow, plant.states, plant.states + plant.free
+def _stage_rate(model: KernelModel, theta: Array, u: Array, stage: int, rate: int) -> None:
+    """The right-hand side at one stage, with its jacobian carried back to the start of the sample by the chain rule."""
+    flow, states, value = model.flow, model.states, model.states + model.free
     for i in range(states):
-        plant.work[STAGE, i] = at(flow, (stage + i, value))
-    call_physics(plant.f_slopes, plant.work[STAGE], u, theta, plant.f_rows)
+        model.work[STAGE, i] = at(flow, (stage + i, value))
+    call_physics(model.f_jacobian, model.work[STAGE], u, theta, model.f_rows)
     for i in range(states):
         for column in range(0, flow.shape[1], LANES):
             chained = splat(0.0)
             for j in range(states):
-                chained = fma(at(plant.f_rows, (i, j)), load(flow, (stage + j, column)), chained)
+                chained = fma(at(model.f_rows, (i, j)), load(flow, (stage + j, column)), chained)
             position = lane_numbers() + column
-            direct = if_less(position, states, 0.0, load(plant.f_rows, (i, column)))
+            direct = if_less(position, states, 0.0, load(model.f_rows, (i, column)))
             store(flow, (rate + i, column), if_less(position, value, chained, 0.0) + direct)

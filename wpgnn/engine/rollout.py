@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 from ..arrays import Array
 from .jit import kernel, piece
+from .layout import NEXT, OUT, KernelModel, X
 from .network import add_correction, evaluate
 from .physics import advance
-from .plant import NEXT, OUT, Plant, X
 from .simd import at, call_physics
 
-BLOWN_UP = 1e100
+OVERFLOW = 1e100
 
 
 class Trajectory(NamedTuple):
@@ -29,17 +29,17 @@ class Observer(NamedTuple):
 
 
 @piece
-def output(plant: Plant, theta: Array, x: Array, u: Array, y: Array) -> None:
-    call_physics(plant.g_value, x, u, theta, y)
-    evaluate(plant.g, theta, x, u, plant.states)
-    add_correction(plant.g, y)
+def output(model: KernelModel, theta: Array, x: Array, u: Array, y: Array) -> None:
+    call_physics(model.g_value, x, u, theta, y)
+    evaluate(model.g, theta, x, u, model.states)
+    add_correction(model.g, y)
 
 
 @piece
-def step(plant: Plant, theta: Array, x: Array, u: Array, x_next: Array) -> None:
-    evaluate(plant.f, theta, x, u, plant.states)
-    advance(plant, theta, x, u, x_next)
-    add_correction(plant.f, x_next)
+def step(model: KernelModel, theta: Array, x: Array, u: Array, x_next: Array) -> None:
+    evaluate(model.f, theta, x, u, model.states)
+    advance(model, theta, x, u, x_next)
+    add_correction(model.f, x_next)
 
 
 @piece
@@ -56,28 +56,28 @@ def correct(observer: Observer, k: int, y: Array, x: Array, states: int) -> None
 def bounded(values: Array, count: int) -> bool:
     within = True
     for i in range(count):
-        within &= abs(at(values, i)) < BLOWN_UP
+        within &= abs(at(values, i)) < OVERFLOW
     return within
 
 
 @kernel
-def rollout(plant: Plant, theta: Array, x0: Array, u: Array, observer: Observer, run: Trajectory) -> int:
+def rollout(model: KernelModel, theta: Array, x0: Array, u: Array, observer: Observer, run: Trajectory) -> int:
     """Fill `run`. Returns the number of samples before it blew up, which is all of them if it did not."""
-    x, x_next = plant.work[X], plant.work[NEXT]
-    for i in range(plant.states):
+    x, x_next = model.work[X], model.work[NEXT]
+    for i in range(model.states):
         x_next[i] = x0[i]
     for k in range(len(u)):
         x, x_next = x_next, x
-        for i in range(plant.states):
+        for i in range(model.states):
             run.x[k, i] = at(x, i)
-        output(plant, theta, x, u[k], run.y[k])
-        if not (bounded(x, plant.states) and bounded(run.y[k], plant.outputs)):
+        output(model, theta, x, u[k], run.y[k])
+        if not (bounded(x, model.states) and bounded(run.y[k], model.outputs)):
             return k
         if len(observer.gain):
-            correct(observer, k, run.y[k], x, plant.states)
-        step(plant, theta, x, u[k], x_next)
+            correct(observer, k, run.y[k], x, model.states)
+        step(model, theta, x, u[k], x_next)
         for i in range(run.f.shape[1]):
-            run.f[k, i] = at(plant.f.work, (OUT, i))
+            run.f[k, i] = at(model.f.work, (OUT, i))
         for i in range(run.g.shape[1]):
-            run.g[k, i] = at(plant.g.work, (OUT, i))
+            run.g[k, i] = at(model.g.work, (OUT, i))
     return len(u)

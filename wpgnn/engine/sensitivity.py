@@ -2,12 +2,14 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..arrays import LANES, Array
 from .jit import kernel, piece
+from .layout import KernelModel, KernelNetwork, X
 from .linalg import add_gram
 from .network import differentiate, evaluate
-from .physics import advance_slopes
-from .plant import Net, Plant, X
+from .physics import advance_jacobian
 from .rollout import Observer, Trajectory, correct
 from .simd import at, call_physics, fma, if_less, load, magnitude, splat, store
 
@@ -16,10 +18,16 @@ class Residuals(NamedTuple):
     """Which residuals one rollout contributes: `y_gain (ŷ - target)`, `root_w f_gain fθ` and `root_w g_gain gθ`."""
 
     target: Array  # NaN leaves a sample out; no rows leave all out
-    y_gain: Array
+    y_gain: Array  # a row for each sample, or one row for all
     root_w: Array  # no rows: the networks are not penalised
     f_gain: Array
     g_gain: Array
+
+
+def output_residuals(target: Array, gain: Array) -> Residuals:
+    """`gain (ŷ - target)` and nothing else. `gain` has an entry for each output, or a row of them for each sample."""
+    nothing = np.zeros(0)
+    return Residuals(target, np.atleast_2d(gain), nothing, nothing, nothing)
 
 
 class Normal(NamedTuple):
@@ -34,18 +42,18 @@ class Normal(NamedTuple):
 
 
 @piece
-def _chain(slopes: Array, free: int, s: Array, net: Net, rows: Array) -> None:
+def _chain(jacobian: Array, free: int, s: Array, net: KernelNetwork, rows: Array) -> None:
     """`rows = ∂physics/∂x · S + ∂physics/∂p + the network's rows`."""
     states, width = s.shape
     for i in range(len(rows)):
         for column in range(0, width, LANES):
             through_state = splat(0.0)
             for j in range(states):
-                through_state = fma(at(slopes, (i, j)), load(s, (j, column)), through_state)
+                through_state = fma(at(jacobian, (i, j)), load(s, (j, column)), through_state)
             # The memory of an initial state decays into denormal numbers, which are slow.
             store(rows, (i, column), if_less(magnitude(through_state), 1e-140, 0.0, through_state))
         for j in range(free):
-            rows[i, j] += at(slopes, (i, states + j))
+            rows[i, j] += at(jacobian, (i, states + j))
     for i in range(len(net.targets)):
         for column in range(0, width, LANES):
             place = (at(net.targets, i), column)
@@ -53,21 +61,21 @@ def _chain(slopes: Array, free: int, s: Array, net: Net, rows: Array) -> None:
 
 
 @piece
-def output_rows(plant: Plant, theta: Array, x: Array, u: Array, s: Array, rows: Array) -> None:
+def output_rows(model: KernelModel, theta: Array, x: Array, u: Array, s: Array, rows: Array) -> None:
     """`dŷ/dθ`, given `dx/dθ`."""
-    call_physics(plant.g_slopes, x, u, theta, plant.g_rows)
-    evaluate(plant.g, theta, x, u, plant.states)
-    differentiate(plant.g, theta, s)
-    _chain(plant.g_rows, plant.free, s, plant.g, rows)
+    call_physics(model.g_jacobian, x, u, theta, model.g_rows)
+    evaluate(model.g, theta, x, u, model.states)
+    differentiate(model.g, theta, s)
+    _chain(model.g_rows, model.free, s, model.g, rows)
 
 
 @piece
-def state_rows(plant: Plant, theta: Array, x: Array, u: Array, s: Array, rows: Array) -> None:
+def state_rows(model: KernelModel, theta: Array, x: Array, u: Array, s: Array, rows: Array) -> None:
     """`dx⁺/dθ`, given `dx/dθ`."""
-    advance_slopes(plant, theta, x, u)
-    evaluate(plant.f, theta, x, u, plant.states)
-    differentiate(plant.f, theta, s)
-    _chain(plant.flow, plant.free, s, plant.f, rows)
+    advance_jacobian(model, theta, x, u)
+    evaluate(model.f, theta, x, u, model.states)
+    differentiate(model.f, theta, s)
+    _chain(model.flow, model.free, s, model.f, rows)
 
 
 @piece
@@ -82,6 +90,11 @@ def _correct_rows(observer: Observer, k: int, y_rows: Array, s: Array) -> None:
 
 
 @piece
+def _y_gain(residuals: Residuals, k: int, i: int) -> float:
+    return float(at(residuals.y_gain, (k if len(residuals.y_gain) > 1 else 0, i)))
+
+
+@piece
 def _append(block: Array, filled: int, rows: Array, row: int, residual: float, gain: float) -> int:
     if gain == 0 or residual != residual:
         return filled
@@ -93,32 +106,38 @@ def _append(block: Array, filled: int, rows: Array, row: int, residual: float, g
 
 @kernel
 def accumulate(
-    plant: Plant, theta: Array, u: Array, observer: Observer, run: Trajectory, residuals: Residuals, normal: Normal
+    model: KernelModel,
+    theta: Array,
+    u: Array,
+    observer: Observer,
+    run: Trajectory,
+    residuals: Residuals,
+    normal: Normal,
 ) -> None:
     """Add the residuals of `run`, which `rollout` made with the same theta, to `normal.gram`."""
-    x, s, s_next, block = plant.work[X], normal.s, normal.s_next, normal.block
-    rows_per_sample = plant.outputs + run.f.shape[1] + run.g.shape[1]
+    x, s, s_next, block = model.work[X], normal.s, normal.s_next, normal.block
+    rows_per_sample = model.outputs + run.f.shape[1] + run.g.shape[1]
     filled = 0
     for k in range(len(u)):
-        for i in range(plant.states):
+        for i in range(model.states):
             x[i] = at(run.x, (k, i))
         if len(residuals.target) or run.g.shape[1]:
-            output_rows(plant, theta, x, u[k], s, normal.y_rows)
+            output_rows(model, theta, x, u[k], s, normal.y_rows)
         if len(residuals.target):
-            for i in range(plant.outputs):
+            for i in range(model.outputs):
                 error = at(run.y, (k, i)) - at(residuals.target, (k, i))
-                filled = _append(block, filled, normal.y_rows, i, error, at(residuals.y_gain, i))
+                filled = _append(block, filled, normal.y_rows, i, error, _y_gain(residuals, k, i))
         if len(observer.gain):
-            correct(observer, k, run.y[k], x, plant.states)
+            correct(observer, k, run.y[k], x, model.states)
             _correct_rows(observer, k, normal.y_rows, s)
-        state_rows(plant, theta, x, u[k], s, s_next)
+        state_rows(model, theta, x, u[k], s, s_next)
         s, s_next = s_next, s
         if len(residuals.root_w):
             root_w = at(residuals.root_w, k)
             for i in range(run.f.shape[1]):
-                filled = _append(block, filled, plant.f.rows, i, at(run.f, (k, i)), root_w * at(residuals.f_gain, i))
+                filled = _append(block, filled, model.f.rows, i, at(run.f, (k, i)), root_w * at(residuals.f_gain, i))
             for i in range(run.g.shape[1]):
-                filled = _append(block, filled, plant.g.rows, i, at(run.g, (k, i)), root_w * at(residuals.g_gain, i))
+                filled = _append(block, filled, model.g.rows, i, at(run.g, (k, i)), root_w * at(residuals.g_gain, i))
         if filled + rows_per_sample > len(block) or k == len(u) - 1:
             add_gram(block, filled, normal.gram, normal.first_row)
             filled = 0
@@ -130,7 +149,7 @@ def sum_of_squares(run: Trajectory, residuals: Residuals) -> float:
     cost = 0.0
     for k in range(len(residuals.target)):
         for i in range(run.y.shape[1]):
-            error = (run.y[k, i] - residuals.target[k, i]) * residuals.y_gain[i]
+            error = (run.y[k, i] - residuals.target[k, i]) * _y_gain(residuals, k, i)
             cost += error * error if error == error else 0.0
     for k in range(len(residuals.root_w)):
         for i in range(run.f.shape[1]):

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 from .graph import Graph
+from .primitives import PRIMITIVES
 
-# Where one of these has an infinite or undefined slope, as `sqrt` has at zero, the slope counts as zero.
-SINGULAR = frozenset({"sqrt", "log", "pow", "asin", "acos", "atan2"})
-_STEPWISE = frozenset({"sign", "floor", "lt", "le", "eq", "ne"})
+_STEPWISE = {"sign", "lt", "le", "eq", "ne"} | {op for op, row in PRIMITIVES.items() if row.partials is None}
 
 
 def jacobian(graph: Graph, roots: Sequence[int], names: Sequence[str]) -> list[list[int]]:
@@ -36,59 +35,31 @@ def _chain(graph: Graph, position: int, changes: list[int]) -> int:
     if op in ("min", "max"):
         return graph.apply("where", graph.apply("eq", position, args[0]), *changes)
     total = graph.zero
-    for slope, change in zip(_slopes(graph, position), changes, strict=True):
-        safe = graph.apply("finite", slope) if op in SINGULAR else slope
+    singular = op in PRIMITIVES and PRIMITIVES[op].singular
+    for partial, change in zip(_partials(graph, position), changes, strict=True):
+        safe = graph.apply("finite", partial) if singular else partial
         total = graph.apply("add", total, graph.apply("mul", safe, change))
     return total
 
 
-def _slopes(graph: Graph, value: int) -> list[int]:
+def _partials(graph: Graph, value: int) -> list[int]:
     """The partial derivative of one node by each of its arguments."""
-    f, one = graph.apply, graph.one
+
+    def f(op: str, *operands: int | float) -> int:
+        return graph.apply(op, *(graph.const(item) if isinstance(item, float) else item for item in operands))
+
     op, args = graph.nodes[value][:2]
-    a, b = args[0], args[-1]
-
-    def square(node: int) -> int:
-        return f("mul", node, node)
-
     match op:
         case "add":
-            return [one, one]
+            return [graph.one, graph.one]
         case "sub":
-            return [one, f("neg", one)]
+            return [graph.one, graph.const(-1.0)]
         case "neg":
-            return [f("neg", one)]
+            return [graph.const(-1.0)]
         case "mul":
-            return [b, a]
+            return [args[1], args[0]]
         case "div":
-            return [f("div", one, b), f("neg", f("div", value, b))]
-        case "pow":
-            return [f("mul", b, f("pow", a, f("sub", b, one))), f("mul", value, f("log", a))]
-        case "sqrt":
-            return [f("div", graph.const(0.5), value)]
-        case "exp":
-            return [value]
-        case "log":
-            return [f("div", one, a)]
-        case "sin":
-            return [f("cos", a)]
-        case "cos":
-            return [f("neg", f("sin", a))]
-        case "tan":
-            return [f("add", one, square(value))]
-        case "asin" | "acos":
-            return [f("div", graph.const(1 if op == "asin" else -1), f("sqrt", f("sub", one, square(a))))]
-        case "atan":
-            return [f("div", one, f("add", one, square(a)))]
-        case "atan2":
-            radius = f("add", square(a), square(b))
-            return [f("div", b, radius), f("neg", f("div", a, radius))]
-        case "sinh":
-            return [f("cosh", a)]
-        case "cosh":
-            return [f("sinh", a)]
-        case "tanh":
-            return [f("sub", one, square(value))]
-        case "abs":
-            return [f("sign", a)]
-    raise NotImplementedError(f"no derivative rule for {op}")
+            return [f("div", 1.0, args[1]), f("neg", f("div", value, args[1]))]
+    partials = PRIMITIVES[op].partials
+    assert partials is not None  # Stepwise functions never get here.
+    return partials(f, value, *args)

@@ -10,14 +10,14 @@ from .derivative import jacobian
 from .graph import Graph
 
 
-class Physics(Protocol):
+class VectorFunction(Protocol):
     """What the engine needs of `f̃` or `g̃`, whether it is written as equations or as PyTorch code."""
 
     def addresses(self) -> tuple[int, int]:
         """Two functions `void (double *x, double *u, double *p, double *out)`.
 
-        The first stores the values. The second stores a row for each value: its slopes by `(x, p)`, and then the value
-        itself, padded to whole vectors. It may skip entries that are always zero.
+        The first stores the values. The second stores a row for each value: its derivatives by `(x, p)`, and then the
+        value itself, padded to whole vectors. It may skip entries that are always zero.
         """
 
     def check(self, x: Array, p: Array) -> None:
@@ -31,7 +31,7 @@ class Physics(Protocol):
 
 
 class Equations:
-    """`Physics` from graph nodes. `arguments` names the variables of `x`, `u` and `p`."""
+    """A `VectorFunction` from graph nodes. `arguments` names the variables of `x`, `u` and `p`."""
 
     def __init__(self, graph: Graph, roots: Sequence[int], arguments: Sequence[Sequence[str]]) -> None:
         self.graph = graph
@@ -68,5 +68,5 @@ class Equations:
         states, inputs, parameters = self.arguments
         point = dict(zip([*states, *inputs, *parameters], [*x, *u, *p], strict=True))
         rows = jacobian(self.graph, self.roots, [*states, *inputs])
-        slopes = self.graph.evaluate([node for row in rows for node in row], point)
-        return np.array(self.graph.evaluate(self.roots, point)), np.reshape(slopes, (len(rows), -1))
+        entries = self.graph.evaluate([node for row in rows for node in row], point)
+        return np.array(self.graph.evaluate(self.roots, point)), np.reshape(entries, (len(rows), -1))

@@ -9,32 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .primitives import PRIMITIVES
+
 Operations = Mapping[str, Callable[..., Any]]
 
 # Every operation and its meaning. Comparisons give 1.0 or 0.0. `finite` appears in derivatives only.
 NUMPY: Operations = {
+    **{op: getattr(np, primitive.numpy or op) for op, primitive in PRIMITIVES.items()},
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,
     "div": np.divide,
     "neg": np.negative,
-    "pow": np.power,
-    "sqrt": np.sqrt,
-    "exp": np.exp,
-    "log": np.log,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tan": np.tan,
-    "asin": np.arcsin,
-    "acos": np.arccos,
-    "atan": np.arctan,
-    "atan2": np.arctan2,
-    "sinh": np.sinh,
-    "cosh": np.cosh,
-    "tanh": np.tanh,
-    "abs": np.abs,
     "sign": lambda a: np.greater(a, 0) * 1.0 - np.less(a, 0),
-    "floor": np.floor,
     "min": np.minimum,
     "max": np.maximum,
     "lt": lambda a, b: np.less(a, b) * 1.0,

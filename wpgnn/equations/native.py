@@ -8,10 +8,9 @@ from typing import Any
 from llvmlite import binding, ir
 
 from .graph import Graph
+from .primitives import PRIMITIVES
 
 _DOUBLE = ir.DoubleType()
-_LIBM = ("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "exp", "log", "pow")
-_INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "min": "minimum", "max": "maximum"}
 _LOCK = threading.Lock()
 
 
@@ -75,8 +74,12 @@ def _instructions(builder: Any) -> dict[str, Callable[..., Any]]:
     relations = {"lt": "<", "le": "<=", "eq": "==", "ne": "!="}
     return {
         **{op: getattr(builder, f"f{op}") for op in ("add", "sub", "mul", "div", "neg")},
-        **{op: functools.partial(call, op) for op in _LIBM},
-        **{op: functools.partial(call, f"llvm.{name}.f64") for op, name in _INTRINSICS.items()},
+        **{
+            op: functools.partial(call, f"llvm.{row.llvm}.f64" if row.llvm else row.c or op)
+            for op, row in PRIMITIVES.items()
+        },
+        "min": functools.partial(call, "llvm.minimum.f64"),
+        "max": functools.partial(call, "llvm.maximum.f64"),
         **{op: functools.partial(truth, relation) for op, relation in relations.items()},
         "sign": lambda a: builder.fsub(truth(">", a, zero), truth("<", a, zero)),
         "where": lambda condition, a, b: builder.select(builder.fcmp_unordered("!=", condition, zero), a, b),

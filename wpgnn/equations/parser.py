@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from ..errors import InputError, suggestion
 from .graph import Graph
+from .primitives import PRIMITIVES
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 200
@@ -40,11 +41,9 @@ def _modulo(g: Graph, a: int, b: int) -> int:
 
 
 FUNCTIONS: dict[str, Function] = {
-    **{op: _operation(op) for op in ("sqrt", "exp", "log", "abs", "sign", "floor")},
-    **{op: _operation(op) for op in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan")},
+    **{op: _operation(op, primitive.arguments) for op, primitive in PRIMITIVES.items()},
     **{f"arc{op}": _operation(f"a{op}") for op in ("sin", "cos", "tan")},
-    "atan2": _operation("atan2", 2),
-    "pow": _operation("pow", 2),
+    "sign": _operation("sign"),
     "where": _operation("where", 3),
     "min": _extreme("min"),
     "max": _extreme("max"),

@@ -2,20 +2,20 @@
 
 import os
 
+from ..core.model import ModelData
 from ..errors import InputError, suggestion
-from ..model import Model
 from . import c, casadi, json, matlab, onnx, python, torch
-from .exporter import Exported, Exporter, NoRuntimeError, Run
+from .exporter import Exported, Exporter, NoRuntimeError, Trace
 from .folder import export_with
 
-__all__ = ["FORMATS", "Exported", "Exporter", "NoRuntimeError", "Run", "export", "export_with"]
+__all__ = ["FORMATS", "Exported", "Exporter", "NoRuntimeError", "Trace", "export", "export_with"]
 
 FORMATS: dict[str, Exporter] = {
     module.EXPORTER.name: module.EXPORTER for module in (json, python, c, onnx, torch, casadi, matlab)
 }
 
 
-def export(model: Model, format: str, to: str | os.PathLike[str], *, overwrite: bool = False) -> Exported:
+def export(model: ModelData, format: str, to: str | os.PathLike[str], *, overwrite: bool = False) -> Exported:
     """Write the model and its card into the folder `to`, after checking the result where its runtime is present."""
     if format not in FORMATS:
         raise InputError(f"{format!r} is unknown; {suggestion(str(format), FORMATS)}", ("format",))

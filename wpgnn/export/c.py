@@ -3,22 +3,19 @@
 from pathlib import Path
 
 from ..arrays import Array
+from ..core.model import ModelData
 from ..errors import WpgnnError
 from ..files import write_whole
-from ..model import Model
-from .exporter import Exporter, NoRuntimeError, Run
-from .listing import Language
+from .exporter import Exporter, NoRuntimeError, Trace
+from .listing import Language, primitive_calls
 from .parts import typical_input
 from .running import execute, find_program, printed
 from .text import numbers, program, render
 
 C = Language(
     {
-        **{op: f"{op}({{}})" for op in ("sqrt", "exp", "log", "floor", "sign")},
-        **{op: f"{op}({{}})" for op in ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")},
-        "abs": "fabs({})",
-        "atan2": "atan2({}, {})",
-        "pow": "pow({}, {})",
+        **primitive_calls(lambda op, primitive: primitive.c or op),
+        "sign": "sign({})",
         "min": "minimum({}, {})",
         "max": "maximum({}, {})",
         "lt": "(double)({} < {})",
@@ -30,12 +27,12 @@ C = Language(
 )
 
 
-def write(model: Model, folder: Path) -> None:
+def write(model: ModelData, folder: Path) -> None:
     write_whole(folder / "model.h", render("model.h", model))
     write_whole(folder / "model.c", program("model.c", model, C))
 
 
-def run(model: Model, folder: Path, u: Array) -> Run:
+def run(model: ModelData, folder: Path, u: Array) -> Trace:
     compiler = find_program(["cc", "gcc", "clang"], "no C compiler was found; install gcc or clang")
 
     def build(*sources: str) -> None:
@@ -53,7 +50,7 @@ def run(model: Model, folder: Path, u: Array) -> Run:
     return printed("the C compiler", execute([folder / "check.exe"], folder), model)
 
 
-def usage(model: Model) -> str:
+def usage(model: ModelData) -> str:
     inputs = f"u[MODEL_INPUTS] = {{{numbers(typical_input(model), 8)}}}" if model.inputs else "*u = NULL"
     return f"""
 Save this as `example.c`, and build it with `cc -std=c99 example.c model.c -lm`. Do not use `-ffast-math`.

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from .._version import __version__
-from ..model import Model
-from ..storage import dumps
+from ..core.model import ModelData
+from ..core.storage import dumps
 from .exporter import Exporter
 
 NAME = "model_card.md"
@@ -15,7 +15,7 @@ NAME = "model_card.md"
 _DEFAULTS = {"network.inputs": "all", "network.states": "all", "gamma_y": "as gamma_x"}
 
 
-def extended(existing: bytes, model: Model, exporter: Exporter) -> bytes:
+def extended(existing: bytes, model: ModelData, exporter: Exporter) -> bytes:
     """The card with this format's usage. An existing card of the same model only grows, so notes below it survive."""
     head = describe(model).encode()
     usage = f"\n## Use: {exporter.name}\n\n{exporter.usage(model).strip()}\n".encode()
@@ -23,12 +23,12 @@ def extended(existing: bytes, model: Model, exporter: Exporter) -> bytes:
     return card if usage in card else card + usage
 
 
-def describe(model: Model) -> str:
-    prior, info = model.prior, model.info
+def describe(model: ModelData) -> str:
+    prior, info = model.physics, model.info
     integration = f" The physics is integrated in {prior.substeps} RK4 step(s) a sample, with the input held."
     fingerprint = hashlib.sha256(dumps(model).encode(errors="backslashreplace")).hexdigest()[:12]
     parameters = (
-        (name, value, "fitted" if name in prior._free else "fixed") for name, value in model.parameters.items()
+        (name, value, "fitted" if name in prior.fitted else "fixed") for name, value in model.parameters.items()
     )
     sections = [
         "# Model card\n",
@@ -45,12 +45,12 @@ def describe(model: Model) -> str:
     return "\n".join(filter(None, sections))
 
 
-def _signals(model: Model) -> Iterable[tuple[Any, ...]]:
+def _signals(model: ModelData) -> Iterable[tuple[Any, ...]]:
     ranges = model.info.get("ranges") or {}
     for vector, names in ("x", model.states), ("u", model.inputs), ("y", model.outputs):
         for index, name in enumerate(names):
             covered = " to ".join(map(_shown, ranges.get(name) or [None]))
-            yield vector, index, name, model._x0[index] if vector == "x" else "", covered
+            yield vector, index, name, model.x0[index] if vector == "x" else "", covered
 
 
 def _entries(values: Mapping[str, Any] | None, prefix: str = "") -> Iterable[tuple[str, Any]]:

@@ -6,33 +6,33 @@ from pathlib import Path
 from typing import Any
 
 from ..arrays import Array
+from ..core.integration import rk4_step
+from ..core.model import ModelData
 from ..equations.graph import Operations
+from ..equations.primitives import PRIMITIVES
 from ..errors import require
 from ..files import write_whole
-from ..model import Model
-from .exporter import Exporter, Run
-from .parts import evaluate, input_ranges, networks, physics, substep, typical_input
+from .exporter import Exporter, Trace
+from .parts import evaluate, input_ranges, networks, physics, typical_input
 from .running import stepwise
 from .text import render
 
-_SAME_NAME = ("exp", "log", "floor", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh")
 
-
-def write(model: Model, folder: Path) -> None:
+def write(model: ModelData, folder: Path) -> None:
     _function(require("casadi", "casadi", "the casadi export"), model).save(str(folder / "model.casadi"))
     if model.inputs:
         low, high = input_ranges(model)
         write_whole(folder / "mpc_example.py", render("mpc_example.py", model, low=low, high=high))
 
 
-def run(model: Model, folder: Path, u: Array) -> Run:
+def run(model: ModelData, folder: Path, u: Array) -> Trace:
     import casadi
 
     step = casadi.Function.load(str(folder / "model.casadi"))
     return stepwise("CasADi", lambda x, u: [value.full() for value in step(x.T, u.T)], model, u)
 
 
-def usage(model: Model) -> str:
+def usage(model: ModelData) -> str:
     control = "`python mpc_example.py` controls the model by MPC." if model.inputs else "It has no input to control."
     return f"""
 `model.casadi` is a function of column vectors, numeric or symbolic. {control}
@@ -41,7 +41,7 @@ def usage(model: Model) -> str:
 import casadi
 
 step = casadi.Function.load("model.casadi")
-x = {model._x0.tolist()}
+x = {model.x0.tolist()}
 for k in range(10):
     x, y = step(x, {typical_input(model)})
     print(*y.elements())
@@ -49,7 +49,7 @@ for k in range(10):
 """
 
 
-def _function(ca: Any, model: Model) -> Any:
+def _function(ca: Any, model: ModelData) -> Any:
     operations = _operations(ca)
     x, u = ca.SX.sym("x", len(model.states)), ca.SX.sym("u", len(model.inputs))
     signals = ca.vertcat(x, u)
@@ -64,13 +64,13 @@ def _function(ca: Any, model: Model) -> Any:
     rest = ca.Function("networks_and_outputs", [x, u], [added["state_network"], g + added["output_network"]])
 
     advance = dynamics
-    if model.prior.time == "continuous":
-        advance = ca.Function("rk4", [x, u], [substep(model, lambda x: dynamics(x, u), x)])
-    if model.prior.substeps > 1:
-        advance = advance.fold(model.prior.substeps)
+    if model.physics.time == "continuous":
+        advance = ca.Function("rk4", [x, u], [rk4_step(model.physics, lambda x: dynamics(x, u), x)])
+    if model.physics.substeps > 1:
+        advance = advance.fold(model.physics.substeps)
         x, u = ca.MX.sym("x", len(model.states)), ca.MX.sym("u", len(model.inputs))
     correction, y = rest(x, u)
-    x_next = advance(x, ca.repmat(u, 1, model.prior.substeps)) + correction
+    x_next = advance(x, ca.repmat(u, 1, model.physics.substeps)) + correction
     return ca.Function("model_step", [x, u], [ca.densify(x_next), ca.densify(y)], ["x", "u"], ["x_next", "y"])
 
 
@@ -83,10 +83,9 @@ def _operations(ca: Any) -> Operations:
         return lambda a, b: ca.if_else(ca.logic_and(a <= math.inf, b <= math.inf), extreme(a, b), math.nan)
 
     return {
-        **{op: getattr(ca, op) for op in _SAME_NAME},
+        **{op: getattr(ca, row.c or op) for op, row in PRIMITIVES.items() if op != "pow"},
         **{op: getattr(operator, op) for op in ("add", "sub", "mul", "neg", "pow", "lt", "le", "eq", "ne")},
         "div": operator.truediv,
-        "abs": ca.fabs,
         "sqrt": sqrt,
         "sign": lambda a: (a > 0) - (a < 0),
         "min": passing_nan(ca.fmin),

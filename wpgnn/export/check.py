@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array, dense
+from ..core.model import ModelData
+from ..engine.engine import Engine
 from ..errors import WpgnnError
-from ..model import Model
-from .exporter import Exporter, NoRuntimeError, Run
+from .exporter import Exporter, NoRuntimeError, Trace
 from .parts import input_ranges
 
 STEPS = 200
@@ -20,7 +21,7 @@ TOLERANCE = 1e-9  # as a share of each signal's size
 FAR = 1e6  # A state this many times its usual size has diverged.
 
 
-def check(exporter: Exporter, model: Model, folder: Path) -> tuple[bool, str]:
+def check(exporter: Exporter, model: ModelData, folder: Path) -> tuple[bool, str]:
     """Whether the files could be checked, and a sentence about it. Raises `WpgnnError` if they are wrong."""
     u = _inputs(model)
     failed = f"the {exporter.name} export failed its check, so nothing was written"
@@ -38,15 +39,16 @@ def check(exporter: Exporter, model: Model, folder: Path) -> tuple[bool, str]:
     if not steps:
         return False, "Not checked: the model itself has no finite first step from its initial state."
     found = np.hstack([run.x[1:], run.y[:-1]])[:steps]
-    size = np.maximum(np.abs(expected), np.concatenate([model._scales.state, model._scales.output]))
+    size = np.maximum(np.abs(expected), np.concatenate([model.scales.state, model.scales.output]))
     errors = np.abs(found - expected)
-    for k, column in np.argwhere(~(errors <= TOLERANCE * size + slack)):
+    if len(wrong := np.argwhere(~(errors <= TOLERANCE * size + slack))):
+        k, column = wrong[0]
         raise WpgnnError(
             f"{failed}: at step {k}, {(model.states + model.outputs)[column]!r} is {found[k, column]:.17g} "
             f"with {run.runtime} and {expected[k, column]:.17g} in the library"
         )
 
-    free, _ = model._engine().run(model._theta(), dense(model._x0), u)
+    free, _ = Engine(model).run(model.theta(), dense(model.x0), u)
     drift = np.abs(found - np.hstack([free.x[1:], free.y[:-1]])[:steps])
     ran = f"Checked with {run.runtime}: a {steps}-step free run"
     ran += " (after which the model diverges)" if steps < len(u) - 1 else ""
@@ -58,26 +60,26 @@ def check(exporter: Exporter, model: Model, folder: Path) -> tuple[bool, str]:
     )
 
 
-def _inputs(model: Model) -> Array:
+def _inputs(model: ModelData) -> Array:
     """Slow waves with some noise, inside the range that the data covered."""
-    samples = 1 + int(np.clip(MOST_SUBSTEPS // model.prior.substeps, 2, STEPS))
+    samples = 1 + int(np.clip(MOST_SUBSTEPS // model.physics.substeps, 2, STEPS))
     low, high = input_ranges(model)
     rng = np.random.default_rng(0)
     waves = np.sin(np.arange(samples)[:, None] * rng.uniform(0.05, 0.2, len(low)))
     return dense(low + (high - low) * (0.5 + 0.4 * waves + rng.uniform(-0.1, 0.1, waves.shape)))
 
 
-def _single_steps(model: Model, run: Run, u: Array) -> tuple[Array, Array]:
+def _single_steps(model: ModelData, run: Trace, u: Array) -> tuple[Array, Array]:
     """The library's `(x_next, y)` from each state of `run` until it diverges, and how far rounding moves each."""
-    engine, theta = model._engine(), model._theta()
-    limit = FAR * (np.abs(model._x0) + np.abs(model._scales.mean[: len(model.states)]) + model._scales.state)
+    engine, theta = Engine(model), model.theta()
+    limit = FAR * (np.abs(model.x0) + np.abs(model.scales.mean[: len(model.states)]) + model.scales.state)
 
     def step(x: Array, k: int) -> Array:
         pair, _ = engine.run(theta, dense(x), u[k : k + 2])
         return np.concatenate([pair.x[1], pair.y[0]])
 
     values, slack = [], []
-    for k, x in enumerate([model._x0, *run.x[1:-1]]):
+    for k, x in enumerate([model.x0, *run.x[1:-1]]):
         value = step(x, k)
         if not np.isfinite(value).all() or (np.abs(x) > limit).any():
             break

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..arrays import Array
+from ..core.model import ModelData
 from ..errors import WpgnnError
-from ..model import Model
 
 
-class Run(NamedTuple):
+class Trace(NamedTuple):
     """A free run of exported files, with a row for each sample. `x` starts with the initial state."""
 
     runtime: str  # what ran them, such as "onnxruntime"
@@ -36,15 +36,21 @@ class Exporter:
     """
 
     name: str
-    write: Callable[[Model, Path], None]
-    run: Callable[[Model, Path, Array], Run]
-    usage: Callable[[Model], str]
+    write: Callable[[ModelData, Path], None]
+    run: Callable[[ModelData, Path, Array], Trace]
+    usage: Callable[[ModelData], str]
     needs_equations: bool = True
 
 
 @dataclass(frozen=True)
 class Exported:
-    """The files of an export, whether they were run against the library, and a sentence on the outcome."""
+    """What `Model.export` did.
+
+    Attributes:
+        files: The files that the export consists of, the model card among them.
+        checked: Whether they were run against the library. That needs the format's runtime, such as a C compiler.
+        message: One sentence on the check, or on why there was none.
+    """
 
     files: list[Path]
     checked: bool

@@ -4,17 +4,19 @@ import os
 import tempfile
 from pathlib import Path
 
+from ..core.model import ModelData
 from ..errors import InputError
 from ..files import write_whole
-from ..model import Model
 from . import card
 from .check import check
 from .exporter import Exported, Exporter
 
 
-def export_with(exporter: Exporter, model: Model, to: str | os.PathLike[str], *, overwrite: bool = False) -> Exported:
+def export_with(
+    exporter: Exporter, model: ModelData, to: str | os.PathLike[str], *, overwrite: bool = False
+) -> Exported:
     """`export`, for a format that need not be registered."""
-    if exporter.needs_equations and not model.prior._symbolic:
+    if exporter.needs_equations and not model.physics.symbolic:
         raise InputError(
             f"this model's physics is PyTorch code, which cannot be exported as {exporter.name}; "
             "export it as torch or json, or write the physics as equations"

@@ -3,25 +3,26 @@
 from pathlib import Path
 
 from ..arrays import Array
-from ..model import Model
-from ..storage import load
-from .exporter import Exporter, Run
+from ..core.model import ModelData
+from ..core.storage import load, save
+from ..engine.engine import Engine
+from .exporter import Exporter, Trace
 from .parts import typical_input
 
 
-def write(model: Model, folder: Path) -> None:
-    model.save(folder / "model.json")
+def write(model: ModelData, folder: Path) -> None:
+    save(model, folder / "model.json")
 
 
-def run(model: Model, folder: Path, u: Array) -> Run:
-    loaded = load(folder / "model.json", prior=None if model.prior._symbolic else model.prior)
-    free, _ = loaded._engine().run(loaded._theta(), loaded._x0, u)
-    return Run("wpgnn.load", free.x, free.y)
+def run(model: ModelData, folder: Path, u: Array) -> Trace:
+    loaded = load(folder / "model.json", None if model.physics.symbolic else model.physics)
+    free, _ = Engine(loaded).run(loaded.theta(), loaded.x0, u)
+    return Trace("wpgnn.load", free.x, free.y)
 
 
-def usage(model: Model) -> str:
+def usage(model: ModelData) -> str:
     note, prior = "", ""
-    if not model.prior._symbolic:
+    if not model.physics.symbolic:
         note, prior = " It holds no code, so give it the `prior` with the PyTorch physics again.", ", prior=prior"
     return f"""
 `model.json` needs wpgnn.{note}
@@ -30,7 +31,7 @@ def usage(model: Model) -> str:
 import wpgnn
 
 model = wpgnn.load("model.json"{prior})
-x = {model._x0.tolist()}
+x = {model.x0.tolist()}
 for k in range(10):
     x, y = model.step(x, {typical_input(model)})
     print(*y)

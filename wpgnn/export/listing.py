@@ -3,14 +3,15 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..completion import activation_graph
+from ..core.completion import activation_graph
+from ..core.model import ModelData
 from ..equations.function import Equations
 from ..equations.graph import Graph
-from ..model import Model
+from ..equations.primitives import PRIMITIVES, Primitive
 
 LONGEST = 70  # An expression beyond this many characters gets a variable of its own.
 
@@ -35,7 +36,7 @@ class Language:
     element: str = "{}[{}]"
     first_index: int = 0
 
-    def physics(self, model: Model, half: Equations) -> Listing:
+    def physics(self, model: ModelData, half: Equations) -> Listing:
         """A function of `x` and `u`. It first names the signals and fitted parameters that it uses."""
         nodes = [half.graph.nodes[position] for position in half.graph.needed(half.roots)]
         used = {node.name for node in nodes if node.op == "var"}
@@ -100,3 +101,8 @@ def _identifier(prefix: str, name: str, taken: set[str]) -> str:
         count += 1
         identifier = f"{stem}_{count}"
     return identifier
+
+
+def primitive_calls(name_of: Callable[[str, Primitive], str]) -> dict[str, str]:
+    """The patterns of `Language.calls` for all primitives, given what each is called in the language."""
+    return {op: f"{name_of(op, row)}({', '.join(['{}'] * row.arguments)})" for op, row in PRIMITIVES.items()}

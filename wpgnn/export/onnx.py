@@ -3,22 +3,22 @@
 from pathlib import Path
 
 from ..arrays import Array
+from ..core.model import ModelData
 from ..errors import MissingExtraError, require
 from ..files import write_whole
-from ..model import Model
-from .exporter import Exporter, NoRuntimeError, Run
+from .exporter import Exporter, NoRuntimeError, Trace
 from .parts import typical_input
 from .running import stepwise
 
 
-def write(model: Model, folder: Path) -> None:
+def write(model: ModelData, folder: Path) -> None:
     require("onnx", "onnx", "the onnx export")
     from .onnx_model import build
 
     write_whole(folder / "model.onnx", build(model).SerializeToString())
 
 
-def run(model: Model, folder: Path, u: Array) -> Run:
+def run(model: ModelData, folder: Path, u: Array) -> Trace:
     try:
         runtime = require("onnxruntime", "onnx", "running it")
     except MissingExtraError as error:
@@ -36,7 +36,7 @@ def run(model: Model, folder: Path, u: Array) -> Run:
     return stepwise("onnxruntime", lambda x, u: session.run(["x_next", "y"], {"x": x, "u": u}), model, u)
 
 
-def usage(model: Model) -> str:
+def usage(model: ModelData) -> str:
     return f"""
 `model.onnx` has the inputs `x` and `u` and the outputs `x_next` and `y`, with a row for each sample of a batch.
 
@@ -45,7 +45,7 @@ import numpy as np
 import onnxruntime
 
 session = onnxruntime.InferenceSession("model.onnx", providers=["CPUExecutionProvider"])
-x = np.array([{model._x0.tolist()}])
+x = np.array([{model.x0.tolist()}])
 u = np.array([{typical_input(model)}])
 for k in range(10):
     x, y = session.run(["x_next", "y"], {{"x": x, "u": u}})

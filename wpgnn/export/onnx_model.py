@@ -6,20 +6,21 @@ from typing import Any
 from onnx import ModelProto, TensorProto, helper
 
 from .._version import __version__
+from ..core.integration import rk4_step
+from ..core.model import ModelData
 from ..equations.function import Equations
-from ..model import Model
 from .onnx_graph import Builder, Value
 from .onnx_operations import ONNX
-from .parts import Net, evaluate, networks, physics, substep
+from .parts import PlacedNetwork, evaluate, networks, physics
 
 OPSET, IR_VERSION = 17, 8
 
 
-def build(model: Model) -> ModelProto:
+def build(model: ModelData) -> ModelProto:
     builder = Builder()
     x, u = Value(builder, "x"), Value(builder, "u")
     dynamics, outputs = physics(model)
-    x_next = _physics(model, dynamics, x, u) if model.prior.time == "discrete" else _integrate(model, dynamics, x, u)
+    x_next = _physics(model, dynamics, x, u) if model.physics.time == "discrete" else _integrate(model, dynamics, x, u)
     y = _physics(model, outputs, x, u)
     for net in networks(model):
         correction = _network(net, x.apply("Concat", u, axis=1) if model.inputs else x)
@@ -40,24 +41,24 @@ def build(model: Model) -> ModelProto:
         producer_version=__version__,
     )
     facts = {"states": model.states, "inputs": model.inputs, "outputs": model.outputs, "dt": model.dt}
-    helper.set_model_props(proto, {key: json.dumps(fact) for key, fact in (facts | {"x0": model._x0.tolist()}).items()})
+    helper.set_model_props(proto, {key: json.dumps(fact) for key, fact in (facts | {"x0": model.x0.tolist()}).items()})
     return proto
 
 
-def _physics(model: Model, half: Equations, x: Value, u: Value) -> Value:
+def _physics(model: ModelData, half: Equations, x: Value, u: Value) -> Value:
     signals = [x.columns([i]) for i in range(len(model.states))] + [u.columns([i]) for i in range(len(model.inputs))]
     values = evaluate(model, half, signals, ONNX, x.builder.constant)
     return x.builder.node("Concat", *map(x.builder.column, values), axis=1)
 
 
-def _integrate(model: Model, dynamics: Equations, x: Value, u: Value) -> Value:
+def _integrate(model: ModelData, dynamics: Equations, x: Value, u: Value) -> Value:
     """RK4, in a `Loop` if there are several substeps."""
 
     def once(x: Value) -> Value:
-        end: Value = substep(model, lambda x: _physics(model, dynamics, x, Value(x.builder, u.name)), x)
+        end: Value = rk4_step(model.physics, lambda x: _physics(model, dynamics, x, Value(x.builder, u.name)), x)
         return end
 
-    if model.prior.substeps == 1:
+    if model.physics.substeps == 1:
         return once(x)
     outer, inner = x.builder, Builder(counter=x.builder.counter)
     inner.node("Identity", once(Value(inner, "start")), name="end")
@@ -66,10 +67,10 @@ def _integrate(model: Model, dynamics: Equations, x: Value, u: Value) -> Value:
     count, go, go_on = (helper.make_tensor_value_info(name, kind, []) for name, kind in scalars.items())
     start, end = _batch("start", model.states), _batch("end", model.states)
     body = helper.make_graph(_needed(inner.nodes, {"go_on", "end"}), "rk4", [count, go, start], [go_on, end])
-    return outer.node("Loop", outer.indices(model.prior.substeps), outer.tensor(True), x, body=body)
+    return outer.node("Loop", outer.indices(model.physics.substeps), outer.tensor(True), x, body=body)
 
 
-def _network(net: Net, signals: Value) -> Value:
+def _network(net: PlacedNetwork, signals: Value) -> Value:
     """With `Gemm`, since onnxruntime folds a factor next to a `MatMul` into it, rounded to float32."""
     builder = signals.builder
 

@@ -6,9 +6,8 @@ from collections.abc import Callable
 from onnx import TensorProto
 
 from ..equations.graph import Operations
+from ..equations.primitives import PRIMITIVES
 from .onnx_graph import Value
-
-_SAME_NAME = ("add", "sub", "mul", "div", "neg", "pow", "sqrt", "exp", "log", "sin", "cos", "tanh", "abs", "floor")
 
 
 def _native(op: str) -> Callable[..., Value]:
@@ -49,7 +48,8 @@ def _atan2(y: Value, x: Value) -> Value:
 
 
 ONNX: Operations = {
-    **{op: _native(op.title()) for op in _SAME_NAME},
+    **{op: _native(op.title()) for op in ("add", "sub", "mul", "div", "neg")},
+    **{op: _native(primitive.onnx) for op, primitive in PRIMITIVES.items() if primitive.onnx},
     "tan": lambda a: a.apply("Sin") / a.apply("Cos"),
     "asin": lambda a: _atan2(a, _cathetus(a)),
     "acos": lambda a: _atan2(_cathetus(a), a),

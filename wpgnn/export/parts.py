@@ -7,14 +7,14 @@ from typing import Any, cast
 import numpy as np
 
 from ..arrays import Array
-from ..completion import Completion, activation_graph
+from ..core.completion import Completion, activation_graph
+from ..core.model import ModelData
 from ..equations.function import Equations
 from ..equations.graph import Operations
-from ..model import Model
 
 
 @dataclass(frozen=True)
-class Net:
+class PlacedNetwork:
     """A network with at least one input and one neuron, since not every language has empty arrays."""
 
     name: str  # "state_network" or "output_network"
@@ -35,9 +35,12 @@ class Net:
         return graph.evaluate([root], {"a": a}, operations, constant)[0]
 
 
-def networks(model: Model) -> Iterator[Net]:
+def networks(model: ModelData) -> Iterator[PlacedNetwork]:
     """The networks that the model has."""
-    for name, net, completed in ("state_network", model._f, model.states), ("output_network", model._g, model.outputs):
+    for name, net, completed in (
+        ("state_network", model.state_network, model.states),
+        ("output_network", model.output_network, model.outputs),
+    ):
         if not net.targets:
             continue
         rows = len(net.targets)
@@ -47,46 +50,38 @@ def networks(model: Model) -> Iterator[Net]:
         if not len(net.b):
             net = replace(net, V=np.zeros((1, len(net.inputs))), b=np.zeros(1), W=np.zeros((rows, 1)))
         targets = [completed.index(target) for target in net.targets]
-        yield Net(name, net, model._positions(net.inputs), targets, len(completed))
+        yield PlacedNetwork(name, net, model.positions(net.inputs), targets, len(completed))
 
 
-def physics(model: Model) -> tuple[Equations, Equations]:
+def physics(model: ModelData) -> tuple[Equations, Equations]:
     """The dynamics and the outputs of a model whose physics is equations."""
-    return cast(Equations, model.prior._f), cast(Equations, model.prior._g)
+    return cast(Equations, model.physics.dynamics), cast(Equations, model.physics.output_map)
 
 
 def evaluate(
-    model: Model, half: Equations, signals: list[Any], operations: Operations, constant: Callable[[float], Any]
+    model: ModelData,
+    half: Equations,
+    signals: list[Any],
+    operations: Operations,
+    constant: Callable[[float], Any],
 ) -> list[Any]:
-    """One half of the physics in a format's algebra, given a value for each state and input."""
+    """One half of the physics in a format's algebra, given each state and input."""
     variables = dict(zip(model.states + model.inputs, signals, strict=True))
-    variables |= {name: constant(model.parameters[name]) for name in model.prior._free}
+    variables |= {name: constant(model.parameters[name]) for name in model.physics.fitted}
     return half.graph.evaluate(half.roots, variables, operations, constant)
 
 
-def substep(model: Model, dynamics: Callable[[Any], Any], x: Any) -> Any:
-    """One pass of the loop in `integration.advance`, for formats that have a loop of their own."""
-    h = model.dt / model.prior.substeps
-    k1 = dynamics(x)
-    k2 = dynamics(x + 0.5 * h * k1)
-    k3 = dynamics(x + 0.5 * h * k2)
-    k4 = dynamics(x + h * k3)
-    return x + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
-
-
-def input_ranges(model: Model) -> tuple[Array, Array]:
-    """The lowest and highest value of each input in the data; if those are unknown, one spread about its mean."""
+def input_ranges(model: ModelData) -> tuple[Array, Array]:
+    """The lowest and highest value of each input in the data, or else one standard deviation about its mean."""
     known, first = model.info.get("ranges") or {}, len(model.states)
     ranges = [
-        known[name] if known.get(name) and None not in known[name] else (mean - spread, mean + spread)
-        for name, mean, spread in zip(
-            model.inputs, model._scales.mean[first:], model._scales.spread[first:], strict=True
-        )
+        known[name] if known.get(name) and None not in known[name] else (mean - std, mean + std)
+        for name, mean, std in zip(model.inputs, model.scales.mean[first:], model.scales.std[first:], strict=True)
     ]
     low, high = np.array(ranges, dtype=float).reshape(-1, 2).T
     return low, high
 
 
-def typical_input(model: Model) -> list[float]:
+def typical_input(model: ModelData) -> list[float]:
     """The middle of each input's range, rounded for an example."""
     return [float(f"{value:.4g}") for value in np.mean(input_ranges(model), axis=0)]

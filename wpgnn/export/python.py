@@ -4,20 +4,16 @@ from pathlib import Path
 from typing import Any
 
 from ..arrays import Array
+from ..core.model import ModelData
 from ..files import write_whole
-from ..model import Model
-from .exporter import Exporter, Run
-from .listing import Language
+from .exporter import Exporter, Trace
+from .listing import Language, primitive_calls
 from .parts import typical_input
 from .text import program
 
 PYTHON = Language(
     {
-        **{op: f"np.{op}({{}})" for op in ("sqrt", "exp", "log", "abs", "floor")},
-        **{op: f"np.{op}({{}})" for op in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-        **{f"a{op}": f"np.arc{op}({{}})" for op in ("sin", "cos", "tan")},
-        "atan2": "np.arctan2({}, {})",
-        "pow": "np.power({}, {})",
+        **primitive_calls(lambda op, primitive: f"np.{primitive.numpy or op}"),
         "min": "np.minimum({}, {})",
         "max": "np.maximum({}, {})",
         "sign": "sign({})",
@@ -30,22 +26,22 @@ PYTHON = Language(
 )
 
 
-def source(model: Model) -> str:
+def source(model: ModelData) -> str:
     """The text of `model.py`, for a model whose physics is equations."""
     return program("model.py", model, PYTHON)
 
 
-def write(model: Model, folder: Path) -> None:
+def write(model: ModelData, folder: Path) -> None:
     write_whole(folder / "model.py", source(model))
 
 
-def run(model: Model, folder: Path, u: Array) -> Run:
+def run(model: ModelData, folder: Path, u: Array) -> Trace:
     module: dict[str, Any] = {"__name__": "model"}
     exec(compile((folder / "model.py").read_bytes(), "model.py", "exec"), module)
-    return Run("NumPy", *module["simulate"](u))
+    return Trace("NumPy", *module["simulate"](u))
 
 
-def usage(model: Model) -> str:
+def usage(model: ModelData) -> str:
     return f"""
 `model.py` needs NumPy only. `simulate(u, x0=None)` runs a table of inputs, and returns the states and the outputs.
 

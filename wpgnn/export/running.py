@@ -9,32 +9,33 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..core.model import ModelData
 from ..errors import WpgnnError
-from ..model import Model
-from .exporter import NoRuntimeError, Run
+from .exporter import NoRuntimeError, Trace
 
 TIMEOUT = 300
 
 
-def stepwise(runtime: str, step: Callable[[Array, Array], Sequence[Any]], model: Model, u: Array) -> Run:
+def stepwise(runtime: str, step: Callable[[Array, Array], Sequence[Any]], model: ModelData, u: Array) -> Trace:
     """`step` is given `x` and `u` as batches of one."""
     x, y = np.empty((len(u) + 1, len(model.states))), np.empty((len(u), len(model.outputs)))
-    x[0] = model._x0
+    x[0] = model.x0
     for k in range(len(u)):
         x[k + 1], y[k] = (np.asarray(values).ravel() for values in step(x[k : k + 1], u[k : k + 1]))
-    return Run(runtime, x[:-1], y)
+    return Trace(runtime, x[:-1], y)
 
 
-def printed(runtime: str, text: str, model: Model) -> Run:
+def printed(runtime: str, text: str, model: ModelData) -> Trace:
     """From a program that prints `x` and then `y` for each sample."""
     table = np.array(text.split(), dtype=float).reshape(-1, len(model.states) + len(model.outputs))
-    return Run(runtime, *np.hsplit(table, [len(model.states)]))
+    return Trace(runtime, *np.hsplit(table, [len(model.states)]))
 
 
 def find_program(names: Sequence[str], missing: str) -> str:
-    for path in filter(None, map(shutil.which, names)):
-        return path
-    raise NoRuntimeError(missing)
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        raise NoRuntimeError(missing)
+    return path
 
 
 def execute(command: Sequence[str | Path], folder: Path) -> str:

@@ -7,16 +7,17 @@ from collections.abc import Iterable
 from typing import Any
 
 from .._version import __version__
-from ..model import Model
+from ..core.model import ModelData
+from ..equations.primitives import PRIMITIVES
 from .listing import Language
 from .parts import networks, physics
 
 
-def render(template: str, model: Model, **values: Any) -> str:
+def render(template: str, model: ModelData, **values: Any) -> str:
     return str(_templates().get_template(f"{template}.jinja").render(model=model, version=__version__, **values))
 
 
-def program(template: str, model: Model, language: Language) -> str:
+def program(template: str, model: ModelData, language: Language) -> str:
     """A template that is given the model's functions as listings."""
     dynamics, outputs = (language.physics(model, half) for half in physics(model))
     nets = {net.name: net for net in networks(model)}
@@ -47,6 +48,7 @@ def _templates() -> Any:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
+    environment.globals["primitives"] = PRIMITIVES
     environment.filters |= {"numbers": numbers, "comment": comment, "repr": repr}
     environment.filters["names"] = lambda names: repr(tuple(map(str, names)))
     return environment

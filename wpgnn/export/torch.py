@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
+from ..core.model import ModelData
 from ..errors import InputError, require
 from ..files import write_whole
-from ..model import Model
-from .exporter import Exporter, Run
+from .exporter import Exporter, Trace
 from .parts import typical_input
 from .running import stepwise
 
@@ -17,21 +17,21 @@ from .running import stepwise
 _PROVENANCE = ("stack_trace", "from_node", "nn_module_stack", "source_fn_stack", "torch_fn")
 
 
-def write(model: Model, folder: Path) -> None:
+def write(model: ModelData, folder: Path) -> None:
     torch = require("torch", "torch", "the torch export")
-    module = model.to_torch().requires_grad_(False)
+    from ..pytorch.step import TorchStep
+
+    module = TorchStep(model).requires_grad_(False)
     # Strides are saved too, and a fitted model's may differ from those of the same model read from a file.
     for tensor in *module.parameters(), *module.buffers():
         tensor.data = tensor.data.clone(memory_format=torch.contiguous_format)
     # An example batch of one would fix the batch size.
-    example = tuple(
-        torch.tensor(np.tile(row, (2, 1)), dtype=torch.float64) for row in (model._x0, typical_input(model))
-    )
+    example = tuple(torch.tensor(np.tile(row, (2, 1)), dtype=torch.float64) for row in (model.x0, typical_input(model)))
     batch = {0: torch.export.Dim("batch")}
     try:
         program = torch.export.export(module, example, dynamic_shapes=(batch, batch))
     except Exception as error:
-        if model.prior._symbolic:
+        if model.physics.symbolic:
             raise
         cause = str(error).strip().partition("\n")[0]
         raise InputError(
@@ -46,7 +46,7 @@ def write(model: Model, folder: Path) -> None:
     write_whole(folder / "model.pt2", content.getvalue())
 
 
-def run(model: Model, folder: Path, u: Array) -> Run:
+def run(model: ModelData, folder: Path, u: Array) -> Trace:
     import torch
 
     step = torch.export.load(io.BytesIO((folder / "model.pt2").read_bytes())).module()
@@ -54,7 +54,7 @@ def run(model: Model, folder: Path, u: Array) -> Run:
         return stepwise("PyTorch", lambda x, u: step(torch.tensor(x), torch.tensor(u)), model, u)
 
 
-def usage(model: Model) -> str:
+def usage(model: ModelData) -> str:
     return f"""
 `model.pt2` needs PyTorch only. `x`, `u` and the results have a row for each sample of a batch.
 
@@ -62,7 +62,7 @@ def usage(model: Model) -> str:
 import torch
 
 step = torch.export.load("model.pt2").module()
-x = torch.tensor([{model._x0.tolist()}], dtype=torch.float64)
+x = torch.tensor([{model.x0.tolist()}], dtype=torch.float64)
 u = torch.tensor([{typical_input(model)}], dtype=torch.float64)
 for k in range(10):
     x, y = step(x, u)

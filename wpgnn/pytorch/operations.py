@@ -7,17 +7,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ..equations.derivative import SINGULAR
 from ..equations.function import Equations
 from ..equations.graph import Operations
-
-_SAME_NAME = (
-    *("add", "sub", "mul", "div", "neg", "pow", "sqrt", "exp", "log", "abs", "sign", "floor"),
-    *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh"),
-)
+from ..equations.primitives import PRIMITIVES
 
 
-class _FiniteSlope(torch.autograd.Function):
+class _FiniteGradient(torch.autograd.Function):
     """The identity, whose gradient is zero where it would not be finite. The compiled engine has the same rule."""
 
     @staticmethod
@@ -30,7 +25,7 @@ class _FiniteSlope(torch.autograd.Function):
 
 
 def _guarded(operation: Callable[..., Tensor], *args: Tensor) -> Tensor:
-    return operation(*(_FiniteSlope.apply(arg) if arg.requires_grad else arg for arg in args))
+    return operation(*(_FiniteGradient.apply(arg) if arg.requires_grad else arg for arg in args))
 
 
 def _truth(relation: str, a: Tensor, b: Tensor) -> Tensor:
@@ -38,9 +33,10 @@ def _truth(relation: str, a: Tensor, b: Tensor) -> Tensor:
     return result.to(torch.float64)
 
 
+_SINGULAR = [op for op, primitive in PRIMITIVES.items() if primitive.singular]
 TORCH: Operations = {
-    **{op: getattr(torch, op) for op in _SAME_NAME},
-    **{op: functools.partial(_guarded, getattr(torch, op)) for op in (*SINGULAR, "div")},
+    **{op: getattr(torch, op) for op in ("add", "sub", "mul", "neg", "sign", *PRIMITIVES)},
+    **{op: functools.partial(_guarded, getattr(torch, op)) for op in ("div", *_SINGULAR)},
     **{op: functools.partial(_truth, op) for op in ("lt", "le", "eq", "ne")},
     "min": lambda a, b: torch.where((b < a) | b.isnan(), b, a),
     "max": lambda a, b: torch.where((b > a) | b.isnan(), b, a),

@@ -5,31 +5,29 @@ import ctypes
 import inspect
 from collections import deque
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from ..arrays import Array, padded
+from ..core.physics import Signature
 from ..errors import InputError
-
-if TYPE_CHECKING:
-    from ..prior import Prior
 
 _CALLBACK = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)
 REMEMBERED = 200_000
 
 
 class TorchPhysics:
-    """A rollout must call the code once a sample. Its slopes need not: they are found for a whole rollout in one batch.
+    """A rollout must call the code once a sample. Its Jacobians are found for a whole rollout in one batch.
 
-    So every point that a rollout visits is noted, and the first request for an unknown slope works through them all.
+    So every point that a rollout visits is noted, and the first request for an unknown Jacobian works through them all.
     """
 
-    def __init__(self, section: str, code: Any, prior: "Prior") -> None:
-        self._section, self._fixed, self._free = section, prior.parameters, prior._free
-        self._sizes = len(prior.states), len(prior.inputs), len(prior._free)
+    def __init__(self, section: str, code: Any, prior: Signature) -> None:
+        self._section, self._fixed, self._fitted = section, prior.nominal, prior.fitted
+        self._sizes = len(prior.states), len(prior.inputs), len(prior.fitted)
         if isinstance(code, Mapping):
             if not all(map(callable, code.values())):
                 raise InputError("give all as equations or all as PyTorch code", (section,))
@@ -37,16 +35,16 @@ class TorchPhysics:
         else:
             self._parts = [(_prepared(code), len(prior.states))]
         self._rows = sum(width for _, width in self._parts)
-        self._stride = padded(len(prior.states) + len(prior._free) + 1)
+        self._stride = padded(len(prior.states) + len(prior.fitted) + 1)
         self._visited: deque[tuple[bytes, bytes]] = deque(maxlen=REMEMBERED)
-        self._slopes: dict[bytes, Array] = {}
+        self._jacobian: dict[bytes, Array] = {}
         self._pending: BaseException | None = None
-        self._callbacks = [_CALLBACK(self._answering(method)) for method in (self._value_at, self._slopes_at)]
+        self._callbacks = [_CALLBACK(self._answering(method)) for method in (self._value_at, self._jacobian_at)]
 
     def __call__(self, x: Tensor, u: Tensor, p: Tensor) -> Tensor:
         batch = x.shape[0]  # `len(x)` would fix the batch size in `torch.export`.
         parameters = {name: x.new_full((batch,), value) for name, value in self._fixed.items()}
-        parameters |= {name: p[..., i].expand(batch) for i, name in enumerate(self._free)}
+        parameters |= {name: p[..., i].expand(batch) for i, name in enumerate(self._fitted)}
         columns = []
         for part, width in self._parts:
             values = part(x, u, parameters)
@@ -58,8 +56,8 @@ class TorchPhysics:
         return torch.cat(columns, dim=1)
 
     def addresses(self) -> tuple[int, int]:
-        value, slopes = (ctypes.cast(callback, ctypes.c_void_p).value or 0 for callback in self._callbacks)
-        return value, slopes
+        value, jacobian = (ctypes.cast(callback, ctypes.c_void_p).value or 0 for callback in self._callbacks)
+        return value, jacobian
 
     def raise_pending(self) -> None:
         error, self._pending = self._pending, None
@@ -67,8 +65,8 @@ class TorchPhysics:
             raise error
 
     def linearize(self, x: Array, u: Array, p: Array) -> tuple[Array, Array]:
-        values, slopes = self._differentiated(np.concatenate([x, u, p])[None])
-        return values[0], slopes[0, :, : len(x) + len(u)]
+        values, jacobian = self._differentiated(np.concatenate([x, u, p])[None])
+        return values[0], jacobian[0, :, : len(x) + len(u)]
 
     def check(self, x: Array, p: Array) -> None:
         """Try the code on a batch whose size matches no other, so that a mixed-up axis shows now and not in a fit."""
@@ -88,12 +86,12 @@ class TorchPhysics:
             raise InputError("a row's result must depend on that row of x and u alone", (self._section,))
 
     def _differentiated(self, points: Array) -> tuple[Array, Array]:
-        """Values, and slopes by `(x, u, p)`. Rows are independent, so one backward pass serves each output."""
+        """Values, and jacobian by `(x, u, p)`. Rows are independent, so one backward pass serves each output."""
         with torch.enable_grad():
             leaves = torch.tensor(points, requires_grad=True)
             values = self(*leaves.split(list(self._sizes), dim=1)) + 0 * leaves[:, :1]
-            slopes = [torch.autograd.grad(column.sum(), leaves, retain_graph=True)[0] for column in values.T]
-        return values.detach().numpy(), torch.stack(slopes, dim=1).nan_to_num(0.0, 0.0, 0.0).numpy()
+            jacobian = [torch.autograd.grad(column.sum(), leaves, retain_graph=True)[0] for column in values.T]
+        return values.detach().numpy(), torch.stack(jacobian, dim=1).nan_to_num(0.0, 0.0, 0.0).numpy()
 
     def _value_at(self, point: bytes) -> bytes:
         with torch.no_grad():
@@ -102,20 +100,20 @@ class TorchPhysics:
         self._visited.append((point, value))
         return value
 
-    def _slopes_at(self, point: bytes) -> bytes:
-        if point not in self._slopes:
+    def _jacobian_at(self, point: bytes) -> bytes:
+        if point not in self._jacobian:
             # The values are those that the rollout got, bit for bit, so that RK4 comes by the same points again.
             visited = dict(self._visited)
             visited[point] = visited.get(point) or self._value_at(point)
             self._visited.clear()
             states, inputs, free = self._sizes
-            _, slopes = self._differentiated(np.frombuffer(b"".join(visited)).reshape(len(visited), -1))
+            _, jacobian = self._differentiated(np.frombuffer(b"".join(visited)).reshape(len(visited), -1))
             rows = np.zeros((len(visited), self._rows, self._stride))
-            rows[..., : states + free] = np.delete(slopes, range(states, states + inputs), axis=2)
+            rows[..., : states + free] = np.delete(jacobian, range(states, states + inputs), axis=2)
             rows[..., states + free] = np.frombuffer(b"".join(visited.values())).reshape(len(visited), -1)
-            self._slopes = self._slopes if len(self._slopes) < REMEMBERED else {}
-            self._slopes.update(zip(visited, rows, strict=True))
-        return self._slopes[point].tobytes()
+            self._jacobian = self._jacobian if len(self._jacobian) < REMEMBERED else {}
+            self._jacobian.update(zip(visited, rows, strict=True))
+        return self._jacobian[point].tobytes()
 
     def _answering(self, method: Callable[[bytes], bytes]) -> Callable[..., None]:
         def callback(x: int, u: int, p: int, out: int) -> None:

@@ -1,150 +1,160 @@
-"""The cost of a fit as a least-squares problem over the compiled engine."""
+"""A cost as a list of residual blocks over one vector of unknowns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..engine.engine import FREE_RUN
+from ..core.model import ModelData
+from ..core.records import Series
+from ..engine.engine import FREE_RUN, Engine
 from ..engine.rollout import Observer, Trajectory
 from ..engine.sensitivity import Residuals, sum_of_squares
-from ..methods import Baseline, Method
-from ..model import Model
-from ..record import Data
-
-_NOTHING, _NO_TARGET = np.zeros(0), np.zeros((0, 0))
-_NO_PENALTY = Baseline()
+from ..solvers.least_squares import Point, Quadratic
 
 
-class Runs(NamedTuple):
-    training: list[Trajectory]
-    surrogate: list[Trajectory]
+@dataclass(frozen=True, eq=False)
+class Block:
+    """One run of the model over one record, and the residuals that it adds to the cost.
 
-
-def output_residuals(target: Array, gain: Array) -> Residuals:
-    return Residuals(target, gain, _NOTHING, _NOTHING, _NOTHING)
-
-
-class Objective:
-    """`V_data` + the method's penalty + weight decay.
-
-    The vector is the model's `theta`, then each record's estimated initial states. The `surrogate` records carry the
-    prior's outputs as their `y`. The weights `w` are renewed in `linearize` and held in between.
+    The record's estimated initial states are unknowns of this block alone. Another kind of run is a subclass.
     """
 
-    def __init__(
-        self,
-        model: Model,
-        records: Sequence[Data],
-        method: Method = _NO_PENALTY,
-        surrogate: Sequence[Data] = (),
-        scaling: str = "auto",
-        weight_decay: float = 0.0,
-    ) -> None:
-        self.model, self.records, self.method, self.weight_decay = model, records, method, weight_decay
-        self.engine = model._engine(max(len(record.estimated) for record in records))
-        self.observers: Sequence[Observer] = [FREE_RUN] * len(records)
-        size, free = self.engine.size, [model.prior._parameters[name] for name in model.prior._free]
-        ends = size + np.cumsum([0, *(len(record.estimated) for record in records)])
-        self._starts = [slice(int(start), int(stop)) for start, stop in pairwise(ends)]
-        self.shared_scale = slice(len(free), size)
-        self.lower = np.array([p.min for p in free] + [-np.inf] * (ends[-1] - len(free)))
-        self.upper = np.array([p.max for p in free] + [np.inf] * (ends[-1] - len(free)))
+    record: Series
+    residuals: Residuals
+    observer: Observer = FREE_RUN
 
-        units = model._scales.of_costs(scaling)
-        measured = sum(np.isfinite(record.scored).sum(axis=0) for record in records)
-        gain = 1 / (units.output * np.sqrt(np.maximum(measured, 1)))
-        self._data = [output_residuals(record.scored, gain) for record in records]
+    def run(self, engine: Engine, theta: Array, x0: Array) -> Trajectory | None:
+        """`None` if it blows up."""
+        run, finite = engine.run(theta, x0, self.record.u, self.observer)
+        return run if finite else None
 
-        penalty, samples = method._penalty(), max(sum(map(len, surrogate)), 1)
-        f_units = units.step[[model.states.index(name) for name in model._f.targets]]
-        g_units = units.output[[model.outputs.index(name) for name in model._g.targets]]
-        y_gain = np.sqrt(penalty.imitate / samples) / units.output
-        f_gain, g_gain = np.sqrt(penalty.states / samples) / f_units, np.sqrt(penalty.outputs / samples) / g_units
-        self._weighted = bool(f_gain.any() or g_gain.any())
-        self.surrogate = surrogate if self._weighted or penalty.imitate else ()
-        self._penalties = [
-            Residuals(record.y if penalty.imitate else _NO_TARGET, y_gain, _NOTHING, f_gain, g_gain)
-            for record in self.surrogate
-        ]
-        self._signals = model._positions(method._signals(model))
-        self._signal_units = units.spread[self._signals]
+    def cost(self, run: Trajectory) -> float:
+        return sum_of_squares(run, self.residuals)
+
+    def normal_equations(self, engine: Engine, theta: Array, run: Trajectory, curvature: bool) -> tuple[Array, Array]:
+        """`Jᵀr` and `JᵀJ`, by theta and then by the block's own unknowns."""
+        u, estimated = self.record.u, self.record.estimated
+        return engine.normal_equations(theta, u, run, self.residuals, self.observer, estimated, curvature)
+
+
+Weighting = Callable[[Sequence[Block], Sequence[Trajectory]], Sequence[Block]]
+"""Given all blocks and their runs, the same blocks with renewed weights, such as W-PGNN's `w`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """The data blocks, the penalty blocks, and weight decay. `costs.py` puts one together for each method.
+
+    The vector is the model's `theta`, then the estimated initial states of each block in turn.
+    """
+
+    model: ModelData
+    data: Sequence[Block]
+    penalty: Sequence[Block] = ()
+    weightings: Sequence[Weighting] = ()
+    weight_decay: float = 0.0
+
+    def observed(self, observers: Sequence[Observer]) -> "Objective":
+        """With each data block's run corrected by its measurements."""
+        blocks = [replace(block, observer=observer) for block, observer in zip(self.data, observers, strict=True)]
+        return replace(self, data=blocks)
 
     def vector(self, theta: Array, starts: Sequence[Array]) -> Array:
-        return np.concatenate([theta, *(x0[list(r.estimated)] for x0, r in zip(starts, self.records, strict=True))])
+        own = (x0[list(block.record.estimated)] for x0, block in zip(starts, self.data, strict=True))
+        return np.concatenate([theta, *own])
 
     def theta(self, vector: Array) -> Array:
-        return vector[: self.engine.size]
+        return vector[: self._engine.size]
 
     def initial_states(self, vector: Array) -> list[Array]:
-        starts = [record.x0.copy() for record in self.records]
-        for x0, record, place in zip(starts, self.records, self._starts, strict=True):
-            if record.estimated:
-                x0[list(record.estimated)] = vector[place]
-        return starts
+        """Of the data blocks."""
+        return [_start(block.record, vector[own]) for block, own in zip(self.data, self._own, strict=False)]
 
-    def evaluate(self, vector: Array, ceiling: float = np.inf) -> tuple[float, Runs]:
-        theta, runs, cost = self.theta(vector), Runs([], []), self._decay(vector)
-        starts = self.initial_states(vector)
-        for record, x0, observer, residuals in zip(self.records, starts, self.observers, self._data, strict=True):
-            run, finite = self.engine.run(theta, x0, record.u, observer)
-            runs.training.append(run)
-            cost += sum_of_squares(run, residuals)
-            if not (finite and cost < ceiling):
-                return np.inf, runs
-        for record in self.surrogate:
-            run, finite = self.engine.run(theta, record.x0, record.u)
-            runs.surrogate.append(run)
-            if not finite:
-                return np.inf, runs
-        if ceiling == np.inf:
-            self._renew_weights(runs)
-        return cost + sum(map(sum_of_squares, runs.surrogate, self._penalties)), runs
+    @cached_property
+    def lower(self) -> Array:
+        return self._bounds("min", -np.inf)
 
-    def linearize(self, vector: Array, evaluation: Runs, curvature: bool = True) -> tuple[float, Array, Array]:
-        self._renew_weights(evaluation)
-        theta, size = self.theta(vector), self.engine.size
-        gradient, hessian, cost = np.zeros(len(vector)), np.zeros((len(vector), len(vector))), self._decay(vector)
-        rollouts = [
-            *zip(self.records, evaluation.training, self._data, self.observers, self._starts, strict=True),
-            *(
-                (*term, FREE_RUN, None)
-                for term in zip(self.surrogate, evaluation.surrogate, self._penalties, strict=True)
-            ),
-        ]
-        for record, run, residuals, observer, own in rollouts:
-            g, h = self.engine.normal_equations(theta, record.u, run, residuals, observer, record.estimated, curvature)
-            cost += sum_of_squares(run, residuals)
+    @cached_property
+    def upper(self) -> Array:
+        return self._bounds("max", np.inf)
+
+    @cached_property
+    def shared_scale(self) -> slice:
+        """The networks' weights."""
+        return slice(len(self.model.fitted_values), self._engine.size)
+
+    def evaluate(self, vector: Array) -> Point:
+        runs = []
+        for block, own in zip(self._blocks, self._own, strict=True):
+            if (run := block.run(self._engine, self.theta(vector), _start(block.record, vector[own]))) is None:
+                return Point(vector, np.inf)
+            runs.append(run)
+        return Point(vector, self._cost(vector, self._weighted(runs), runs), runs)
+
+    def trial(self, vector: Array, origin: Quadratic) -> Point:
+        theta, cost, runs = self.theta(vector), self._decay(vector), []
+        for block, own in zip(origin.weights, self._own, strict=True):
+            run = block.run(self._engine, theta, _start(block.record, vector[own]))
+            cost += np.inf if run is None else block.cost(run)
+            if not cost < origin.cost:
+                return Point(vector, np.inf)
+            runs.append(run)
+        return Point(vector, cost, runs)
+
+    def linearize(self, point: Point, curvature: bool = True) -> Quadratic:
+        vector, runs, size = point.vector, point.work, self._engine.size
+        blocks = self._weighted(runs)
+        gradient, hessian = np.zeros(len(vector)), np.zeros((len(vector), len(vector)))
+        for block, run, own in zip(blocks, runs, self._own, strict=True):
+            g, h = block.normal_equations(self._engine, self.theta(vector), run, curvature)
             gradient[:size] += g[:size]
             hessian[:size, :size] += h[:size, :size]
-            if record.estimated:
+            if block.record.estimated:
                 gradient[own], hessian[own, :size], hessian[own, own] = g[size:], h[size:, :size], h[size:, size:]
         if self.weight_decay:
             weights = self.shared_scale
             gradient[weights] += self.weight_decay * vector[weights]
             hessian.ravel()[:: len(vector) + 1][weights] += self.weight_decay
-        return cost, gradient, hessian
+        return Quadratic(self._cost(vector, blocks, runs), gradient, hessian, blocks)
+
+    @cached_property
+    def _blocks(self) -> Sequence[Block]:
+        return [*self.data, *self.penalty]
+
+    @cached_property
+    def _engine(self) -> Engine:
+        return Engine(self.model, max(len(block.record.estimated) for block in self.data))
+
+    @cached_property
+    def _own(self) -> list[slice]:
+        """Where each block's initial states lie in the vector."""
+        ends = self._engine.size + np.cumsum([0, *(len(block.record.estimated) for block in self._blocks)])
+        return [slice(int(start), int(stop)) for start, stop in pairwise(ends)]
+
+    def _bounds(self, side: str, otherwise: float) -> Array:
+        physics, bounds = self.model.physics, np.full(self._own[-1].stop, otherwise)
+        bounds[: len(physics.fitted)] = [getattr(physics.parameters[name], side) for name in physics.fitted]
+        return bounds
+
+    def _weighted(self, runs: Sequence[Trajectory]) -> Sequence[Block]:
+        blocks = self._blocks
+        for weighting in self.weightings:
+            blocks = weighting(blocks, runs)
+        return blocks
+
+    def _cost(self, vector: Array, blocks: Sequence[Block], runs: Sequence[Trajectory]) -> float:
+        return sum((block.cost(run) for block, run in zip(blocks, runs, strict=True)), self._decay(vector))
 
     def _decay(self, vector: Array) -> float:
         return self.weight_decay * float(np.square(vector[self.shared_scale]).sum()) if self.weight_decay else 0.0
 
-    def _renew_weights(self, runs: Runs) -> None:
-        if not (self._weighted and self.surrogate):
-            return
-        training, surrogate = self._points(self.records, runs.training), self._points(self.surrogate, runs.surrogate)
-        root_w, start = np.sqrt(self.method._weights(training, surrogate)), 0
-        for i, record in enumerate(self.surrogate):
-            self._penalties[i] = self._penalties[i]._replace(root_w=root_w[start : start + len(record)])
-            start += len(record)
 
-    def _points(self, records: Sequence[Data], runs: Sequence[Trajectory]) -> Array:
-        """`z` for every sample, in the signals and units in which coverage is measured."""
-        points, states, start = np.empty((sum(map(len, records)), len(self._signals))), len(self.model.states), 0
-        for record, run in zip(records, runs, strict=True):
-            for column, signal in enumerate(self._signals):
-                values = run.x[:, signal] if signal < states else record.u[:, signal - states]
-                points[start : start + len(record), column] = values / self._signal_units[column]
-            start += len(record)
-        return points
+def _start(record: Series, estimates: Array) -> Array:
+    x0 = record.x0.copy()
+    if record.estimated:
+        x0[list(record.estimated)] = estimates
+    return x0

@@ -1,74 +1,79 @@
 """The observer warm start, and then the free run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..engine.engine import FREE_RUN
+from ..core.model import ModelData
+from ..core.records import Series
+from ..engine.engine import Engine
 from ..engine.rollout import Observer
-from ..model import Model
-from ..record import Data
-from .levenberg_marquardt import Outcome
+from ..solvers.least_squares import Minimizer, StopReason
+from .journal import Journal
 from .objective import Objective
-
-Minimizer = Callable[[Objective, Array, int, float], Outcome]
 
 TOLERANCE = 1e-3
 WARM_TOLERANCE = 2e-2
 WARM_SHARE = 0.2
 SENSOR_NOISE = (0.01, 0.3)
-"""What the filter of each warm stage assumes, as a share of the outputs' spread: a tight observer, then a loose one."""
+"""What the filter of each warm stage assumes, as a share of the outputs' size: a tight observer, then a loose one."""
 
 
 class Progress(NamedTuple):
     vector: Array
     history: list[tuple[str, float]]  # each iteration's stage and cost
     cost: float
-    stop: str
+    stop: StopReason
 
 
-def free_run(objective: Objective, vector: Array, iterations: int, minimize: Minimizer) -> Progress:
-    objective.observers = [FREE_RUN] * len(objective.records)
-    outcome = minimize(objective, vector, iterations, TOLERANCE)
+def free_run(objective: Objective, vector: Array, iterations: int, minimize: Minimizer, journal: Journal) -> Progress:
+    outcome = minimize(objective, vector, iterations, TOLERANCE, journal.watcher("free run", objective))
     return Progress(outcome.vector, [("free run", cost) for cost in outcome.costs], outcome.cost, outcome.stop)
 
 
-def warm_started(objective: Objective, vector: Array, iterations: int, minimize: Minimizer) -> Progress:
+def warm_started(
+    objective: Objective, vector: Array, iterations: int, minimize: Minimizer, journal: Journal
+) -> Progress:
     """Minimise with the training rollouts corrected by the measurements, and then without.
 
     A corrected rollout stays near the data even where the plant is unstable, so the cost is smooth and has few local
     minima. If the free run then ends above where the fit began, the warm start misled it and is dropped.
     """
-    objective.observers = [FREE_RUN] * len(objective.records)
-    first, first_cost = vector, objective.evaluate(vector)[0]
+    first = objective.evaluate(vector)._replace(work=None)
+    records = [block.record for block in objective.data]
     history: list[tuple[str, float]] = []
-    weight_decay = objective.weight_decay
     for noise in SENSOR_NOISE:
-        model = objective.model._with_theta(objective.theta(vector))
-        gains = observers(model, objective.records, objective.initial_states(vector), noise)
+        model = objective.model.with_theta(objective.theta(vector))
+        gains = observers(model, records, objective.initial_states(vector), noise)
         if gains is None:
             break
-        objective.observers, objective.weight_decay = gains, 0.0
+        observed = replace(objective, weight_decay=0.0).observed(gains)
         # An observer shrinks the errors. Unless the decay shrinks alike, it flattens the hidden layer for good.
-        observed_cost = objective.evaluate(first)[0]
-        objective.weight_decay = weight_decay * (observed_cost / first_cost if observed_cost < first_cost else 1.0)
-        outcome = minimize(objective, vector, int(WARM_SHARE * iterations), WARM_TOLERANCE)
+        observed_cost = observed.evaluate(first.vector).cost
+        shrinkage = observed_cost / first.cost if observed_cost < first.cost else 1.0
+        observed = replace(observed, weight_decay=objective.weight_decay * shrinkage)
+        watcher = journal.watcher("observer", observed)
+        outcome = minimize(observed, vector, int(WARM_SHARE * iterations), WARM_TOLERANCE, watcher)
         vector = outcome.vector
         history += [("observer", cost) for cost in outcome.costs]
-    objective.weight_decay = weight_decay
-    progress = free_run(objective, vector, iterations - len(history), minimize)
+        if outcome.stop == StopReason.TIME_LIMIT:
+            return Progress(vector, history, outcome.cost, outcome.stop)
+    progress = free_run(objective, vector, iterations - len(history), minimize, journal)
     history += progress.history
-    if progress.cost > first_cost and progress.stop != "time limit":
-        progress = free_run(objective, first, iterations - len(history), minimize)
+    if progress.cost > first.cost and progress.stop != StopReason.TIME_LIMIT:
+        progress = free_run(objective, first.vector, iterations - len(history), minimize, journal)
         history += progress.history
     return progress._replace(history=history)
 
 
-def observers(model: Model, records: Sequence[Data], starts: Sequence[Array], noise: float) -> list[Observer] | None:
+def observers(
+    model: ModelData, records: Sequence[Series], starts: Sequence[Array], noise: float
+) -> list[Observer] | None:
     """Kalman gains for each record, supposing that the model may be wrong by a whole typical step in every sample."""
-    engine, theta, scales, found = model._engine(len(model.states)), model._theta(), model._scales, []
+    engine, theta, scales, found = Engine(model, len(model.states)), model.theta(), model.scales, []
     for record, x0 in zip(records, starts, strict=True):
         unknown = np.isin(np.arange(len(x0)), record.estimated) * scales.state
         observer = engine.observer(

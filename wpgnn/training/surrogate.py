@@ -2,22 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
-from ..record import Data, bind
-from ..settings import check_count, chosen
-
-if TYPE_CHECKING:
-    from ..model import Model
+from ..core.model import ModelData
+from ..core.records import Series, bind
+from ..engine.engine import Engine
+from ..errors import InputError, chosen
+from .settings import check_count
 
 WIDENING = 0.5
 MAX_SAMPLES = 10_000_000
 RUNAWAY = 100
-"""A generated run restarts when the prior's state is this many spreads from the training data.
+"""A generated run restarts when the prior's state is this many standard deviations from the training data.
 
 The distance grows with the surrogate's reach beyond the training inputs, which a stable plant may rightly follow.
 """
@@ -27,11 +26,19 @@ FREE_RUNS = 20
 
 @dataclass(frozen=True, kw_only=True)
 class Surrogate:
-    """A generated surrogate input: a low level, then random ones held for random times, then a high one.
+    """A generated surrogate input: the inputs over which the model should fall back to the physics.
 
-    `range` gives `(low, high)` for some or all inputs. The others span their training range widened by half on each
-    side, though never across zero. `samples` defaults to the longest training record's length, within 1,000 to 5,000.
-    A plant with no input runs from random initial states instead, and `range` then names states.
+    It is only simulated, and never applied to the plant. It holds a low level, then random levels for random times,
+    and then a high one. A plant with no input runs from random initial states instead.
+
+    Args:
+        range: `(low, high)` for some or all inputs, in their own units; for a plant with no input, for states. The
+            other inputs span their training range widened by half on each side, though never across zero.
+        samples: Its length. By default that of the longest training record, within 1,000 to 5,000.
+        seed: The seed of its random levels.
+
+    Example:
+        >>> result = wpgnn.fit(prior, record, surrogate=wpgnn.Surrogate(range={"u": (-5, 5)}))
     """
 
     range: Mapping[str, Sequence[float]] = field(default_factory=dict)
@@ -49,7 +56,7 @@ class Surrogate:
                 raise InputError(f"expected [low, high], found {ends!r}", ("range", name))
 
 
-def surrogate_records(given: Any, physics: "Model", records: Sequence[Data]) -> list[Data]:
+def surrogate_records(given: Any, physics: ModelData, records: Sequence[Series]) -> list[Series]:
     """The surrogate runs, each with the prior's outputs as its `y`."""
     if isinstance(given, list) and not given:
         raise InputError("the list is empty", ("surrogate",))
@@ -57,21 +64,21 @@ def surrogate_records(given: Any, physics: "Model", records: Sequence[Data]) -> 
         return _generated(given, physics, records)
     runs = []
     for record in given if isinstance(given, list) and not np.isscalar(given[0]) else [given]:
-        data = bind(record, physics.prior)
+        data = bind(record, physics.physics)
         x0 = data.x0.copy()
-        x0[list(data.estimated)] = physics._x0[list(data.estimated)]
-        run, finite = physics._engine().run(physics._theta(), x0, data.u)
+        x0[list(data.estimated)] = physics.x0[list(data.estimated)]
+        run, finite = Engine(physics).run(physics.theta(), x0, data.u)
         if not finite:
             reached = int(np.isnan(run.x[:, 0]).argmax())
             raise InputError(
                 f"the prior itself blows up at sample {reached} of the surrogate input; use a milder one",
-                ("regularization",),
+                ("surrogate",),
             )
-        runs.append(Data(data.u, run.y, x0))
+        runs.append(Series(data.u, run.y, x0))
     return runs
 
 
-def surrogate_advice(given: Any, runs: Sequence[Data], records: Sequence[Data]) -> str | None:
+def surrogate_advice(given: Any, runs: Sequence[Series], records: Sequence[Series]) -> str | None:
     kept = sum(map(len, runs))
     if not isinstance(given, Surrogate) or 2 * kept >= _length(given, records):
         return None
@@ -81,24 +88,24 @@ def surrogate_advice(given: Any, runs: Sequence[Data], records: Sequence[Data]) 
     )
 
 
-def _length(recipe: Surrogate, records: Sequence[Data]) -> int:
+def _length(recipe: Surrogate, records: Sequence[Series]) -> int:
     return recipe.samples or int(np.clip(max(map(len, records)), 1000, 5000))
 
 
-def _generated(recipe: Surrogate, physics: "Model", records: Sequence[Data]) -> list[Data]:
+def _generated(recipe: Surrogate, physics: ModelData, records: Sequence[Series]) -> list[Series]:
     rng = np.random.default_rng([recipe.seed, 0x5A])
     samples = _length(recipe, records)
     names = physics.inputs or physics.states
-    chosen(list(recipe.range), names, ("regularization", "range"))
+    chosen(list(recipe.range), names, ("surrogate", "range"))
     if physics.inputs:
         seen = np.concatenate([record.u for record in records])
         spans = [recipe.range.get(name) or _widened(values) for name, values in zip(names, seen.T, strict=True)]
         return _while_bounded(physics, np.column_stack([_levels(span, samples, rng) for span in spans]), MAX_RESTARTS)
-    mean, spread = physics._scales.mean, physics._scales.spread
-    spans = [recipe.range.get(n) or (m - 3 * s, m + 3 * s) for n, m, s in zip(names, mean, spread, strict=True)]
+    mean, std = physics.scales.mean, physics.scales.std
+    spans = [recipe.range.get(n) or (m - 3 * s, m + 3 * s) for n, m, s in zip(names, mean, std, strict=True)]
     starts = np.column_stack([_stratified(span, FREE_RUNS, rng) for span in spans])
     return [
-        run for x0 in starts for run in _while_bounded(replace(physics, _x0=x0), np.zeros((samples // FREE_RUNS, 0)), 1)
+        run for x0 in starts for run in _while_bounded(replace(physics, x0=x0), np.zeros((samples // FREE_RUNS, 0)), 1)
     ]
 
 
@@ -127,20 +134,20 @@ def _levels(span: Sequence[float], samples: int, rng: np.random.Generator) -> Ar
     return np.concatenate([np.full(long, span[0] + margin), levels, np.full(long, span[1] - margin)])
 
 
-def _while_bounded(physics: "Model", u: Array, restarts: int) -> list[Data]:
+def _while_bounded(physics: ModelData, u: Array, restarts: int) -> list[Series]:
     """Run the prior on `u`, and start again from the training state wherever it runs away, as unstable plants do."""
-    engine, scales = physics._engine(), physics._scales
-    runs: list[Data] = []
-    states, start = len(physics.states), np.column_stack([np.tile(physics._x0, (len(u), 1)), u])
-    limit = RUNAWAY * scales.state * np.max(np.abs(start - scales.mean) / scales.spread, initial=1.0)
+    engine, scales = Engine(physics), physics.scales
+    runs: list[Series] = []
+    states, start = len(physics.states), np.column_stack([np.tile(physics.x0, (len(u), 1)), u])
+    limit = RUNAWAY * scales.state * np.max(np.abs(start - scales.mean) / scales.std, initial=1.0)
     for _ in range(restarts):
-        run, _ = engine.run(physics._theta(), physics._x0, u)
+        run, _ = engine.run(physics.theta(), physics.x0, u)
         near = (np.abs(run.x - scales.mean[:states]) < limit).all(axis=1)
         if near.all():
-            return [*runs, Data(u, run.y, physics._x0)] if len(u) else runs
+            return [*runs, Series(u, run.y, physics.x0)] if len(u) else runs
         # Stopping well short leaves the completed model room to differ from the prior without blowing up.
         lost = int(near.argmin())
         if kept := lost * 3 // 4:
-            runs.append(Data(u[:kept], run.y[:kept], physics._x0))
+            runs.append(Series(u[:kept], run.y[:kept], physics.x0))
         u = u[max(lost, 1) :]
     return runs

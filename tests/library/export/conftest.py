@@ -11,6 +11,7 @@ import pytest
 import wpgnn
 from support import plants
 from wpgnn.export import FORMATS
+from wpgnn.model import data_of
 
 PROGRAMS = {"c": "gcc", "matlab": "octave-cli"}
 PACKAGES = {"onnx": "onnxruntime", "torch": "torch", "casadi": "casadi"}
@@ -118,8 +119,8 @@ def difference(format, drive, tmp_path):
         exported = model.export(format, tmp_path)
         assert exported.checked, exported.message
         u = np.random.default_rng(1).uniform(-0.5, 1.5, (steps, len(model.inputs)))
-        run = model.simulate(u if model.inputs else steps, initial_state=model._x0)
-        return np.abs(drive(model._x0, u) - np.hstack([run.x, run.y])).max()
+        run = model.simulate(u if model.inputs else steps, initial_state=data_of(model).x0)
+        return np.abs(drive(data_of(model).x0, u) - np.hstack([run.x, run.y])).max()
 
     return measure
 
@@ -134,7 +135,7 @@ def build():
         u, y = (rng.uniform(0.1, 0.9, (20, len(names))) for names in (prior.inputs, prior.outputs))
         record = wpgnn.Record(u if prior.inputs else None, y)
         if network is None:
-            return plants.random_model(prior, record)._physics_alone()
+            return wpgnn.Model(data_of(plants.random_model(prior, record)).without_networks())
         return plants.random_model(prior, record, **network)
 
     return model

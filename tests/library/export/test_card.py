@@ -9,8 +9,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from support.plants import changed
 from wpgnn.export.card import describe
 from wpgnn.export.parts import typical_input
+from wpgnn.model import data_of
 
 
 @pytest.mark.parametrize("inputs", [["u", "v"], []])
@@ -33,14 +35,14 @@ def test_the_example_prints_the_models_outputs(format, inputs, build, tmp_path, 
         subprocess.run([sys.executable, "-c", code], check=True)
     else:
         exec(code, {})
-    expected = model.simulate(np.tile(typical_input(model), (10, 1)) if inputs else 10).y
+    expected = model.simulate(np.tile(typical_input(data_of(model)), (10, 1)) if inputs else 10).y
     np.testing.assert_allclose(np.array(capfd.readouterr().out.split(), dtype=float), np.ravel(expected), atol=1e-12)
 
 
 def test_it_describes_the_model(tanks):
     sweep = {"name": "rig", "label": "wpgnn", "trial": 7, "seed": 3, "stage": "final"}
     info = tanks.info | {"rmse": {"train": 0.25, "test": None}, "sweep": sweep, "ranges": {"valve": [0.5, 1.5]}}
-    card = describe(replace(tanks, info=info))
+    card = describe(replace(data_of(tanks), info=info))
     for text in (
         "dt = 0.2",
         "| u | 1 | valve |  | 0.5 to 1.5 |",
@@ -55,13 +57,13 @@ def test_it_describes_the_model(tanks):
 
 
 def test_a_model_without_info_is_exported_and_checked(tanks, tmp_path):
-    assert replace(tanks, info={}).export("python", tmp_path).checked
+    assert changed(tanks, info={}).export("python", tmp_path).checked
     assert "RMSE" not in (tmp_path / "model_card.md").read_text("utf-8")
 
 
 def test_names_stay_text(build):
     name = "<script>*a* | `b` [c](http://d)\n# _e_"
-    card = describe(build(states=["x"], dynamics={"x": "x"}, outputs={name: "x"}))
+    card = describe(data_of(build(states=["x"], dynamics={"x": "x"}, outputs={name: "x"})))
     (row,) = (line for line in card.splitlines() if line.startswith("| y |"))
     cell = row.split("|")[3].strip()
     assert not set(cell) & set("<>*`[]_:")

@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from support.plants import changed
 from wpgnn import WpgnnError
 from wpgnn.export import FORMATS, export_with
+from wpgnn.model import data_of
 
 PYTHON = FORMATS["python"]
 
@@ -27,13 +29,13 @@ def altered(old, new):
 )
 def test_a_wrong_export_leaves_nothing(result, paper, tmp_path):
     with pytest.raises(WpgnnError, match="failed its check"):
-        export_with(altered("return x_next, y", f"return {result}"), paper, tmp_path / "new")
+        export_with(altered("return x_next, y", f"return {result}"), data_of(paper), tmp_path / "new")
     assert not list(tmp_path.iterdir())
 
 
 def test_chaos_does_not_fail_a_right_export(build, tmp_path):
     model = build(states=["x"], dynamics={"x": "3.9*x*(1 - x)"}, outputs={"y": "x"})
-    exported = export_with(altered("return x_next, y", "return np.nextafter(x_next, 0), y"), model, tmp_path)
+    exported = export_with(altered("return x_next, y", "return np.nextafter(x_next, 0), y"), data_of(model), tmp_path)
     assert exported.checked
     assert "amplifies rounding" in exported.message
 
@@ -47,7 +49,7 @@ def test_an_unstable_model_is_checked_until_it_diverges(format, build, tmp_path)
 
 def test_a_model_that_cannot_start_is_not_checked(build, tmp_path):
     model = build(states=["x"], dynamics={"x": "sqrt(x)"}, outputs={"y": "x"})
-    exported = replace(model, _x0=np.array([-1.0])).export("python", tmp_path)
+    exported = changed(model, x0=np.array([-1.0])).export("python", tmp_path)
     assert not exported.checked
     assert "no finite first step" in exported.message
 

@@ -5,6 +5,7 @@ import pytest
 
 from wpgnn.equations.graph import NUMPY
 from wpgnn.export import FORMATS
+from wpgnn.model import data_of
 
 ODD_OUTPUTS = [
     "*/ y /*",
@@ -97,13 +98,13 @@ def test_every_operation_to_full_precision(format, build, drive, tmp_path):
     assert set(EQUATIONS) == set(NUMPY) - {"finite"}
     outputs = EQUATIONS | COMBINED
     model = build(states=["x"], inputs=["a", "b"], dynamics={"x": "x"}, outputs=outputs)
-    FORMATS[format].write(model, tmp_path)
+    FORMATS[format].write(data_of(model), tmp_path)
     values = [*VALUES, *(-value for value in VALUES[1:]), np.nan]
     u = np.array([(a, b) for a in values for b in values])
-    physics = model.prior._g
+    physics = data_of(model).physics.output_map
     operations = {**NUMPY, "sign": lambda a: np.nan_to_num(np.sign(a))}  # as compiled
     expected = physics.graph.evaluate(physics.roots, {"a": u[:, 0], "b": u[:, 1]}, operations)
-    for name, found, wanted in zip(outputs, drive(model._x0, u)[:, 1:].T, expected, strict=True):
+    for name, found, wanted in zip(outputs, drive(data_of(model).x0, u)[:, 1:].T, expected, strict=True):
         if name in ("sinh", "cosh"):  # Vectorised versions overflow a little early.
             found, wanted = (column[~(abs(u[:, 0]) > 700)] for column in (found, wanted))
         np.testing.assert_allclose(found, wanted, rtol=1e-14, atol=1e-300, err_msg=name)

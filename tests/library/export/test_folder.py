@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import pytest
 
-from wpgnn import InputError
+from wpgnn import InputError, Model
 from wpgnn.export import FORMATS, export_with
+from wpgnn.model import data_of
 
 
 def contents(folder):
@@ -34,7 +35,7 @@ def test_formats_share_a_folder_and_a_card_that_keeps_notes(paper, tmp_path):
 def test_another_model_cannot_join_the_folder_unasked(paper, tmp_path):
     paper.export("python", tmp_path)
     with pytest.raises(InputError, match=r"model_card\.md already exists"):
-        paper._with_theta(paper._theta() / 2).export("json", tmp_path)
+        Model(data_of(paper).with_theta(data_of(paper).theta() / 2)).export("json", tmp_path)
 
 
 def test_a_file_or_folder_in_the_way(paper, tmp_path):
@@ -55,7 +56,7 @@ def test_an_exporter_from_outside_may_write_sub_folders(paper, tmp_path):
         run=lambda model, folder, u: inner.run(model, folder / "code", u),
     )
     to = tmp_path / "modèle fini"
-    exported = export_with(exporter, paper, to)
+    exported = export_with(exporter, data_of(paper), to)
     assert exported.checked
     assert exported.files == [to / "code" / "model.py", to / "model_card.md"]
 

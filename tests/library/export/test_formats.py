@@ -13,6 +13,7 @@ import pytest
 import wpgnn
 from support import plants
 from wpgnn.export.python import source
+from wpgnn.model import data_of
 
 
 def assert_batches(model, step):
@@ -23,7 +24,7 @@ def assert_batches(model, step):
 
 
 def test_python_needs_numpy_only_and_simulates(tanks):
-    text, module = source(tanks), {}
+    text, module = source(data_of(tanks)), {}
     imports = [node for node in ast.walk(ast.parse(text)) if isinstance(node, ast.Import | ast.ImportFrom)]
     assert [ast.unparse(node) for node in imports] == ["import numpy as np"]
     exec(text, module)

@@ -1,0 +1,159 @@
+"""A sweep's trials and models as the ledger holds them, and which are best: what stands behind the public `Results`."""
+
+import json
+import math
+import statistics
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wpgnn.errors import InputError, WpgnnError, suggestion
+
+from ..spec.advice import edges
+from ..spec.space import STARTUP, Space
+from .ledger import Fit, Ledger, Trial
+
+if TYPE_CHECKING:
+    from wpgnn.core.model import ModelData
+    from wpgnn.core.physics import Physics
+
+FORMAT = 1
+PHYSICS = "physics"
+SPLITS = ("train", "validation", "test")
+
+
+class Standings:
+    """The trials that the sweep file asked for when it last ran, finished or not.
+
+    `physics` is needed only to load the models of a sweep whose physics is PyTorch code.
+    """
+
+    def __init__(self, folder: Path, physics: "Physics | None" = None) -> None:
+        self.folder, self.ledger, self.physics = folder, Ledger(folder), physics
+        self.plan = self.ledger.get("plan")
+        self.name: str = self.plan["name"]
+        self.seeds: int = self.plan["seeds"]
+        self.spaces = {label: Space.from_data(space) for label, space in self.plan["spaces"].items()}
+        order = list(self.spaces)
+        asked = [trial for trial in self.ledger.trials() if trial.active and trial.label in order]
+        self.trials = sorted(asked, key=lambda trial: order.index(trial.label))
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """As in `summary.json`."""
+        methods = {}
+        for label in self.spaces:
+            if chosen := self.chosen(label):
+                searched = self.searched(label)
+                methods[label] = {
+                    "method": chosen.settings["method"],
+                    "trials": len(searched),
+                    "pruned": sum(trial.state == "pruned" for trial in searched),
+                    "trial": chosen.number,
+                    "settings": {key: value for key, value in chosen.settings.items() if key != "method"},
+                    "score": finite(chosen.score),
+                    **self._outcome(chosen),
+                }
+                if final := self.final(chosen):
+                    methods[label]["final"] = self._outcome(final)
+        best = self.best()
+        return {
+            "format": FORMAT,
+            "name": self.name,
+            "prior": self.plan["prior"],
+            "methods": methods,
+            "best": best and {"label": best[0].label, "trial": best[0].number, "seed": best[1].seed},
+            "warnings": self._warnings(),
+        }
+
+    def model(self, label: str | None = None) -> "ModelData":
+        """The best model of all, or of one label: the best trial's best seed, from the final stage if there is one.
+
+        The label `physics` gives the physics alone, with its parameters fitted.
+        """
+        from wpgnn.core.storage import from_dict
+
+        if label == PHYSICS and label not in self.spaces:
+            return self._physics_alone()
+        return from_dict(self.model_document(label), self.physics)
+
+    def _physics_alone(self) -> "ModelData":
+        from ..data.snapshot import unpack
+
+        stage = "final" if "final" in self.plan["prior"] else "search"
+        model = unpack(self.ledger.get("study"), self.physics).stages[stage].physics
+        model.info["rmse"] = self.plan["prior"].get("final", self.plan["prior"])["rmse"]
+        return model
+
+    def model_document(self, label: str | None = None) -> dict[str, Any]:
+        if label is not None and label not in self.spaces:
+            raise InputError(f"{self.folder} has no label {label!r}; {suggestion(label, [*self.spaces, PHYSICS])}")
+        best = self.best(label)
+        if best is None:
+            raise WpgnnError(f"{self.folder} has no model yet: no finished trial has a seed that stayed finite")
+        trial, fit = best
+        document: dict[str, Any] = json.loads(self.ledger.model(trial.configuration, fit.seed) or "")
+        origin = {"name": self.name, "label": trial.label, "trial": trial.number, "seed": fit.seed}
+        document["info"]["sweep"] = origin | {"stage": trial.stage}
+        return document
+
+    def searched(self, label: str) -> list[Trial]:
+        return [t for t in self.trials if t.label == label and t.stage == "search" and t.state != "pending"]
+
+    def chosen(self, label: str) -> Trial | None:
+        return min((t for t in self.searched(label) if t.state == "complete"), key=Trial.rank, default=None)
+
+    def final(self, chosen: Trial) -> Trial | None:
+        wanted = (chosen.label, "final", chosen.number, "complete")
+        return next((t for t in self.trials if (t.label, t.stage, t.number, t.state) == wanted), None)
+
+    def fits_of(self, trial: Trial) -> list[Fit]:
+        return self.ledger.fits(trial.configuration, len(trial.scores) if trial.state == "pruned" else self.seeds)
+
+    def best(self, label: str | None = None) -> tuple[Trial, Fit] | None:
+        """Validation scores alone decide. Should every final fit have diverged, the search stage's stand in."""
+        chosen = [trial for name in ([label] if label else self.spaces) if (trial := self.chosen(name))]
+        for winner in sorted(chosen, key=lambda trial: trial.rank()[:3]):
+            for trial in filter(None, (self.final(winner), winner)):
+                if fits := [fit for fit in self.fits_of(trial) if fit.status == "ok"]:
+                    return trial, min(fits, key=lambda fit: fit.score)
+        return None
+
+    def _outcome(self, trial: Trial) -> dict[str, Any]:
+        fits = self.fits_of(trial)
+        physics = self.plan["prior"]["final"] if trial.stage == "final" else self.plan["prior"]
+        rmse = {name: statistics_of([error_of(fit, name) for fit in fits]) for name in physics["rmse"]}
+        return {"seeds": len(fits), "diverged": sum(fit.status != "ok" for fit in fits), "rmse": rmse}
+
+    def _warnings(self) -> list[str]:
+        found = list(self.plan["warnings"])
+        for label, space in self.spaces.items():
+            chosen = self.chosen(label)
+            # After a few random draws, a winner at the edge means nothing.
+            if (
+                chosen
+                and math.isfinite(chosen.score)
+                and (chosen.origin == "grid" or len(self.searched(label)) >= STARTUP)
+            ):
+                found += edges(label, space, chosen.settings)
+        return found
+
+
+def error_of(fit: Fit, name: str) -> float:
+    """A fit that gave no model has an infinite error, and is never left out."""
+    return float(fit.details["rmse"].get(name, math.inf))
+
+
+def finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def statistics_of(values: Sequence[float]) -> dict[str, Any]:
+    whole = math.isfinite(sum(values))
+    return {
+        "mean": statistics.fmean(values) if whole else None,
+        "std": statistics.stdev(values) if whole and len(values) > 1 else None,
+        "median": finite(statistics.median(values)),
+        "values": [finite(value) for value in values],
+    }

@@ -1,0 +1,1 @@
+"""What a Ray worker runs. It loads none of Optuna, MLflow and pandas."""

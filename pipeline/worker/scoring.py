@@ -1,0 +1,146 @@
+"""What a sweep's worker does: fit one configuration with one seed, and score it on every record."""
+
+import functools
+import time
+import traceback
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wpgnn.arrays import Array
+from wpgnn.core.model import ModelData
+from wpgnn.core.physics import build_physics
+from wpgnn.core.records import Record, Series
+from wpgnn.core.storage import dumps
+from wpgnn.errors import require
+from wpgnn.inference.initial_state import estimate_initial_state
+from wpgnn.inference.simulate import Response, run_from, squared_errors
+from wpgnn.solvers.least_squares import StopReason
+from wpgnn.training.flat_settings import configure
+from wpgnn.training.journal import Journal
+from wpgnn.training.problem import Problem
+from wpgnn.training.train import train
+
+NUMERICS = 1
+"""Raised by a release whose fits give other results, so that a resumed sweep never mixes the two."""
+
+HOPELESS_ERROR = 1e6
+"""An error of this many standard deviations of the training output counts as infinite."""
+CURVE_POINTS = 40
+
+
+class Experiment(NamedTuple):
+    """A named record. A simulated one also has its outputs without noise."""
+
+    name: str
+    data: Series
+    noise_free: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """A problem, and the records by split that its models are scored on. `splits["train"]` are the problem's own."""
+
+    problem: Problem
+    splits: Mapping[str, Sequence[Experiment]]
+
+
+@dataclass(frozen=True)
+class Scored:
+    """A fit as plain data. `status` is `ok`, `diverged`, `timeout` or `failed`; only `ok` has a finite `score`."""
+
+    status: str
+    score: float = np.inf
+    message: str = ""
+    rmse: dict[str, float] = field(default_factory=dict)
+    iterations: int = 0
+    seconds: float = 0.0
+    curve: list[tuple[int, float]] = field(default_factory=list)  # iteration and cost
+    starts: list[list[float]] = field(default_factory=list)  # of the training records
+    model: str | None = None
+    traceback: str = ""  # of a fit that failed
+
+
+def attempt(assignment: Assignment, settings: Mapping[str, Any], seed: int, time_limit: float | None) -> dict[str, Any]:
+    """The fields of `Scored`. An exception is a result too."""
+    prepare(settings)
+    try:
+        return vars(fit_and_score(assignment, settings, seed, time_limit))
+    except Exception as error:
+        return vars(Scored("failed", message=f"{type(error).__name__}: {error}", traceback=traceback.format_exc()))
+
+
+def prepare(settings: Mapping[str, Any]) -> None:
+    """Do what only a process's first fit would, so that it counts toward no fit's time."""
+    load_kernels()
+    if settings.get("training.optimizer", "lm") != "lm":
+        require("torch._dynamo", "torch", "this optimizer")  # torch.optim imports it on first use, which takes seconds.
+
+
+@functools.cache
+def load_kernels() -> None:
+    """Compile them, or load them from the cache, by a tiny fit."""
+    physics = build_physics({"states": ["x"], "inputs": ["u"], "dynamics": {"x": "u"}, "outputs": {"y": "x"}})
+    settings = {"method": "wpgnn", "network.neurons": 1, "training.iterations": 5}
+    train(Problem.of(physics, Record([0, 1, 2], [0, 1, 0])), *configure(settings), seed=0)
+
+
+def fit_and_score(assignment: Assignment, settings: Mapping[str, Any], seed: int, time_limit: float | None) -> Scored:
+    began = time.perf_counter()
+    result = train(assignment.problem, *configure(settings), seed, Journal(time_limit or np.inf))
+    seconds, model, iterations = time.perf_counter() - began, result.model, len(result.history)
+    if result.stop_reason == StopReason.TIME_LIMIT:
+        return Scored("timeout", message=f"stopped after {time_limit:g} s", iterations=iterations, seconds=seconds)
+    rmse, score = errors(model, assignment.splits, result.initial_states)
+    model.info["rmse"] = {name: value if np.isfinite(value) else None for name, value in rmse.items()}
+    finite = np.isfinite(score) and np.isfinite(rmse["train"])
+    shown = np.unique(np.linspace(0, iterations - 1, min(iterations, CURVE_POINTS)).round().astype(int))
+    return Scored(
+        "ok" if finite else "diverged",
+        score if finite else np.inf,
+        result.stop_reason.value,
+        rmse,
+        iterations,
+        seconds,
+        [(int(i) + 1, result.history[i][1]) for i in shown],
+        [x0.tolist() for x0 in result.initial_states],
+        dumps(model),
+    )
+
+
+def responses(model: ModelData, split: str, records: Sequence[Experiment], starts: Sequence[Any]) -> list[Response]:
+    """Training records start where the fit put them, and the others where their warm-up says."""
+    return [
+        run_from(model, data, np.array(starts[i]) if split == "train" else estimate_initial_state(model, data, starts))
+        for i, (_, data, _) in enumerate(records)
+    ]
+
+
+def errors(
+    model: ModelData, splits: Mapping[str, Sequence[Experiment]], starts: Sequence[Any]
+) -> tuple[dict[str, float], float]:
+    """Every RMSE by name, and the validation score, in which several outputs are weighed by their size in training."""
+    std, rmse, score = model.scales.output, {}, np.inf
+
+    def mean_squares(parts: Sequence[tuple[Array, Array]]) -> Array:
+        squares, counts = np.sum(parts, axis=0)
+        mean = squares / np.maximum(counts, 1)
+        return np.where(np.sqrt(mean) < HOPELESS_ERROR * std, mean, np.inf)
+
+    for split, records in splits.items():
+        runs = responses(model, split, records, starts)
+        parts = [squared_errors(run.y, record.data.scored) for run, record in zip(runs, records, strict=True)]
+        rmse[split] = float(np.sqrt(mean_squares(parts).sum()))
+        if split == "validation":
+            score = float(np.sqrt((mean_squares(parts) / std**2).sum())) if len(std) > 1 else rmse[split]
+        if all(record.noise_free is not None for record in records):
+            truths = [np.where(np.isnan(r.data.scored), np.nan, np.asarray(r.noise_free)) for r in records]
+            clean = [squared_errors(run.y, truth) for run, truth in zip(runs, truths, strict=True)]
+            rmse[f"{split}_noise_free"] = float(np.sqrt(mean_squares(clean).sum()))
+        for record, part in zip(records, parts, strict=True):
+            for output, mean, count in zip(model.outputs, mean_squares([part]), part[1], strict=True):
+                if count:
+                    rmse[f"{split}/{record.name}/{output}"] = float(np.sqrt(mean))
+    return rmse, score

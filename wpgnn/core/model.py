@@ -1,0 +1,76 @@
+"""A completed model as data, `x⁺ = f̃ + fθ` and `y = g̃ + gθ`: what stands behind the public `Model`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from .completion import NO_COMPLETION, Completion
+from .physics import Physics
+from .scales import Scales
+from .support import Support
+
+
+@dataclass(frozen=True, eq=False)
+class ModelData:
+    physics: Physics
+    fitted_values: Array
+    """Of the parameters that `physics.fitted` names."""
+    scales: Scales
+    x0: Array
+    """The initial state of the first training record."""
+    state_network: Completion = NO_COMPLETION
+    output_network: Completion = NO_COMPLETION
+    support: Support | None = None
+    misfit: float = 0.01
+    """The training RMSE as a share of the outputs' standard deviation, and at most one."""
+    info: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def untrained(cls, physics: Physics) -> "ModelData":
+        """The physics with its first guesses, before any data have been seen."""
+        scales = Scales.ones(len(physics.states), len(physics.inputs), len(physics.outputs))
+        return cls(physics, physics.first_guess(), scales, np.zeros(len(physics.states)))
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self.physics.states
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        return self.physics.inputs
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return self.physics.outputs
+
+    @property
+    def dt(self) -> float:
+        return self.physics.dt
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Every physical parameter, fixed or fitted."""
+        return self.physics.nominal | dict(zip(self.physics.fitted, self.fitted_values.tolist(), strict=True))
+
+    def theta(self) -> Array:
+        """All that training adjusts, in the kernels' order: the fitted parameters, then each network's weights."""
+        return np.concatenate([self.fitted_values, self.state_network.flat(), self.output_network.flat()])
+
+    def with_theta(self, theta: Array) -> "ModelData":
+        values, f, g = np.split(theta.copy(), np.cumsum([len(self.fitted_values), self.state_network.size]))
+        return replace(
+            self,
+            fitted_values=values,
+            state_network=self.state_network.with_flat(f),
+            output_network=self.output_network.with_flat(g),
+        )
+
+    def without_networks(self) -> "ModelData":
+        return replace(self, state_network=NO_COMPLETION, output_network=NO_COMPLETION)
+
+    def positions(self, signals: Sequence[str]) -> list[int]:
+        """Of states and inputs in `(x, u)`."""
+        return [(self.states + self.inputs).index(name) for name in signals]

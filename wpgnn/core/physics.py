@@ -1,0 +1,174 @@
+"""The physics `f̃, g̃` as data: what stands behind the public `Prior`."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..equations.function import Equations, VectorFunction
+from ..equations.graph import Graph
+from ..equations.parser import parse
+from ..errors import InputError
+from . import prior_checks as checks
+from .prior_checks import Parameter, Start
+
+MAX_SIGNALS = 200
+MAX_PARAMETERS = 1000
+MAX_NODES = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Signature:
+    """The names that the physics is written in."""
+
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    parameters: Mapping[str, Parameter]
+
+    @property
+    def fitted(self) -> tuple[str, ...]:
+        """The parameters that are estimated from data."""
+        return tuple(name for name, parameter in self.parameters.items() if parameter.fit)
+
+    @property
+    def nominal(self) -> dict[str, float]:
+        """Each parameter's value, or its first guess if it is fitted."""
+        return {name: parameter.value for name, parameter in self.parameters.items()}
+
+    def first_guess(self) -> Array:
+        return np.array([self.parameters[name].value for name in self.fitted], dtype=float)
+
+
+CodeWrapper = Callable[[str, Any, Signature], VectorFunction]
+"""Turns the PyTorch code of `dynamics` or `outputs` into a function for the engine. It comes from a layer above."""
+
+
+@dataclass(frozen=True, eq=False)
+class Physics(Signature):
+    """A checked prior. `build_physics` makes one."""
+
+    time: str
+    dt: float
+    substeps: int
+    starts: Mapping[str, Start]
+    dynamics: VectorFunction
+    output_map: VectorFunction
+    written: Mapping[str, Any]
+    """The `definitions`, `dynamics` and `outputs` as they were given."""
+    wrap_code: CodeWrapper | None
+
+    @property
+    def symbolic(self) -> bool:
+        """Whether all of it is equations, and none is PyTorch code."""
+        return isinstance(self.dynamics, Equations) and isinstance(self.output_map, Equations)
+
+    def arguments(self) -> dict[str, Any]:
+        """The arguments that build it again. Plain data, apart from PyTorch code."""
+        return {
+            "time": self.time,
+            "dt": self.dt,
+            "substeps": self.substeps,
+            "states": list(self.states),
+            "inputs": list(self.inputs),
+            "parameters": {
+                name: {key: value for key, value in vars(p).items() if math.isfinite(value)} if p.fit else p.value
+                for name, p in self.parameters.items()
+            },
+            **{key: given if callable(given) else dict(given) for key, given in self.written.items()},
+            "initial_state": {name: start.as_given() for name, start in self.starts.items()},
+        }
+
+    def changed(self, **changes: Any) -> "Physics":
+        return build_physics(self.arguments() | changes, self.wrap_code)
+
+    def starts_with(self, given: Mapping[str, Any] | None) -> dict[str, Start]:
+        """The initial state, with a record's own entries in place of the prior's."""
+        return checks.checked_starts(self.starts, given, self.outputs)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return build_physics, (self.arguments(), self.wrap_code)
+
+
+def build_physics(arguments: Mapping[str, Any], wrap_code: CodeWrapper | None = None) -> Physics:
+    """Check the arguments of a `Prior`, and read its equations."""
+    checks.check_keys(arguments)
+    time, dt, substeps = checks.checked_timing(
+        arguments.get("time", "discrete"), arguments.get("dt"), arguments.get("substeps", 1)
+    )
+    names = _signature(arguments)
+    dynamics = arguments["dynamics"]
+    written = {
+        "definitions": dict(arguments.get("definitions") or {}),
+        "dynamics": dynamics if callable(dynamics) else checks.in_order_of_states(dynamics, names.states),
+        "outputs": dict(arguments["outputs"]),
+    }
+    checks.check_distinct(names.states, names.inputs, names.outputs, names.parameters, written["definitions"])
+    f, g = _functions(names, dt, written, wrap_code)
+    starts = checks.checked_starts(_default_starts(names, g), arguments.get("initial_state"), names.outputs)
+    typical_state = np.array([0.0 if isinstance(start.value, str) else start.value for start in starts.values()])
+    for function in (f, g):
+        function.check(typical_state, names.first_guess())
+    return Physics(
+        **vars(names),
+        time=time,
+        dt=dt,
+        substeps=substeps,
+        starts=starts,
+        dynamics=f,
+        output_map=g,
+        written=written,
+        wrap_code=wrap_code,
+    )
+
+
+def _signature(arguments: Mapping[str, Any]) -> Signature:
+    if not isinstance(arguments["outputs"], Mapping):
+        raise InputError("expected a mapping from names to equations, such as {y: x}", ("outputs",))
+    states = checks.checked_names("states", arguments["states"], 1, MAX_SIGNALS)
+    inputs = checks.checked_names("inputs", arguments.get("inputs", ()), 0, MAX_SIGNALS)
+    outputs = checks.checked_names("outputs", list(arguments["outputs"]), 1, MAX_SIGNALS)
+    given = arguments.get("parameters") or {}
+    checks.checked_names("parameters", list(given), 0, MAX_PARAMETERS)
+    return Signature(states, inputs, outputs, {name: checks.checked_parameter(name, given[name]) for name in given})
+
+
+def _default_starts(names: Signature, output_map: VectorFunction) -> dict[str, Start]:
+    """Each state is estimated, from the first sample of an output that equals it, or else from zero."""
+    measured: dict[str, str] = {}
+    if isinstance(output_map, Equations):
+        for output, root in zip(names.outputs, output_map.roots, strict=True):
+            measured.setdefault(output_map.graph.nodes[root].name, output)
+    return {state: Start(measured.get(state, 0.0), known=False) for state in names.states}
+
+
+def _functions(
+    names: Signature, dt: float, written: Mapping[str, Any], wrap_code: CodeWrapper | None
+) -> tuple[VectorFunction, VectorFunction]:
+    """The dynamics and the output map. Equations share one graph, so a definition is one node for both."""
+    graph = Graph()
+    variables = (names.states, names.inputs, names.fitted)
+    nodes = {"dt": graph.const(dt)} | {name: graph.const(value) for name, value in names.nominal.items()}
+    nodes |= {name: graph.var(name) for group in variables for name in group}
+
+    def read(section: str, name: str, text: Any) -> int:
+        try:
+            node = parse(text, graph, nodes)
+        except InputError as error:
+            raise InputError(error.cause, (section, name)) from None
+        if len(graph.nodes) > MAX_NODES:
+            raise InputError(f"the equations hold more than {MAX_NODES:,} operations", (section, name))
+        return node
+
+    def function(section: str) -> VectorFunction:
+        given = written[section]
+        if wrap_code and (callable(given) or any(map(callable, given.values()))):
+            return wrap_code(section, given, names)
+        return Equations(graph, [read(section, *item) for item in given.items()], variables)
+
+    for name, text in written["definitions"].items():
+        nodes[name] = read("definitions", name, text)
+    return function("dynamics"), function("outputs")

@@ -1,0 +1,151 @@
+"""The checks on what a prior declares besides its equations: timing, names, parameters and initial states."""
+
+import contextlib
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..equations.parser import spelling
+from ..errors import InputError, suggestion
+
+MAX_SUBSTEPS = 10_000
+_REQUIRED = ("states", "dynamics", "outputs")
+_OPTIONAL = ("inputs", "parameters", "definitions", "initial_state", "time", "dt", "substeps")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A physical parameter: its value or first guess, and whether and within which bounds it is fitted."""
+
+    value: float
+    fit: bool = False
+    min: float = -math.inf
+    max: float = math.inf
+
+
+@dataclass(frozen=True)
+class Start:
+    """The initial value of one state: known, or a guess to estimate from. A text names an output's first sample."""
+
+    value: float | str
+    known: bool
+
+    def as_given(self) -> Any:
+        return self.value if self.known else {"guess": self.value}
+
+
+def checked_timing(time: str, dt: float | None, substeps: int) -> tuple[str, float, int]:
+    if time not in ("discrete", "continuous"):
+        raise InputError(f"{time!r} is unknown; {suggestion(str(time), ['discrete', 'continuous'])}", ("time",))
+    if dt is None and time == "continuous":
+        raise InputError("a continuous-time prior needs dt, the time between samples", ("time",))
+    step = 1.0 if dt is None else _number(dt, ("dt",))
+    if step <= 0:
+        raise InputError("must be above zero", ("dt",))
+    if not isinstance(substeps, int) or not 1 <= substeps <= MAX_SUBSTEPS:
+        raise InputError(f"expected a whole number from 1 to {MAX_SUBSTEPS:,}", ("substeps",))
+    if substeps != 1 and time == "discrete":
+        raise InputError("only a continuous-time prior is integrated in substeps", ("substeps",))
+    return time, step, substeps
+
+
+def checked_names(group: str, names: Sequence[str], fewest: int, most: int) -> tuple[str, ...]:
+    if isinstance(names, str) or not all(isinstance(name, str) and name.strip() for name in names):
+        raise InputError(f"expected a list of names, found {names!r}", (group,))
+    if not fewest <= len(names) <= most:
+        raise InputError(f"there are {len(names):,}; a prior takes from {fewest} to {most:,}", (group,))
+    return tuple(names)
+
+
+def _number(value: Any, key: tuple[str, ...], wanted: str = "a finite number") -> float:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        with contextlib.suppress(OverflowError):
+            if math.isfinite(value):
+                return float(value)
+    raise InputError(f"expected {wanted}, found {value!r}", key)
+
+
+def checked_parameter(name: str, given: Any) -> Parameter:
+    key = ("parameters", name)
+    if not isinstance(given, Mapping):
+        return Parameter(_number(given, key, "a number, or {value: …, fit: true}"))
+    for field in given:
+        if field not in Parameter.__annotations__:
+            raise InputError(f"unknown key; {suggestion(str(field), Parameter.__annotations__)}", (*key, field))
+    if not isinstance(given.get("fit", False), bool):
+        raise InputError("expected true or false", (*key, "fit"))
+    bounds = {side: _number(given[side], (*key, side)) for side in ("min", "max") if given.get(side) is not None}
+    parameter = Parameter(_number(given.get("value"), (*key, "value")), given.get("fit", False), **bounds)
+    if bounds and "fit" not in given:
+        raise InputError("it has bounds but is not fitted; add fit: true, or fit: false to hold it", key)
+    if not parameter.min <= parameter.value <= parameter.max:
+        raise InputError(f"the value {parameter.value:g} lies outside [{parameter.min:g}, {parameter.max:g}]", key)
+    return parameter
+
+
+def _checked_start(state: str, given: Any, outputs: Sequence[str]) -> Start:
+    key, wanted = ("initial_state", state), "a number, or {guess: …} to estimate it"
+    if not isinstance(given, Mapping):
+        return Start(_number(given, key, wanted), known=True)
+    if set(given) != {"guess"}:
+        raise InputError(f"expected {wanted}", key)
+    guess = given["guess"]
+    if isinstance(guess, str) and guess not in outputs:
+        raise InputError(f"{guess!r} is not an output; {suggestion(guess, outputs)}", key)
+    return Start(guess if isinstance(guess, str) else _number(guess, key), known=False)
+
+
+def checked_starts(
+    defaults: Mapping[str, Start], given: Mapping[str, Any] | None, outputs: Sequence[str]
+) -> dict[str, Start]:
+    starts = dict(defaults)
+    for name, entry in (given or {}).items():
+        if name not in starts:
+            raise InputError(f"not a state; {suggestion(str(name), starts)}", ("initial_state", name))
+        starts[name] = _checked_start(name, entry, outputs)
+    return starts
+
+
+def check_keys(arguments: Mapping[str, Any]) -> None:
+    for key in _REQUIRED:
+        if key not in arguments:
+            raise InputError("this key is required", (key,))
+    for key in arguments:
+        if key not in _REQUIRED + _OPTIONAL:
+            raise InputError(f"unknown key; {suggestion(str(key), _REQUIRED + _OPTIONAL)}", (key,))
+
+
+def in_order_of_states(dynamics: Any, states: Sequence[str]) -> dict[str, Any]:
+    if not isinstance(dynamics, Mapping):
+        raise InputError("expected a mapping from states to equations", ("dynamics",))
+    for name in dynamics:
+        if name not in states:
+            raise InputError(f"not a state; {suggestion(str(name), states)}", ("dynamics", name))
+    for name in states:
+        if name not in dynamics:
+            raise InputError(f"the state {name!r} has no equation", ("dynamics",))
+    return {name: dynamics[name] for name in states}
+
+
+def check_distinct(
+    states: Sequence[str],
+    inputs: Sequence[str],
+    outputs: Sequence[str],
+    parameters: Iterable[str],
+    definitions: Iterable[str],
+) -> None:
+    """Every name that an equation may use has one meaning."""
+    groups = {"states": states, "inputs": inputs, "parameters": parameters, "definitions": definitions}
+    taken = {"dt": "the sample time"}
+    for group, names in groups.items():
+        for name in names:
+            if not isinstance(name, str) or not name.isidentifier():
+                raise InputError(f"{name!r} cannot stand in an equation; use letters, digits and _", (group,))
+            if spelling(name) in taken:
+                raise InputError(f"{name!r} already names {taken[spelling(name)]}", (group,))
+            taken[spelling(name)] = f"one of the {group}"
+    for name in outputs:
+        if name in inputs:
+            raise InputError(f"{name!r} already names an input", ("outputs", name))

@@ -1,0 +1,132 @@
+"""The public face of training."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from .arrays import Array
+from .errors import InputError
+from .model import Model, data_of
+from .prior import Prior, physics_of
+from .solvers.least_squares import StopReason
+from .training.annotation import annotated
+from .training.journal import Journal
+from .training.methods import WPGNN, Method, penalty_of
+from .training.problem import Problem, training_records
+from .training.settings import Network, Training
+from .training.train import train
+
+_ADVICE = {
+    StopReason.CONVERGED: "the cost stopped falling",
+    StopReason.ITERATION_LIMIT: "the cost was still falling; raise Training(iterations=…) for a closer fit",
+    StopReason.STALLED: "the sensitivities overflowed, so the run is unstable or chaotic; train on shorter records",
+    StopReason.DIVERGED: "no finite free run was found; check the prior, or cut the records shorter",
+    StopReason.TIME_LIMIT: "the fit ran out of time",
+    StopReason.INTERRUPTED: "the fit was interrupted; pass its model to fit to go on",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitResult:
+    """What a fit gives. Printing it says why training stopped, and what to do about that.
+
+    Attributes:
+        model: The trained model.
+        history: Each iteration's stage (`"physics"`, `"observer"` or `"free run"`) and cost.
+        stop_reason: Why training stopped.
+        initial_states: The fitted initial state of each training record, each of shape `(states,)`.
+
+    Example:
+        >>> result = wpgnn.fit(prior, record)
+        >>> stage, cost = result.history[-1]
+    """
+
+    model: Model
+    history: list[tuple[str, float]]
+    stop_reason: StopReason
+    initial_states: list[Array]
+
+    def __repr__(self) -> str:
+        rmse = self.model.info["rmse"]["train"]
+        shown = "not finite" if rmse is None else f"{rmse:.4g}"
+        return f"FitResult(RMSE {shown} after {len(self.history)} iterations: {_ADVICE[self.stop_reason]})"
+
+
+def fit(
+    start: Prior | Model,
+    data: Any,
+    *,
+    method: Method | None = None,
+    network: Network | None = None,
+    training: Training | None = None,
+    surrogate: Any = None,
+    scaling: Literal["auto", "none"] = "auto",
+    seed: int = 0,
+) -> FitResult:
+    """Complete a prior from data, or go on training a model.
+
+    The physical parameters are fitted first, alone. The networks are then trained from there.
+
+    Args:
+        start: A `Prior`, or a `Model` to train further. A model keeps its networks and scales, and skips the warm
+            start.
+        data: A `Record`, a table with the signals' names and a row for each sample, or a list of them.
+        method: `Baseline()`, `PGNN(…)` or, by default, `WPGNN()`.
+        network: The networks' size, what they see and what they correct. By default `Network()`.
+        training: How the cost is minimised. By default `Training()`.
+        surrogate: The inputs over which the model should fall back to the physics: a `Surrogate` to generate them,
+            which is the default, or an array of shape `(samples, inputs)`, a table, a `Record`, or a list of them.
+        scaling: With `"auto"`, costs and σ are in standardised units. With `"none"` they are in the signals' own.
+        seed: The seed of the initial weights. The same seed gives the same model, bit for bit.
+
+    Returns:
+        The model, and how training went.
+
+    Raises:
+        InputError: The data or a setting cannot be used.
+        KeyboardInterrupt: Ctrl-C was pressed. Its attribute `result` holds the `FitResult` so far, or `None` if
+            training had not begun.
+
+    Example:
+        >>> u = np.sin(0.15 * np.arange(200))
+        >>> y = np.tanh(2 * np.sin(0.15 * np.arange(200) - 0.7))
+        >>> prior = wpgnn.Prior(states=["x"], inputs=["u"], dynamics={"x": "0.8*x + 0.2*u"}, outputs={"y": "x"})
+        >>> record = wpgnn.Record(u, y)
+        >>> model = wpgnn.fit(prior, record, method=wpgnn.WPGNN(gamma_x=1e-3)).model
+    """
+    _expect("start", start, Prior | Model, "a Prior or a Model")
+    _expect("method", method, Method | None, "wpgnn.Baseline(), wpgnn.PGNN(…) or wpgnn.WPGNN(…)")
+    _expect("network", network, Network | None, "wpgnn.Network(…)")
+    _expect("training", training, Training | None, "wpgnn.Training(…)")
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"expected a whole number, zero or more; found {seed!r}", ("seed",))
+    if isinstance(start, Prior):
+        network = network or Network()
+    elif network is not None:
+        raise InputError("a model keeps its networks; to change them, start from model.prior", ("network",))
+    origin = physics_of(start) if isinstance(start, Prior) else data_of(start)
+    method, journal = method or WPGNN(), Journal()
+    try:
+        problem = Problem.of(origin, data, surrogate, scaling, journal)
+        for advice in problem.advice:
+            warnings.warn(advice, stacklevel=2)
+        trained = train(problem, method, network, training or Training(), seed, journal)
+    except KeyboardInterrupt as interrupt:
+        interrupt.result = _so_far(journal, data, method, scaling)  # type: ignore[attr-defined]
+        raise
+    return FitResult(Model(trained.model), trained.history, trained.stop_reason, trained.initial_states)
+
+
+def _so_far(journal: Journal, data: Any, method: Method, scaling: str) -> FitResult | None:
+    if (latest := journal.latest()) is None:
+        return None
+    model, starts = latest
+    model = annotated(model, training_records(data, model.physics), starts, penalty_of(method), scaling)
+    return FitResult(Model(model), journal.history, StopReason.INTERRUPTED, starts)
+
+
+def _expect(name: str, value: Any, kind: Any, wanted: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"expected {wanted}, found {value!r}", (name,))

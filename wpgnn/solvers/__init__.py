@@ -1,0 +1,1 @@
+"""Optimisers for sums of squares. They know nothing of models."""

@@ -1,0 +1,66 @@
+"""Levenberg-Marquardt on normal equations, with bounds."""
+
+import numpy as np
+
+from ..arrays import Array, aligned_zeros
+from ..engine.linalg import solve_damped
+from .least_squares import LeastSquares, Outcome, StopReason, Watcher
+
+FIRST_DAMPING = 1e-2
+MOST_DAMPING = 1e12
+WINDOW = 10
+
+
+def minimize(
+    problem: LeastSquares, vector: Array, iterations: int, tolerance: float, watcher: Watcher | None = None
+) -> Outcome:
+    """Stop when `WINDOW` steps together lower the cost by less than the share `tolerance`.
+
+    An iteration is one Jacobian and one accepted step. A step that is singular, not finite or uphill only raises the
+    damping, which follows Nielsen's rule.
+    """
+    point = problem.evaluate(vector)
+    cost, lower, upper = point.cost, problem.lower, problem.upper
+    costs: list[float] = []
+    if not np.isfinite(cost):
+        return Outcome(vector, costs, np.inf, StopReason.DIVERGED)
+    factor, step, scale = aligned_zeros(len(vector) + 1, len(vector)), np.zeros_like(vector), np.zeros_like(vector)
+    damping, gains = FIRST_DAMPING, []
+    for _ in range(iterations):
+        cost, gradient, hessian, _ = here = problem.linearize(point)
+        if not np.isfinite(hessian.trace()):
+            return Outcome(vector, costs, cost, StopReason.STALLED)
+        scale = _damping_scale(scale, hessian.diagonal(), problem.shared_scale)
+        held = (scale == 0) | np.where(gradient > 0, vector <= lower, vector >= upper)
+        diagonal, growth = np.where(held, np.inf, scale), 2.0
+        while True:
+            if solve_damped(hessian, damping * diagonal, gradient, factor, step):
+                del point  # On long records, two sets of rollouts at once would set the peak memory.
+                point = problem.trial(np.minimum(np.maximum(vector + step, lower), upper), here)
+                if point.cost < cost:
+                    break
+            damping, growth = damping * growth, growth * 2
+            if damping > MOST_DAMPING:
+                return Outcome(vector, costs, cost, StopReason.CONVERGED)
+        predicted = float((step * (damping * scale * step - gradient)).sum())
+        agreement = min((cost - point.cost) / predicted, 1.0) if predicted > 0 else 1.0
+        damping = max(damping * max(1 / 3, 1 - (2 * agreement - 1) ** 3), 1e-15)
+        gains.append(1 - point.cost / cost)
+        vector, cost = point.vector, point.cost
+        costs.append(cost)
+        if watcher and watcher(vector, cost):
+            return Outcome(vector, costs, cost, StopReason.TIME_LIMIT)
+        if (len(gains) >= WINDOW and sum(gains[-WINDOW:]) < tolerance) or max(gains[-2:]) < 1e-12:
+            return Outcome(vector, costs, cost, StopReason.CONVERGED)
+    return Outcome(vector, costs, cost, StopReason.ITERATION_LIMIT)
+
+
+def _damping_scale(previous: Array, curvature: Array, shared: slice) -> Array:
+    """The largest curvature seen so far (Moré), which makes steps independent of each parameter's unit.
+
+    Network weights share one value: damping each by its own curvature would fling the idle ones far away.
+    """
+    scale = np.maximum(previous, curvature)
+    if len(weights := curvature[shared]):
+        scale[shared] = previous[shared][0] or weights.sum() / len(weights)
+    return scale

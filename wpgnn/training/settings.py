@@ -1,0 +1,106 @@
+"""The settings of a fit, apart from those of its method."""
+
+import math
+import numbers
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from ..core.completion import ACTIVATIONS
+from ..errors import InputError, suggestion
+
+
+@dataclass(frozen=True, kw_only=True)
+class Network:
+    """The networks that complete the prior: one corrects the next state, and one the outputs.
+
+    Each has one hidden layer and a linear bypass, and starts at zero, so an untrained model is the prior.
+
+    Args:
+        neurons: The size of each hidden layer. With 0 the correction is linear.
+        activation: `"rbf"`, which is `exp(-a²)` and suits local effects, or `"tanh"`, which suits saturations and
+            friction.
+        inputs: The names of the states and inputs that both networks see. By default all.
+        states: The states that get a correction. By default all.
+        outputs: The outputs that get a correction. By default none.
+
+    Example:
+        >>> network = wpgnn.Network(neurons=6, activation="tanh", outputs=["y"])
+        >>> result = wpgnn.fit(prior, record, network=network)
+    """
+
+    neurons: int = 10
+    activation: Literal["rbf", "tanh"] = "rbf"
+    inputs: Sequence[str] | None = None
+    states: Sequence[str] | None = None
+    outputs: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        check_count(self, "neurons")
+        check_choice(self, "activation", ACTIVATIONS)
+        for name in ("inputs", "states", "outputs"):
+            if getattr(self, name) is not None or name == "outputs":
+                check_names(self, name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Training:
+    """How the cost is minimised.
+
+    Args:
+        iterations: The most iterations, of all stages together.
+        weight_decay: This multiple of the networks' squared weights is added to the cost. It helps on short or noisy
+            records.
+        warm_start: With `"observer"`, training first corrects its runs by the measurements, which avoids most poor
+            minima. `"none"` goes straight to the free run.
+        optimizer: `"lm"` (Levenberg-Marquardt), which is nearly always the best, `"adam"` or `"lbfgs"`. The last two
+            need PyTorch.
+        learning_rate: Adam's step size. The other optimisers choose their own.
+
+    Example:
+        >>> result = wpgnn.fit(prior, record, training=wpgnn.Training(iterations=50, weight_decay=1e-5))
+    """
+
+    iterations: int = 300
+    weight_decay: float = 0.0
+    warm_start: Literal["observer", "none"] = "observer"
+    optimizer: Literal["lm", "adam", "lbfgs"] = "lm"
+    learning_rate: float = 0.01
+
+    def __post_init__(self) -> None:
+        check_count(self, "iterations")
+        check_number(self, "weight_decay")
+        check_number(self, "learning_rate", positive=True)
+        check_choice(self, "warm_start", ("observer", "none"))
+        check_choice(self, "optimizer", ("lm", "adam", "lbfgs"))
+
+
+def check_number(settings: Any, name: str, positive: bool = False) -> None:
+    value = getattr(settings, name)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
+        raise InputError(f"expected a number, {'above zero' if positive else 'zero or more'}; found {value!r}", (name,))
+    if positive and value == 0:
+        raise InputError("must be above zero", (name,))
+    object.__setattr__(settings, name, float(value))
+
+
+def check_count(settings: Any, name: str) -> None:
+    value = getattr(settings, name)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0 or value < 0:
+        raise InputError(f"expected a whole number, zero or more; found {value!r}", (name,))
+    object.__setattr__(settings, name, math.floor(value))
+
+
+def check_choice(settings: Any, name: str, choices: Collection[str]) -> None:
+    value = getattr(settings, name)
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{value!r} is unknown; {suggestion(str(value), choices)}", (name,))
+
+
+def check_names(settings: Any, name: str) -> None:
+    value = getattr(settings, name)
+    if not isinstance(value, list | tuple) or not all(isinstance(item, str) for item in value):
+        raise InputError(f"expected a list of names, such as [x]; found {value!r}", (name,))
+    if len(set(value)) < len(value):
+        raise InputError("a name stands twice", (name,))
+    object.__setattr__(settings, name, tuple(value))
