@@ -39,8 +39,8 @@ def iteration_timer(assignment: Assignment, settings: dict[str, Any], iterations
     """Times real free-run iterations of a partly trained model, rejected steps included."""
     problem, (method, network, training) = assignment.problem, configure(settings | {"training.iterations": 30})
     result = train(problem, method, network, training, seed=0)
-    objective = data_objective(result.model, problem.records, problem.scaling)
-    objective = penalised(objective, penalty_of(method), problem.surrogate, problem.scaling)
+    objective = data_objective(result.model, problem.records, problem.criterion)
+    objective = penalised(objective, penalty_of(method), problem.surrogate, problem.criterion.scaling)
     vector = objective.vector(result.model.theta(), result.initial_states)
 
     def timer() -> float:

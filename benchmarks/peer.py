@@ -44,7 +44,7 @@ def task(assignment: Assignment, settings: dict[str, Any], options: list[tuple[A
     problem, (method, network, training) = assignment.problem, configure(settings)
     models = [with_networks(problem.start.model, network, seed) for seed in SEEDS]
     model, (record,), prior = models[0], problem.records, models[0].physics
-    scales, units, net = model.scales, model.scales.of_costs(problem.scaling), model.state_network
+    scales, units, net = model.scales, model.scales.of_costs(problem.criterion.scaling), model.state_network
     targets, covered = (
         [model.states.index(name) for name in net.targets],
         model.positions(coverage_signals(penalty_of(method), model)),
@@ -105,7 +105,7 @@ def ours(assignment: Assignment, settings: dict[str, Any], split: str) -> list[l
 
     def attempt(iterations: int, seed: int) -> Attempt:
         began = time.perf_counter()
-        problem = Problem.of(given.start.model.physics, given.records, given.surrogate, given.scaling)
+        problem = Problem.of(given.start.model.physics, given.records, given.surrogate, given.criterion)
         result = train(problem, *configure(settings | {"training.iterations": iterations}), seed)
         took = time.perf_counter() - began
         return Attempt(errors(result.model, assignment.splits, result.initial_states)[0][split], took)

@@ -11,7 +11,7 @@ from .errors import InputError, WpgnnError
 
 if TYPE_CHECKING:
     from .core.records import Record
-    from .fitting import FitResult, fit
+    from .fitting import FitResult, fit, fit_physics
     from .model import Model, load
     from .prior import Prior
     from .simulation import Simulation
@@ -37,12 +37,13 @@ __all__ = [
     "WpgnnError",
     "__version__",
     "fit",
+    "fit_physics",
     "load",
 ]
 
 _HOMES = {
     "core.records": ("Record",),
-    "fitting": ("FitResult", "fit"),
+    "fitting": ("FitResult", "fit", "fit_physics"),
     "model": ("Model", "load"),
     "prior": ("Prior",),
     "simulation": ("Simulation",),

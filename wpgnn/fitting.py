@@ -11,9 +11,12 @@ from .errors import InputError
 from .model import Model, data_of
 from .prior import Prior, physics_of
 from .solvers.least_squares import StopReason
+from .training import physics_first
 from .training.annotation import annotated
+from .training.criterion import Criterion
+from .training.free_run_advice import free_run_advice
 from .training.journal import Journal
-from .training.methods import WPGNN, Method, penalty_of
+from .training.methods import WPGNN, Baseline, Method, penalty_of
 from .training.problem import Problem, training_records
 from .training.settings import Network, Training
 from .training.train import train
@@ -63,6 +66,7 @@ def fit(
     training: Training | None = None,
     surrogate: Any = None,
     scaling: Literal["auto", "none"] = "auto",
+    horizon: int | None = None,
     seed: int = 0,
 ) -> FitResult:
     """Complete a prior from data, or go on training a model.
@@ -79,6 +83,8 @@ def fit(
         surrogate: The inputs over which the model should fall back to the physics: a `Surrogate` to generate them,
             which is the default, or an array of shape `(samples, inputs)`, a table, a `Record`, or a list of them.
         scaling: With `"auto"`, costs and σ are in standardised units. With `"none"` they are in the signals' own.
+        horizon: Train for predicting this many samples ahead, as `Model.predict` does. Use it for a plant that is
+            unstable or was logged in closed loop. By default the model is trained for a free run.
         seed: The seed of the initial weights. The same seed gives the same model, bit for bit.
 
     Returns:
@@ -107,23 +113,69 @@ def fit(
     elif network is not None:
         raise InputError("a model keeps its networks; to change them, start from model.prior", ("network",))
     origin = physics_of(start) if isinstance(start, Prior) else data_of(start)
-    method, journal = method or WPGNN(), Journal()
+    method, training, journal = method or WPGNN(), training or Training(), Journal()
+    criterion = Criterion(scaling, training.loss, horizon)
     try:
-        problem = Problem.of(origin, data, surrogate, scaling, journal)
+        problem = Problem.of(origin, data, surrogate, criterion, journal)
         for advice in problem.advice:
             warnings.warn(advice, stacklevel=2)
-        trained = train(problem, method, network, training or Training(), seed, journal)
+        trained = train(problem, method, network, training, seed, journal)
     except KeyboardInterrupt as interrupt:
-        interrupt.result = _so_far(journal, data, method, scaling)  # type: ignore[attr-defined]
+        interrupt.result = _so_far(journal, data, method, criterion)  # type: ignore[attr-defined]
         raise
     return FitResult(Model(trained.model), trained.history, trained.stop_reason, trained.initial_states)
 
 
-def _so_far(journal: Journal, data: Any, method: Method, scaling: str) -> FitResult | None:
+def fit_physics(prior: Prior, data: Any, *, training: Training | None = None, horizon: int | None = None) -> FitResult:
+    """Fit the physical parameters and the initial states, with no network.
+
+    Warnings name the parameters that the data do not determine, that ended on a bound, or that changed sign.
+
+    Args:
+        prior: The physics.
+        data: A `Record`, a table with the signals' names and a row for each sample, or a list of them.
+        training: Its `loss` and its `iterations` apply. By default `Training()`.
+        horizon: Fit for predicting this many samples ahead, as a plant that is unstable or was logged in closed loop
+            needs. By default the fit is for a free run.
+
+    Returns:
+        The fit. Its model has the `parameters`, and their standard errors in `parameter_std`.
+
+    Raises:
+        InputError: The data or a setting cannot be used.
+        KeyboardInterrupt: Ctrl-C was pressed. As with `fit`, its attribute `result` holds the fit so far.
+
+    Example:
+        >>> lag = wpgnn.Prior(
+        ...     states=["x"],
+        ...     inputs=["u"],
+        ...     parameters={"a": {"value": 0.5, "fit": True}},
+        ...     dynamics={"x": "a*x + 0.2*u"},
+        ...     outputs={"y": "x"},
+        ... )
+        >>> physics = wpgnn.fit_physics(lag, record).model
+        >>> value, error = physics.parameters["a"], physics.parameter_std["a"]
+    """
+    _expect("prior", prior, Prior, "a Prior")
+    _expect("training", training, Training | None, "wpgnn.Training(…)")
+    training, journal = training or Training(), Journal()
+    criterion, records = Criterion("auto", training.loss, horizon), training_records(data, physics_of(prior))
+    try:
+        fitted = physics_first.fit_physics(physics_of(prior), records, criterion, training.iterations, journal)
+    except KeyboardInterrupt as interrupt:
+        interrupt.result = _so_far(journal, data, Baseline(), criterion)  # type: ignore[attr-defined]
+        raise
+    for advice in [*fitted.advice, *free_run_advice(fitted, records, criterion)]:
+        warnings.warn(advice, stacklevel=2)
+    model = annotated(fitted.model, records, fitted.starts, penalty_of(Baseline()), criterion)
+    return FitResult(Model(model), [("physics", cost) for cost in fitted.costs], fitted.stop, fitted.starts)
+
+
+def _so_far(journal: Journal, data: Any, method: Method, criterion: Criterion) -> FitResult | None:
     if (latest := journal.latest()) is None:
         return None
     model, starts = latest
-    model = annotated(model, training_records(data, model.physics), starts, penalty_of(method), scaling)
+    model = annotated(model, training_records(data, model.physics), starts, penalty_of(method), criterion)
     return FitResult(Model(model), journal.history, StopReason.INTERRUPTED, starts)
 
 

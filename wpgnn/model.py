@@ -5,13 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 from .arrays import Array
 from .core import storage
+from .core.memory import step_states
 from .core.model import ModelData
 from .core.records import Point, as_vector
 from .errors import require
 from .inference.linearize import Linearization, linearize
-from .inference.simulate import simulate, step
+from .inference.predict import predict
+from .inference.simulate import simulate
+from .inference.stepping import step
 from .prior import Prior, physics_of, prior_of
 from .simulation import Simulation
+from .training.criterion import checked_horizon
 
 if TYPE_CHECKING:
     from .export import Exported
@@ -40,8 +44,8 @@ class Model:
 
     @property
     def states(self) -> tuple[str, ...]:
-        """The names of the entries of `x`."""
-        return self._data.states
+        """The names of the entries of `x`: the prior's states, any extra states, and then any memory of the past."""
+        return step_states(self._data)
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -62,6 +66,15 @@ class Model:
     def parameters(self) -> dict[str, float]:
         """Every physical parameter by name, fixed or fitted."""
         return self._data.parameters
+
+    @property
+    def parameter_std(self) -> dict[str, float]:
+        """Each fitted parameter's standard error in the fit of the physics alone, in the parameter's unit.
+
+        It is infinite where the data do not determine the parameter. It allows for correlated residuals, but not for
+        the bias that missing physics causes. A model from a file of format 1 has none.
+        """
+        return dict(self._data.parameter_std)
 
     @property
     def info(self) -> dict[str, Any]:
@@ -87,6 +100,25 @@ class Model:
             (3, 1)
         """
         return Simulation(simulate(self._data, data, initial_state, warmup))
+
+    def predict(self, data: Any, horizon: int = 1) -> Simulation:
+        """Predict each output from the measurements up to `horizon` samples before it, with a Kalman filter.
+
+        Args:
+            data: A `Record`, or a table with the inputs and the measured outputs. A record's `warmup` only keeps
+                samples from being scored.
+            horizon: How many samples ahead, one or more.
+
+        Returns:
+            The predictions. `y[k]` uses the inputs up to `k` and the outputs up to `k - horizon`, and `y_std[k]` is
+            its standard deviation.
+
+        Example:
+            >>> ahead = model.predict(record, horizon=5)
+            >>> ahead.y_std.shape
+            (200, 1)
+        """
+        return Simulation(predict(self._data, data, checked_horizon(horizon)))
 
     def step(self, x: Point, u: Point = ()) -> tuple[Array, Array]:
         """Advance by one sample.
@@ -143,13 +175,16 @@ class Model:
         """
         storage.save(self._data, path)
 
-    def export(self, format: str, to: str | os.PathLike[str], *, overwrite: bool = False) -> "Exported":
+    def export(
+        self, format: str, to: str | os.PathLike[str], *, overwrite: bool = False, estimator: bool = False
+    ) -> "Exported":
         """Write the model for another tool, with a card that describes it, and check the result against the library.
 
         Args:
-            format: `"json"`, `"python"`, `"c"`, `"onnx"`, `"torch"`, `"casadi"` or `"matlab"`.
+            format: `"json"`, `"python"`, `"c"`, `"onnx"`, `"torch"`, `"casadi"`, `"matlab"` or `"fmu"`.
             to: The folder to write into.
             overwrite: Whether files with other content may be replaced.
+            estimator: Whether to add the Kalman filter of `predict`, for Python, C, MATLAB or CasADi.
 
         Returns:
             The `files`, whether they were `checked`, and a `message` about the check.
@@ -160,7 +195,7 @@ class Model:
         """
         from .export import export
 
-        return export(self._data, format, to, overwrite=overwrite)
+        return export(self._data, format, to, overwrite=overwrite, estimator=estimator)
 
     def __repr__(self) -> str:
         return f"Model({self.prior!r}, weights={self._data.state_network.size + self._data.output_network.size})"

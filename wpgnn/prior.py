@@ -27,10 +27,14 @@ class Prior:
             estimated, with optional bounds `"min"` and `"max"`.
         definitions: Named sub-expressions. Each may use those before it.
         initial_state: For some or all states, a known number, or `{"guess": …}` to estimate it for each record. A guess
-            is a number or the name of an output, whose first sample is then taken. By default a state is estimated.
+            is a number or the name of an output, whose first sample is then taken. Bounds `"min"` and `"max"` may
+            follow it. By default a state is estimated.
         time: `"discrete"` or `"continuous"`.
         dt: The time between samples, in the equations' unit of time. Continuous time needs it; otherwise it is 1.
-        substeps: The number of Runge-Kutta (RK4) steps in each sample, in continuous time.
+        substeps: The number of Runge-Kutta (RK4) steps in each sample, in continuous time. With `"auto"`, the fit
+            takes the fewest that integrate the fitted model well.
+        input_hold: How inputs move between samples in continuous time: `"step"` holds each value, and `"linear"` joins
+            them by straight lines.
 
     Raises:
         InputError: An argument or an equation is wrong.
@@ -61,7 +65,8 @@ class Prior:
         initial_state: Mapping[str, float | Mapping[str, float | str]] | None = None,
         time: Literal["discrete", "continuous"] = "discrete",
         dt: float | None = None,
-        substeps: int = 1,
+        substeps: int | Literal["auto"] = 1,
+        input_hold: Literal["step", "linear"] = "step",
     ) -> None:
         arguments = {
             "states": states,
@@ -74,6 +79,7 @@ class Prior:
             "time": time,
             "dt": dt,
             "substeps": substeps,
+            "input_hold": input_hold,
         }
         self._physics = build_physics(arguments, torch_function)
 
@@ -103,9 +109,9 @@ class Prior:
         return self._physics.dt
 
     @property
-    def substeps(self) -> int:
-        """The number of RK4 steps in each sample."""
-        return self._physics.substeps
+    def substeps(self) -> int | Literal["auto"]:
+        """The number of RK4 steps in each sample. A fitted model's prior holds the number that `"auto"` chose."""
+        return "auto" if self._physics.auto_substeps else self._physics.substeps
 
     @property
     def parameters(self) -> dict[str, float]:

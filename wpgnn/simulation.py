@@ -1,10 +1,12 @@
 """The public face of a model's run."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .arrays import Array
+from .core.memory import with_memory
 from .inference.simulate import Response, column_names
 from .plotting import plot_response
 
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
 class Simulation:
     """A model's run on one record, with a row for each sample. After a blow-up, states and outputs are NaN.
 
-    `Model.simulate` makes one; do not call the class itself.
+    `Model.simulate` and `Model.predict` make one; do not call the class itself.
 
     Example:
         >>> run = model.simulate(record)
@@ -30,22 +32,28 @@ class Simulation:
     @property
     def t(self) -> Array:
         """The time since the first sample, in the unit of `dt`, of shape `(samples,)`."""
-        return np.arange(len(self.x), dtype=float) * self._response.model.dt
+        return np.arange(len(self.y), dtype=float) * self._response.model.dt
 
     @property
     def u(self) -> Array:
         """The inputs, of shape `(samples, inputs)`."""
         return self._response.u
 
-    @property
+    @cached_property
     def x(self) -> Array:
         """The states that `Model.states` names, of shape `(samples, states)`."""
-        return self._response.x
+        response = self._response
+        return with_memory(response.model, response.x, response.u, response.record.past)
 
     @property
     def y(self) -> Array:
         """The model's outputs, of shape `(samples, outputs)`."""
         return self._response.y
+
+    @property
+    def y_std(self) -> Array | None:
+        """The standard deviation of each predicted output, shaped like `y`. A free run has none."""
+        return self._response.y_std
 
     @property
     def rmse(self) -> float:
@@ -85,4 +93,4 @@ class Simulation:
         return plot_response(self._response, self.t)
 
     def __repr__(self) -> str:
-        return f"Simulation(samples={len(self.x)}, rmse={self.rmse:.4g})"
+        return f"Simulation(samples={len(self.y)}, rmse={self.rmse:.4g})"

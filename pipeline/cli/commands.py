@@ -134,6 +134,10 @@ def simulate(
     warmup: Annotated[
         int | None, Option(min=0, metavar="N", help="Estimate the initial state from the first N outputs.")
     ] = None,
+    horizon: Annotated[
+        int | None,
+        Option(min=1, metavar="N", help="Predict N samples ahead from the file's outputs. Default: run freely."),
+    ] = None,
     overrides: Annotated[
         list[str] | None,
         Option("--set", metavar="KEY=VALUE", help="Any key of a record, as in time=t or initial_state.x=1."),
@@ -142,20 +146,23 @@ def simulate(
     """Run a saved model on new inputs."""
     from .models import simulate_file
 
-    simulate_file(model, file, to, columns or [], warmup, overrides or [])
+    simulate_file(model, file, to, columns or [], warmup, horizon, overrides or [])
 
 
 @app.command()
 def export(
     source: Annotated[Path, Argument(metavar="DIR/NAME", help="A sweep's results folder, or a model file.")],
-    format: Annotated[str, Option(metavar="F", help="json, python, c, onnx, torch, casadi, matlab or mlflow.")],
+    format: Annotated[str, Option(metavar="F", help="json, python, c, onnx, torch, casadi, matlab, fmu or mlflow.")],
     to: Annotated[Path, Option(metavar="DIR", help="The folder to write into.")],
     label: Annotated[
         str | None, Option(metavar="L", help="Take this label's best model, or physics for the physics alone.")
     ] = None,
     force: Annotated[bool, Option("--force", help="Overwrite files that differ.")] = False,
+    estimator: Annotated[
+        bool, Option("--estimator", help="Add the Kalman filter of --horizon, for python, c, matlab or casadi.")
+    ] = False,
 ) -> None:
     """Export the best model, with a card that describes it."""
     from .models import export_model
 
-    export_model(source, format, to, label, force)
+    export_model(source, format, to, label, force, estimator)

@@ -31,7 +31,7 @@ def find_model(source: Path, label: str | None = None) -> ModelData:
     return load(source)
 
 
-def export_model(source: Path, format: str, to: Path, label: str | None, overwrite: bool) -> None:
+def export_model(source: Path, format: str, to: Path, label: str | None, overwrite: bool, estimator: bool) -> None:
     from wpgnn.export import FORMATS, export_with
 
     from ..tracking import pyfunc
@@ -39,14 +39,20 @@ def export_model(source: Path, format: str, to: Path, label: str | None, overwri
     formats = FORMATS | {"mlflow": pyfunc.EXPORTER}
     if format not in formats:
         raise InputError(f"--format {format} is unknown; {suggestion(format, formats)}")
-    exported = export_with(formats[format], find_model(source, label), to, overwrite=overwrite)
+    exported = export_with(formats[format], find_model(source, label), to, overwrite=overwrite, estimator=estimator)
     print(*(f"Wrote {path}" for path in exported.files), exported.message, sep="\n")
     if source.is_dir() and label is None and not beats_physics(Standings(source)):
         print("Warning: this model does not beat the physics alone on validation, which --label physics exports.")
 
 
 def simulate_file(
-    source: Path, file: Path, to: Path, columns: Sequence[str], warmup: int | None, overrides: Sequence[str]
+    source: Path,
+    file: Path,
+    to: Path,
+    columns: Sequence[str],
+    warmup: int | None,
+    horizon: int | None,
+    overrides: Sequence[str],
 ) -> None:
     from ..data.measured import read_record
 

@@ -32,6 +32,8 @@ def study_parts(study: Study) -> dict[str, str]:
         "scaling": study.plan.sweep.scaling,
         **_prior_parts(study.prior, study.records["train"][0].data),
     }
+    if study.plan.sweep.horizon:
+        parts["horizon"] = str(study.plan.sweep.horizon)
     for split, records in study.records.items():
         parts[f"data.{split}"] = digest(*(item for record in records for item in (record.name, *_items(record.data))))
     given = study.surrogate
@@ -74,7 +76,7 @@ def file_digests(plan: Plan) -> dict[str, str | None]:
 
 
 def _items(data: Series) -> tuple[Any, ...]:
-    return data.u, data.y, data.x0, data.estimated, data.warmup
+    return data.u, data.y, data.x0, data.estimated, data.warmup, *map(repr, data.bounds.items())
 
 
 def _prior_parts(prior: Physics, record: Series) -> dict[str, str]:

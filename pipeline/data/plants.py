@@ -12,7 +12,7 @@ from wpgnn.errors import InputError, require, suggestion
 from wpgnn.prior import torch_function
 
 from ..spec.plan import Plan
-from ..spec.sweep import PriorSection
+from ..spec.prior import PriorSection
 
 _MERGED = ("parameters", "definitions", "dynamics", "outputs", "initial_state")
 

@@ -2,7 +2,7 @@
 
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,7 +41,7 @@ def pack(assignments: Mapping[str, Assignment], system: Physics | None) -> bytes
         return None if array is None else arrays.setdefault(id(array), (str(len(arrays)), array))[0]
 
     def record(data: Series) -> list[Any]:
-        return [stored(data.u), stored(data.y), stored(data.x0), data.estimated, data.warmup]
+        return [stored(data.u), stored(data.y), stored(data.x0), data.estimated, data.warmup, list(data.bounds.items())]
 
     stages = {
         stage: {
@@ -63,8 +63,8 @@ def unpack(packed: bytes, prior: Physics | None = None) -> Snapshot:
     archive = np.load(io.BytesIO(packed), allow_pickle=False)
     index = json.loads(archive["index"].tobytes())
 
-    def record(u: str, y: str, x0: str, estimated: list[int], warmup: int) -> Series:
-        return Series(archive[u], archive[y], archive[x0], tuple(estimated), warmup)
+    def record(u: str, y: str, x0: str, estimated: list[int], warmup: int, bounds: Sequence[Any] = ()) -> Series:
+        return Series(archive[u], archive[y], archive[x0], tuple(estimated), warmup, dict(bounds))
 
     stages = {
         name: Stage(

@@ -9,6 +9,7 @@ import numpy as np
 from wpgnn.core.physics import Physics
 from wpgnn.core.records import Record, Series, bind
 from wpgnn.errors import InputError
+from wpgnn.training.criterion import Criterion
 from wpgnn.training.flat_settings import configure
 from wpgnn.training.methods import coverage_signals, penalty_of
 from wpgnn.training.networks import check_size, with_networks
@@ -62,10 +63,17 @@ class Study:
             found.append(f"Nothing can be pruned: that takes more than {sweep.search.prune.after} seeds.")
         return found + [warning for item in self.plan.spaces.items() for warning in idle_settings(*item)]
 
+    def _criterion(self) -> Criterion:
+        """The physics alone is fitted with a robust loss if every label always uses one."""
+        losses = {loss for space in self.plan.spaces.values() for loss in space.possible("training.loss", "squared")}
+        return Criterion(
+            self.plan.sweep.scaling, "huber" if losses == {"huber"} else "squared", self.plan.sweep.horizon
+        )
+
     def _problem(self, split: str) -> Problem:
         data = [record.data for record in self.records[split]]
         try:
-            return Problem.of(self.prior, data, self.surrogate, self.plan.sweep.scaling)
+            return Problem.of(self.prior, data, self.surrogate, self._criterion())
         except InputError as error:
             key = ("regularization", *error.key[1:]) if error.key[:1] == ("surrogate",) else ("prior", *error.key)
             raise self.plan.source.error(key, error.cause) from None
@@ -129,7 +137,7 @@ def _record(study: Study, split: str, index: int, given: Any) -> Experiment:
 
 def _as_estimated(prior: Physics, state: str) -> dict[str, Any]:
     """The prior's own guess, since the record's tells where the plant really starts."""
-    return {"guess": prior.starts[state].value}
+    return dict(replace(prior.starts[state], known=False).as_given())
 
 
 def _tails(study: Study, given: Tail) -> list[Experiment]:

@@ -47,7 +47,12 @@ def physics_alone(assignment: Assignment) -> dict[str, Any]:
     start = assignment.problem.start
     rmse, score = errors(start.model, assignment.splits, start.starts)
     fitted = {name: start.model.parameters[name] for name in start.model.physics.fitted}
-    return {"rmse": {name: finite(value) for name, value in rmse.items()}, "score": finite(score), "parameters": fitted}
+    return {
+        "rmse": {name: finite(value) for name, value in rmse.items()},
+        "score": finite(score),
+        "parameters": fitted,
+        "parameter_std": {name: finite(std) for name, std in start.model.parameter_std.items()},
+    }
 
 
 def as_run(plan: Plan) -> str:

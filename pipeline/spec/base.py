@@ -1,8 +1,8 @@
 """What every section of a sweep file shares."""
 
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from wpgnn.errors import InputError, suggestion
 
@@ -26,3 +26,13 @@ class Section(BaseModel):
                 hint = f"did you mean {nested[0]!r}?" if nested and near.startswith("choose") else near
                 raise InputError(f"unknown key; {hint}", (key,))
         return given
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"expected a number, found {str(value).lower()}")
+    return value
+
+
+Count = Annotated[int, BeforeValidator(_not_a_flag)]
+Number = Annotated[float, BeforeValidator(_not_a_flag)]

@@ -8,13 +8,13 @@ from typing import Annotated, Any
 
 from pydantic import Field, model_validator
 
-from .base import Section
-from .sweep import MAX_FITS, Count, Number
+from .base import Count, Number, Section
+from .sweep import MAX_FITS
 
 Settings = dict[str, Any]
 STARTUP = 8
 """A Bayesian search begins with this many random trials."""
-WHOLE_NUMBERS = ("network.neurons", "training.iterations")
+WHOLE_NUMBERS = ("network.neurons", "network.extra_states", "training.iterations")
 
 
 class Choices(Section):

@@ -8,58 +8,13 @@ from pydantic.json_schema import SkipJsonSchema
 
 from wpgnn.core.records import Record
 
-from .base import Section
+from .base import Count, Number, Section
 from .measured import MeasuredRecord
+from .prior import PriorSection
 
 MAX_SAMPLES = 10_000_000
 MAX_SEEDS = 10_000
 MAX_FITS = 1_000_000
-
-
-def _not_a_flag(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError(f"expected a number, found {str(value).lower()}")
-    return value
-
-
-Count = Annotated[int, BeforeValidator(_not_a_flag)]
-Number = Annotated[float, BeforeValidator(_not_a_flag)]
-
-
-class TorchCode(Section):
-    """Physics in PyTorch. Each value is `file.py:name`, relative to the sweep file. That file is run."""
-
-    dynamics: str | None = None
-    """A function or module `(x, u)` or `(x, u, parameters)`, in place of the `dynamics` equations."""
-    outputs: dict[str, str] | None = None
-    """One such function for each output, in place of the `outputs` equations."""
-
-
-class PriorSection(Section):
-    """A state-space model."""
-
-    time: Literal["discrete", "continuous"] | None = None
-    """Whether `dynamics` give the next state (the default) or the derivatives."""
-    dt: Number | None = None
-    """The time between samples."""
-    substeps: Count | None = None
-    """RK4 steps in each sample, in continuous time."""
-    states: list[str] | None = None
-    """The states' names."""
-    inputs: list[str] | None = None
-    """The inputs' names."""
-    parameters: dict[str, Any] | None = None
-    """`name: number` is fixed; `name: {value, fit: true, min, max}` is estimated."""
-    definitions: dict[str, Any] | None = None
-    """Named sub-expressions, in order."""
-    dynamics: Any = None
-    """An equation for each state."""
-    outputs: dict[str, Any] | None = None
-    """An equation for each output."""
-    initial_state: dict[str, Any] | None = None
-    """For each state a number (known) or `{guess: …}` (estimated for each record). The guess may name an output."""
-    torch: TorchCode | None = None
-    """Physics that equations cannot express."""
 
 
 class SimulatedRecord(Section):
@@ -199,6 +154,8 @@ class Sweep(Section):
     """How the cost is minimised, for all methods."""
     scaling: Literal["auto", "none"] = "auto"
     """Whether costs and σ are in standardised units or in the signals' own."""
+    horizon: Annotated[Count, Field(ge=1, le=MAX_SAMPLES)] | None = None
+    """Train and score for predicting this many samples ahead, as closed-loop logs need. Default: a free run."""
     methods: Annotated[dict[str, dict[str, Any] | None], Field(min_length=1)] | None = None
     """`label: settings`. Default: all three methods, with default search spaces."""
     search: Search = Search()

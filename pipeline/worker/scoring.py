@@ -16,6 +16,7 @@ from wpgnn.core.records import Record, Series
 from wpgnn.core.storage import dumps
 from wpgnn.errors import require
 from wpgnn.inference.initial_state import estimate_initial_state
+from wpgnn.inference.predict import predict
 from wpgnn.inference.simulate import Response, run_from, squared_errors
 from wpgnn.solvers.least_squares import StopReason
 from wpgnn.training.flat_settings import configure
@@ -23,7 +24,7 @@ from wpgnn.training.journal import Journal
 from wpgnn.training.problem import Problem
 from wpgnn.training.train import train
 
-NUMERICS = 1
+NUMERICS = 2
 """Raised by a release whose fits give other results, so that a resumed sweep never mixes the two."""
 
 HOPELESS_ERROR = 1e6
@@ -112,6 +113,8 @@ def fit_and_score(assignment: Assignment, settings: Mapping[str, Any], seed: int
 
 def responses(model: ModelData, split: str, records: Sequence[Experiment], starts: Sequence[Any]) -> list[Response]:
     """Training records start where the fit put them, and the others where their warm-up says."""
+    if model.horizon:
+        return [predict(model, record.data, model.horizon) for record in records]
     return [
         run_from(model, data, np.array(starts[i]) if split == "train" else estimate_initial_state(model, data, starts))
         for i, (_, data, _) in enumerate(records)

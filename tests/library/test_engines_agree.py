@@ -20,6 +20,7 @@ from wpgnn.engine.engine import Engine
 from wpgnn.model import data_of
 from wpgnn.prior import physics_of
 from wpgnn.training.costs import data_objective, penalised
+from wpgnn.training.criterion import Criterion
 from wpgnn.training.methods import penalty_of
 from wpgnn.training.stages import observers
 from wpgnn.training.surrogate import surrogate_records
@@ -64,7 +65,7 @@ def objective_of(model, records, method, surrogate, scaling="auto", decay=0.0):
     model = data_of(model)
     data = [bind(record, model.physics, training=True) for record in records]
     runs = surrogate_records(np.array(surrogate), model.without_networks(), data)
-    objective = penalised(data_objective(model, data, scaling), penalty_of(method), runs, scaling)
+    objective = penalised(data_objective(model, data, Criterion(scaling)), penalty_of(method), runs, scaling)
     objective = replace(objective, weight_decay=decay)
     return objective, objective.vector(model.theta(), [model.x0] * len(data))
 

@@ -8,6 +8,8 @@ import numpy as np
 
 from ..arrays import Array
 from .completion import NO_COMPLETION, Completion
+from .extra_states import NO_EXTRA_STATES, ExtraStates
+from .noise import Noise
 from .physics import Physics
 from .scales import Scales
 from .support import Support
@@ -20,13 +22,19 @@ class ModelData:
     """Of the parameters that `physics.fitted` names."""
     scales: Scales
     x0: Array
-    """The initial state of the first training record."""
+    """The initial state of the first training record, with the extra states at rest."""
     state_network: Completion = NO_COMPLETION
     output_network: Completion = NO_COMPLETION
     support: Support | None = None
     misfit: float = 0.01
     """The training RMSE as a share of the outputs' standard deviation, and at most one."""
     info: dict[str, Any] = field(default_factory=dict)
+    extra: ExtraStates = NO_EXTRA_STATES
+    parameter_std: dict[str, float] = field(default_factory=dict)
+    """The standard errors of the fitted parameters, in the fit of the physics alone."""
+    horizon: int | None = None
+    """How many samples ahead it was trained to predict. `None` stands for a free run."""
+    noise: Noise | None = None
 
     @classmethod
     def untrained(cls, physics: Physics) -> "ModelData":
@@ -36,7 +44,8 @@ class ModelData:
 
     @property
     def states(self) -> tuple[str, ...]:
-        return self.physics.states
+        """The prior's states, and then the extra ones."""
+        return self.physics.states + self.extra.names
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -69,7 +78,12 @@ class ModelData:
         )
 
     def without_networks(self) -> "ModelData":
-        return replace(self, state_network=NO_COMPLETION, output_network=NO_COMPLETION)
+        """The physics alone, with the parameters as they are here."""
+        own = len(self.physics.states)
+        alone = replace(self, state_network=NO_COMPLETION, output_network=NO_COMPLETION, extra=NO_EXTRA_STATES)
+        if not self.extra:
+            return alone
+        return replace(alone, scales=self.scales.of_first_states(own), x0=self.x0[:own].copy(), noise=None)
 
     def positions(self, signals: Sequence[str]) -> list[int]:
         """Of states and inputs in `(x, u)`."""

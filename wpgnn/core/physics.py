@@ -54,6 +54,9 @@ class Physics(Signature):
     time: str
     dt: float
     substeps: int
+    auto_substeps: bool
+    """Whether the fit is still to choose `substeps`, which is one until then."""
+    input_hold: str
     starts: Mapping[str, Start]
     dynamics: VectorFunction
     output_map: VectorFunction
@@ -67,11 +70,14 @@ class Physics(Signature):
         return isinstance(self.dynamics, Equations) and isinstance(self.output_map, Equations)
 
     def arguments(self) -> dict[str, Any]:
-        """The arguments that build it again. Plain data, apart from PyTorch code."""
+        """The arguments that build it again. Plain data, apart from PyTorch code.
+
+        A key that the first release lacked stands here only if it is used, since fingerprints are made of these.
+        """
         return {
             "time": self.time,
             "dt": self.dt,
-            "substeps": self.substeps,
+            "substeps": "auto" if self.auto_substeps else self.substeps,
             "states": list(self.states),
             "inputs": list(self.inputs),
             "parameters": {
@@ -80,6 +86,7 @@ class Physics(Signature):
             },
             **{key: given if callable(given) else dict(given) for key, given in self.written.items()},
             "initial_state": {name: start.as_given() for name, start in self.starts.items()},
+            **({"input_hold": self.input_hold} if self.input_hold != "step" else {}),
         }
 
     def changed(self, **changes: Any) -> "Physics":
@@ -117,6 +124,8 @@ def build_physics(arguments: Mapping[str, Any], wrap_code: CodeWrapper | None = 
         time=time,
         dt=dt,
         substeps=substeps,
+        auto_substeps=time == "continuous" and arguments.get("substeps") == "auto",
+        input_hold=checks.checked_hold(arguments.get("input_hold", "step"), time),
         starts=starts,
         dynamics=f,
         output_map=g,

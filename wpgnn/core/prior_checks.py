@@ -12,7 +12,7 @@ from ..errors import InputError, suggestion
 
 MAX_SUBSTEPS = 10_000
 _REQUIRED = ("states", "dynamics", "outputs")
-_OPTIONAL = ("inputs", "parameters", "definitions", "initial_state", "time", "dt", "substeps")
+_OPTIONAL = ("inputs", "parameters", "definitions", "initial_state", "time", "dt", "substeps", "input_hold")
 
 
 @dataclass(frozen=True)
@@ -31,12 +31,15 @@ class Start:
 
     value: float | str
     known: bool
+    min: float = -math.inf
+    max: float = math.inf
 
     def as_given(self) -> Any:
-        return self.value if self.known else {"guess": self.value}
+        bounds = {side: bound for side, bound in (("min", self.min), ("max", self.max)) if math.isfinite(bound)}
+        return self.value if self.known else {"guess": self.value, **bounds}
 
 
-def checked_timing(time: str, dt: float | None, substeps: int) -> tuple[str, float, int]:
+def checked_timing(time: str, dt: float | None, substeps: int | str) -> tuple[str, float, int]:
     if time not in ("discrete", "continuous"):
         raise InputError(f"{time!r} is unknown; {suggestion(str(time), ['discrete', 'continuous'])}", ("time",))
     if dt is None and time == "continuous":
@@ -44,11 +47,21 @@ def checked_timing(time: str, dt: float | None, substeps: int) -> tuple[str, flo
     step = 1.0 if dt is None else _number(dt, ("dt",))
     if step <= 0:
         raise InputError("must be above zero", ("dt",))
+    if substeps == "auto":
+        return time, step, 1
     if not isinstance(substeps, int) or not 1 <= substeps <= MAX_SUBSTEPS:
-        raise InputError(f"expected a whole number from 1 to {MAX_SUBSTEPS:,}", ("substeps",))
+        raise InputError(f"expected a whole number from 1 to {MAX_SUBSTEPS:,}, or auto", ("substeps",))
     if substeps != 1 and time == "discrete":
         raise InputError("only a continuous-time prior is integrated in substeps", ("substeps",))
     return time, step, substeps
+
+
+def checked_hold(hold: Any, time: str) -> str:
+    if hold not in ("step", "linear"):
+        raise InputError(f"{hold!r} is unknown; {suggestion(str(hold), ['step', 'linear'])}", ("input_hold",))
+    if hold == "linear" and time == "discrete":
+        raise InputError("only in continuous time do inputs move between samples", ("input_hold",))
+    return str(hold)
 
 
 def checked_names(group: str, names: Sequence[str], fewest: int, most: int) -> tuple[str, ...]:
@@ -86,15 +99,21 @@ def checked_parameter(name: str, given: Any) -> Parameter:
 
 
 def _checked_start(state: str, given: Any, outputs: Sequence[str]) -> Start:
-    key, wanted = ("initial_state", state), "a number, or {guess: …} to estimate it"
+    key, wanted = ("initial_state", state), "a number, or {guess: …} with optional min and max to estimate it"
     if not isinstance(given, Mapping):
         return Start(_number(given, key, wanted), known=True)
-    if set(given) != {"guess"}:
+    if "guess" not in given or set(given) - {"guess", "min", "max"}:
         raise InputError(f"expected {wanted}", key)
     guess = given["guess"]
     if isinstance(guess, str) and guess not in outputs:
         raise InputError(f"{guess!r} is not an output; {suggestion(guess, outputs)}", key)
-    return Start(guess if isinstance(guess, str) else _number(guess, key), known=False)
+    bounds = {side: _number(given[side], (*key, side)) for side in ("min", "max") if given.get(side) is not None}
+    start = Start(guess if isinstance(guess, str) else _number(guess, key), False, **bounds)
+    if start.min > start.max:
+        raise InputError(f"min, {start.min:g}, lies above max, {start.max:g}", key)
+    if not isinstance(start.value, str) and not start.min <= start.value <= start.max:
+        raise InputError(f"the guess {start.value:g} lies outside [{start.min:g}, {start.max:g}]", key)
+    return start
 
 
 def checked_starts(

@@ -1,7 +1,7 @@
 """Experiments: as users give them (`Record`), and checked against a prior (`Series`)."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -50,16 +50,26 @@ class Series:
     x0: Array
     estimated: tuple[int, ...] = ()
     warmup: int = 0
+    bounds: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    """The lowest and highest initial value of the estimated states that have bounds."""
+    past: Array | None = None
+    """The inputs before the first sample, oldest first, if they are known."""
+    restarts: Array | None = None
+    """Of a surrogate run: a row for each sample, which unless it is NaN replaces the prior's states there."""
 
     def __post_init__(self) -> None:
         for name in ("u", "y", "x0"):
             object.__setattr__(self, name, dense(getattr(self, name)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Series, (self.u, self.y, self.x0, self.estimated, self.warmup)
+        return Series, tuple(vars(self).values())
 
     def __len__(self) -> int:
         return len(self.u)
+
+    def limits(self) -> Array:
+        """Two rows, the lower and the upper bound of each estimated state."""
+        return np.array([self.bounds.get(i, (-np.inf, np.inf)) for i in self.estimated]).reshape(-1, 2).T
 
     @property
     def scored(self) -> Array:
@@ -89,7 +99,9 @@ def bind(given: Any, prior: Physics, *, training: bool = False) -> Series:
         raise InputError(f"expected a number of samples from 0 to the record's {len(u):,}, not {warmup!r}", ("warmup",))
     usable = y if training else y[: max(warmup, 1)]
     x0 = [_first(usable[:, prior.outputs.index(s.value)]) if isinstance(s.value, str) else s.value for s in starts]
-    return Series(u, y, np.array(x0), tuple(i for i, start in enumerate(starts) if not start.known), int(warmup))
+    bounds = {i: (start.min, start.max) for i, start in enumerate(starts) if np.isfinite([start.min, start.max]).any()}
+    within = np.clip(x0, [start.min for start in starts], [start.max for start in starts])
+    return Series(u, y, within, tuple(i for i, start in enumerate(starts) if not start.known), int(warmup), bounds)
 
 
 def _first(samples: Array) -> float:

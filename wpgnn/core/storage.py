@@ -13,13 +13,16 @@ from ..arrays import Array
 from ..errors import InputError, chosen
 from ..files import write_whole
 from .completion import ACTIVATIONS, NO_COMPLETION, Completion
+from .extra_states import NO_EXTRA_STATES, ExtraStates
 from .json_file import as_text, plain, read_model_file
 from .model import ModelData
+from .noise import Noise
 from .physics import Physics, build_physics
 from .scales import Scales
 from .support import Support
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 lacks the keys from `extra_states` on, and is read as if they were null."""
 KIND = "wpgnn model"
 _SCALES = ("mean", "spread", "step", "output")
 """The fields of `Scales`, as files name them."""
@@ -58,6 +61,10 @@ def to_dict(model: ModelData) -> dict[str, Any]:
         "state_network": vars(model.state_network) if model.state_network.targets else None,
         "output_network": vars(model.output_network) if model.output_network.targets else None,
         "support": vars(model.support) if model.support else None,
+        "extra_states": vars(model.extra) if model.extra else None,
+        "parameter_std": model.parameter_std,
+        "horizon": model.horizon,
+        "noise": vars(model.noise) if model.noise else None,
     }
     return {key: plain(value) for key, value in document.items()}
 
@@ -65,8 +72,8 @@ def to_dict(model: ModelData) -> dict[str, Any]:
 def from_dict(document: Any, prior: Physics | None = None) -> ModelData:
     if not isinstance(document, dict) or document.get("kind") != KIND:
         raise InputError("not a wpgnn model; a sweep's best one is DIR/NAME/best/model.json")
-    if document.get("format") != FORMAT:
-        raise InputError(f"it has format {document.get('format')!r}, and this wpgnn reads format {FORMAT}; upgrade it")
+    if document.get("format") not in (1, FORMAT):
+        raise InputError(f"it has format {document.get('format')!r}, and this wpgnn reads up to {FORMAT}; upgrade it")
     try:
         return _model(document, _prior(document["prior"], prior))
     except InputError:
@@ -82,26 +89,62 @@ def _prior(stored: dict[str, Any], given: Physics | None) -> Physics:
         if stored["dynamics"] is None or None in stored["outputs"].values():
             raise InputError("its physics is PyTorch code, which no file holds; use wpgnn.load(path, prior=...)")
         return build_physics(stored)
-    for key, value in plain(given.arguments()).items():
-        if json.dumps(value) != json.dumps(stored[key]):
-            raise InputError(f"the given prior differs from the model's in {key}: {value} against {stored[key]}")
+    if given.auto_substeps:
+        given = given.changed(substeps=stored["substeps"])
+    arguments = plain(given.arguments())
+    for key in arguments | stored:
+        ours, theirs = arguments.get(key), stored.get(key)
+        if json.dumps(ours) != json.dumps(theirs):
+            raise InputError(f"the given prior differs from the model's in {key}: {ours} against {theirs}")
     return given
 
 
 def _model(document: dict[str, Any], prior: Physics) -> ModelData:
-    signals, states = prior.states + prior.inputs, len(prior.states)
+    extra = _extra_states(document.get("extra_states"), prior)
+    signals, states = prior.states + extra.names + prior.inputs, len(prior.states) + len(extra)
     sizes = (len(signals), len(signals), states, len(prior.outputs))
     return ModelData(
         prior,
         _array({"fitted": [document["fitted"][name] for name in prior.fitted]}, "fitted", len(prior.fitted)),
         Scales(*(_array(document["scales"], key, size) for key, size in zip(_SCALES, sizes, strict=True))),
         _array(document, "initial_state", states),
-        _completion(document["state_network"], signals, prior.states),
+        _completion(document["state_network"], signals, prior.states + extra.names),
         _completion(document["output_network"], signals, prior.outputs),
         _support(document["support"], signals),
         float(document["misfit"]),
         dict(document["info"]),
+        extra,
+        {name: math.inf if std is None else float(std) for name, std in document.get("parameter_std", {}).items()},
+        _horizon(document.get("horizon")),
+        _noise(document.get("noise"), states, len(prior.outputs)),
     )
+
+
+def _extra_states(stored: dict[str, Any] | None, prior: Physics) -> ExtraStates:
+    if stored is None:
+        return NO_EXTRA_STATES
+    names, sources, known = tuple(stored["names"]), tuple(stored["sources"]), [*prior.states, *prior.inputs]
+    for name, source in zip(names, sources, strict=True):
+        if not isinstance(name, str) or not name.isidentifier() or name in known or source not in known:
+            raise ValueError(f"the extra state {name!r} needs a name of its own, and an earlier signal as its source")
+        known.append(name)
+    extra = ExtraStates(names, sources, *(_array(stored, key, len(names)) for key in ("pole", "gain", "offset")))
+    if (np.abs(extra.pole) >= 1).any():
+        raise ValueError("an extra state's pole must lie between -1 and 1")
+    return extra
+
+
+def _horizon(stored: Any) -> int | None:
+    if stored is not None and (not isinstance(stored, int) or stored < 1):
+        raise ValueError(f"'horizon' should be a whole number, not {stored!r}")
+    return stored
+
+
+def _noise(stored: dict[str, Any] | None, states: int, outputs: int) -> Noise | None:
+    if stored is None:
+        return None
+    process, start = (_array(stored, key, states, states) for key in ("process", "start"))
+    return Noise(process, _array(stored, "sensor", outputs), start)
 
 
 def _completion(stored: dict[str, Any] | None, signals: tuple[str, ...], completed: tuple[str, ...]) -> Completion:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import LANES, Array, aligned_zeros, padded
 from ..core.completion import ACTIVATIONS, Completion
+from ..core.drive import drive
 from ..core.model import ModelData
 from .kalman import Filter, kalman_gains
 from .layout import DIRECT, SUM, KernelModel, KernelNetwork
@@ -24,37 +25,49 @@ class Engine:
     """
 
     def __init__(self, model: ModelData, estimated: int = 0) -> None:
-        prior, f, g = model.physics, model.state_network, model.output_network
-        states, outputs, free = len(prior.states), len(prior.outputs), len(prior.fitted)
-        self._physics = prior
+        physics, f, g, extra = model.physics, model.state_network, model.output_network, model.extra
+        physical, outputs, free = len(physics.states), len(physics.outputs), len(physics.fitted)
+        self._physics = physics
         self.size = free + f.size + g.size
         self.width = padded(self.size + estimated + 1)
         self._theta = np.zeros(self.size + LANES)
-        signals = prior.states + prior.inputs
-        self._layout = KernelModel(
-            states,
+        signals = model.states + model.inputs
+        drive_width = self.drive(model.fitted_values, np.zeros((1, len(model.inputs)))).shape[1]
+        self.layout = KernelModel(
+            len(model.states),
+            physical,
             outputs,
             free,
-            prior.substeps if prior.time == "continuous" else 0,
-            prior.dt / prior.substeps,
-            *prior.dynamics.addresses(),
-            *prior.output_map.addresses(),
-            f=self._net(f, free, signals, prior.states),
-            g=self._net(g, free + f.size, signals, prior.outputs),
-            work=aligned_zeros(SUM + 1, max(states, outputs)),
-            f_rows=aligned_zeros(states, states + free + 1),
-            g_rows=aligned_zeros(outputs, states + free + 1),
-            flow=aligned_zeros(4 * states, states + free + 1),
+            physics.substeps if physics.time == "continuous" else 0,
+            physics.dt / physics.substeps,
+            physics.input_hold == "linear",
+            *physics.dynamics.addresses(),
+            *physics.output_map.addresses(),
+            f=self._net(f, free, signals, model.states),
+            g=self._net(g, free + f.size, signals, model.outputs),
+            sources=np.array(model.positions(extra.sources), dtype=np.int64),
+            lags=np.array([extra.pole, extra.gain, extra.offset]),
+            work=aligned_zeros(SUM + 1, max(len(model.states), outputs)),
+            f_rows=aligned_zeros(physical, physical + free + 1),
+            g_rows=aligned_zeros(outputs, physical + free + 1),
+            flow=aligned_zeros(4 * physical, physical + free + 1),
+            moving=np.zeros(drive_width),
         )
         self._normal: Normal | None = None
 
-    def run(self, theta: Array, x0: Array, u: Array, observer: Observer = FREE_RUN) -> tuple[Trajectory, bool]:
+    def drive(self, theta: Array, u: Array, past: Array | None = None) -> Array:
+        """The inputs as kernels take them."""
+        return drive(self._physics, theta[: len(self._physics.fitted)], u, past)
+
+    def run(
+        self, theta: Array, x0: Array, u: Array, observer: Observer = FREE_RUN, past: Array | None = None
+    ) -> tuple[Trajectory, bool]:
         """A rollout, and whether it stayed finite. From where it blew up, it holds NaN."""
-        layout = self._layout
+        layout = self.layout
         widths = layout.states, layout.outputs, len(layout.f.targets), len(layout.g.targets)
         run = Trajectory(*[np.empty((len(u), width)) for width in widths])
-        reached = rollout(layout, self._padded(theta), x0, u, observer, run)
-        self._raise_pending()
+        reached = rollout(layout, self.padded_theta(theta), x0, self.drive(theta, u, past), observer, run)
+        self.raise_pending()
         if reached < len(u):
             for values in run:
                 values[reached:] = np.nan
@@ -72,7 +85,7 @@ class Engine:
     ) -> tuple[Array, Array]:
         """`Jᵀr` and the lower triangle of `JᵀJ` for one rollout. They are views, good until the next call."""
         if self._normal is None:
-            states, outputs = self._layout.states, self._layout.outputs
+            states, outputs = self.layout.states, self.layout.outputs
             gram, *rest = (self.width, BLOCK_ROWS + states + 2 * outputs, states, states, outputs)
             self._normal = Normal(aligned_zeros(gram, gram), 0, *[aligned_zeros(rows, self.width) for rows in rest])
         normal = self._normal if curvature else self._normal._replace(first_row=self.width - TILE)
@@ -80,8 +93,8 @@ class Engine:
         normal.s.fill(0.0)
         for column, state in enumerate(estimated, self.size):
             normal.s[state, column] = 1.0
-        accumulate(self._layout, self._padded(theta), u, observer, run, residuals, normal)
-        self._raise_pending()
+        accumulate(self.layout, self.padded_theta(theta), self.drive(theta, u), observer, run, residuals, normal)
+        self.raise_pending()
         n = self.size + len(estimated)
         return normal.gram[-1, :n], normal.gram[:n, :n]
 
@@ -92,13 +105,13 @@ class Engine:
 
         The engine must have been made with columns for all states.
         """
-        states, outputs = self._layout.states, self._layout.outputs
+        states, outputs = self.layout.states, self.layout.outputs
         identity, c, a = (aligned_zeros(rows, self.width) for rows in (states, outputs, states))
         identity[:, -states:] = np.eye(states)
         state = Filter(process**2, sensor**2, np.diag(start**2), identity, c, a, np.zeros((states, states)))
         observer = Observer(y, np.zeros((len(u), outputs, states)))
-        finite = kalman_gains(self._layout, self._padded(theta), x0, u, state, observer)
-        self._raise_pending()
+        finite = kalman_gains(self.layout, self.padded_theta(theta), x0, self.drive(theta, u), state, observer)
+        self.raise_pending()
         return observer if finite else None
 
     def _net(self, net: Completion, start: int, signals: Sequence[str], completed: Sequence[str]) -> KernelNetwork:
@@ -116,10 +129,12 @@ class Engine:
             aligned_zeros(len(net.targets), self.width),
         )
 
-    def _padded(self, theta: Array) -> Array:
+    def padded_theta(self, theta: Array) -> Array:
+        """With room for the kernels to read whole vectors. It is good until the next call."""
         self._theta[: self.size] = theta
         return self._theta
 
-    def _raise_pending(self) -> None:
+    def raise_pending(self) -> None:
+        """Call this after each kernel, through which PyTorch code cannot raise."""
         self._physics.dynamics.raise_pending()
         self._physics.output_map.raise_pending()

@@ -28,21 +28,27 @@ Z, HIDDEN, SLOPE, OUT, BY_INPUT, DIRECT = 0, 1, 2, 3, 4, 5
 
 
 class KernelModel(NamedTuple):
-    states: int
+    states: int  # the prior's, and then the extra ones
+    physical: int  # the prior's alone
     outputs: int
     free: int  # fitted physical parameters
     substeps: int  # zero in discrete time
     step: float  # the length of a substep
+    ramp: bool  # whether inputs move linearly; see `core/drive.py`
     f_value: int  # addresses; see `VectorFunction.addresses`
     f_jacobian: int
     g_value: int
     g_jacobian: int
     f: KernelNetwork
     g: KernelNetwork
+    sources: NDArray[np.int64]  # what each extra state lags behind, as a position in (x, u)
+    lags: Array  # rows: their poles, gains and offsets
     work: Array  # the rows below
     f_rows: Array  # what `f_jacobian` stores
     g_rows: Array  # what `g_jacobian` stores
     flow: Array  # the same rows for one whole sample, and then three more sets for RK4
+    moving: Array  # the inputs part of the way through a sample
 
 
+POLE, LAG_GAIN, OFFSET = 0, 1, 2
 X, NEXT, Y, STAGE, RATE, SUM = 0, 1, 2, 3, 4, 5

@@ -7,6 +7,15 @@ from .simd import at, call_physics, fma, if_less, lane_numbers, load, splat, sto
 
 _WEIGHT = (1.0, 2.0, 2.0, 1.0)  # of each stage in the sum, in sixths
 _REACH = (0.5, 0.5, 1.0, 0.0)  # how far along each stage's rate the next stage lies
+_TIME = (0.0, 0.5, 0.5, 1.0)  # of each stage, within its substep
+
+
+@piece
+def _move_inputs(model: KernelModel, u: Array, substep: int, stage: int) -> None:
+    """Put the inputs at the time of one stage into `model.moving`."""
+    count, share = len(u) // 2, (substep + _TIME[stage]) / model.substeps
+    for j in range(count):
+        model.moving[j] = at(u, j) + share * at(u, count + j)
 
 
 @piece
@@ -15,17 +24,20 @@ def advance(model: KernelModel, theta: Array, x: Array, u: Array, x_next: Array)
         call_physics(model.f_value, x, u, theta, x_next)
         return
     stage, rate, weighted = model.work[STAGE], model.work[RATE], model.work[SUM]
-    for i in range(model.states):
+    for i in range(model.physical):
         x_next[i] = x[i]
-    for _ in range(model.substeps):
-        for i in range(model.states):
+    inputs = model.moving if model.ramp else u
+    for substep in range(model.substeps):
+        for i in range(model.physical):
             stage[i], weighted[i] = x_next[i], 0.0
         for s in range(4):
-            call_physics(model.f_value, stage, u, theta, rate)
-            for i in range(model.states):
+            if model.ramp:
+                _move_inputs(model, u, substep, s)
+            call_physics(model.f_value, stage, inputs, theta, rate)
+            for i in range(model.physical):
                 weighted[i] += _WEIGHT[s] * rate[i]
                 stage[i] = x_next[i] + _REACH[s] * model.step * rate[i]
-        for i in range(model.states):
+        for i in range(model.physical):
             x_next[i] += model.step / 6 * weighted[i]
 
 
@@ -35,7 +47,7 @@ def advance_jacobian(model: KernelModel, theta: Array, x: Array, u: Array) -> No
 
     RK4 runs on these whole rows, so the result is the exact derivative of `advance`, and not only of the true flow.
     """
-    flow, states = model.flow, model.states
+    flow, states = model.flow, model.physical
     if model.substeps == 0:
         call_physics(model.f_jacobian, x, u, theta, flow)
         return
@@ -45,13 +57,16 @@ def advance_jacobian(model: KernelModel, theta: Array, x: Array, u: Array) -> No
         for j in range(width):
             flow[i, j] = 0.0
         flow[i, i], flow[i, value] = 1.0, x[i]
-    for _ in range(model.substeps):
+    inputs = model.moving if model.ramp else u
+    for substep in range(model.substeps):
         for i in range(states):
             for column in range(0, width, LANES):
                 store(flow, (stage + i, column), load(flow, (i, column)))
                 store(flow, (weighted + i, column), splat(0.0))
         for s in range(4):
-            _stage_rate(model, theta, u, stage, rate)
+            if model.ramp:
+                _move_inputs(model, u, substep, s)
+            _stage_rate(model, theta, inputs, stage, rate)
             for i in range(states):
                 for column in range(0, width, LANES):
                     k = load(flow, (rate + i, column))
@@ -65,7 +80,7 @@ def advance_jacobian(model: KernelModel, theta: Array, x: Array, u: Array) -> No
 @piece
 def _stage_rate(model: KernelModel, theta: Array, u: Array, stage: int, rate: int) -> None:
     """The right-hand side at one stage, with its jacobian carried back to the start of the sample by the chain rule."""
-    flow, states, value = model.flow, model.states, model.states + model.free
+    flow, states, value = model.flow, model.physical, model.physical + model.free
     for i in range(states):
         model.work[STAGE, i] = at(flow, (stage + i, value))
     call_physics(model.f_jacobian, model.work[STAGE], u, theta, model.f_rows)

@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..arrays import Array
 from .jit import kernel, piece
-from .layout import NEXT, OUT, KernelModel, X
+from .layout import LAG_GAIN, NEXT, OFFSET, OUT, POLE, KernelModel, X
 from .network import add_correction, evaluate
 from .physics import advance
 from .simd import at, call_physics
@@ -26,6 +28,7 @@ class Observer(NamedTuple):
 
     y: Array
     gain: Array  # sample × output × state
+    restarts: Array = np.zeros((0, 0))  # see `Series.restarts`
 
 
 @piece
@@ -39,6 +42,11 @@ def output(model: KernelModel, theta: Array, x: Array, u: Array, y: Array) -> No
 def step(model: KernelModel, theta: Array, x: Array, u: Array, x_next: Array) -> None:
     evaluate(model.f, theta, x, u, model.states)
     advance(model, theta, x, u, x_next)
+    for i in range(len(model.sources)):
+        own, source = model.physical + i, at(model.sources, i)
+        signal = at(x, source) if source < model.states else at(u, source - model.states)
+        lagged = at(model.lags, (POLE, i)) * at(x, own) + at(model.lags, (LAG_GAIN, i)) * signal
+        x_next[own] = lagged + at(model.lags, (OFFSET, i))
     add_correction(model.f, x_next)
 
 
@@ -50,6 +58,11 @@ def correct(observer: Observer, k: int, y: Array, x: Array, states: int) -> None
         if error == error:
             for j in range(states):
                 x[j] += observer.gain[k, i, j] * error
+
+
+@piece
+def restarts_at(observer: Observer, k: int) -> bool:
+    return len(observer.restarts) > 0 and observer.restarts[k, 0] == observer.restarts[k, 0]
 
 
 @piece
@@ -68,6 +81,9 @@ def rollout(model: KernelModel, theta: Array, x0: Array, u: Array, observer: Obs
         x_next[i] = x0[i]
     for k in range(len(u)):
         x, x_next = x_next, x
+        if restarts_at(observer, k):
+            for i in range(model.physical):
+                x[i] = observer.restarts[k, i]
         for i in range(model.states):
             run.x[k, i] = at(x, i)
         output(model, theta, x, u[k], run.y[k])

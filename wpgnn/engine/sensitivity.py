@@ -6,12 +6,12 @@ import numpy as np
 
 from ..arrays import LANES, Array
 from .jit import kernel, piece
-from .layout import KernelModel, KernelNetwork, X
+from .layout import LAG_GAIN, POLE, KernelModel, KernelNetwork, X
 from .linalg import add_gram
 from .network import differentiate, evaluate
 from .physics import advance_jacobian
-from .rollout import Observer, Trajectory, correct
-from .simd import at, call_physics, fma, if_less, load, magnitude, splat, store
+from .rollout import Observer, Trajectory, correct, restarts_at
+from .simd import Vector, at, call_physics, fma, if_less, load, magnitude, splat, store
 
 
 class Residuals(NamedTuple):
@@ -42,20 +42,39 @@ class Normal(NamedTuple):
 
 
 @piece
-def _chain(jacobian: Array, free: int, s: Array, net: KernelNetwork, rows: Array) -> None:
-    """`rows = ∂physics/∂x · S + ∂physics/∂p + the network's rows`."""
-    states, width = s.shape
-    for i in range(len(rows)):
-        for column in range(0, width, LANES):
+def _flushed(vector: Vector) -> Vector:
+    """The memory of an initial state decays into denormal numbers, which are slow."""
+    return if_less(magnitude(vector), 1e-140, 0.0, vector)
+
+
+@piece
+def _chain(model: KernelModel, jacobian: Array, count: int, s: Array, rows: Array) -> None:
+    """The first `count` of `rows` become `∂physics/∂x · S + ∂physics/∂p`."""
+    for i in range(count):
+        for column in range(0, s.shape[1], LANES):
             through_state = splat(0.0)
-            for j in range(states):
+            for j in range(model.physical):
                 through_state = fma(at(jacobian, (i, j)), load(s, (j, column)), through_state)
-            # The memory of an initial state decays into denormal numbers, which are slow.
-            store(rows, (i, column), if_less(magnitude(through_state), 1e-140, 0.0, through_state))
-        for j in range(free):
-            rows[i, j] += at(jacobian, (i, states + j))
+            store(rows, (i, column), _flushed(through_state))
+        for j in range(model.free):
+            rows[i, j] += at(jacobian, (i, model.physical + j))
+
+
+@piece
+def _lag_rows(model: KernelModel, s: Array, rows: Array) -> None:
+    for i in range(len(model.sources)):
+        own, source = model.physical + i, at(model.sources, i)
+        for column in range(0, s.shape[1], LANES):
+            lagged = load(s, (own, column)) * at(model.lags, (POLE, i))
+            if source < model.states:
+                lagged = fma(at(model.lags, (LAG_GAIN, i)), load(s, (source, column)), lagged)
+            store(rows, (own, column), _flushed(lagged))
+
+
+@piece
+def _add_network_rows(net: KernelNetwork, rows: Array) -> None:
     for i in range(len(net.targets)):
-        for column in range(0, width, LANES):
+        for column in range(0, rows.shape[1], LANES):
             place = (at(net.targets, i), column)
             store(rows, place, load(rows, place) + load(net.rows, (i, column)))
 
@@ -66,7 +85,8 @@ def output_rows(model: KernelModel, theta: Array, x: Array, u: Array, s: Array, 
     call_physics(model.g_jacobian, x, u, theta, model.g_rows)
     evaluate(model.g, theta, x, u, model.states)
     differentiate(model.g, theta, s)
-    _chain(model.g_rows, model.free, s, model.g, rows)
+    _chain(model, model.g_rows, model.outputs, s, rows)
+    _add_network_rows(model.g, rows)
 
 
 @piece
@@ -75,7 +95,9 @@ def state_rows(model: KernelModel, theta: Array, x: Array, u: Array, s: Array, r
     advance_jacobian(model, theta, x, u)
     evaluate(model.f, theta, x, u, model.states)
     differentiate(model.f, theta, s)
-    _chain(model.flow, model.free, s, model.f, rows)
+    _chain(model, model.flow, model.physical, s, rows)
+    _lag_rows(model, s, rows)
+    _add_network_rows(model.f, rows)
 
 
 @piece
@@ -121,6 +143,10 @@ def accumulate(
     for k in range(len(u)):
         for i in range(model.states):
             x[i] = at(run.x, (k, i))
+        if restarts_at(observer, k):
+            for i in range(model.physical):
+                for column in range(0, s.shape[1], LANES):
+                    store(s, (i, column), splat(0.0))
         if len(residuals.target) or run.g.shape[1]:
             output_rows(model, theta, x, u[k], s, normal.y_rows)
         if len(residuals.target):

@@ -15,8 +15,10 @@ FORMATS: dict[str, Exporter] = {
 }
 
 
-def export(model: ModelData, format: str, to: str | os.PathLike[str], *, overwrite: bool = False) -> Exported:
+def export(
+    model: ModelData, format: str, to: str | os.PathLike[str], *, overwrite: bool = False, estimator: bool = False
+) -> Exported:
     """Write the model and its card into the folder `to`, after checking the result where its runtime is present."""
     if format not in FORMATS:
         raise InputError(f"{format!r} is unknown; {suggestion(str(format), FORMATS)}", ("format",))
-    return export_with(FORMATS[format], model, to, overwrite=overwrite)
+    return export_with(FORMATS[format], model, to, overwrite=overwrite, estimator=estimator)

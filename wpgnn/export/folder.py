@@ -13,7 +13,12 @@ from .exporter import Exported, Exporter
 
 
 def export_with(
-    exporter: Exporter, model: ModelData, to: str | os.PathLike[str], *, overwrite: bool = False
+    exporter: Exporter,
+    model: ModelData,
+    to: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    estimator: bool = False,
 ) -> Exported:
     """`export`, for a format that need not be registered."""
     if exporter.needs_equations and not model.physics.symbolic:

@@ -19,12 +19,29 @@ TOLERANCE = 1e-6
 FIRST_WINDOW = 16
 
 
+def with_extra_states(model: ModelData, record: Series) -> Series:
+    """The record, with a start for the model's extra states too.
+
+    A plant whose initial state is known is taken to rest as it did in training, and so is one with no measurements.
+    Otherwise the extra states are estimated, from where they would settle under the record's first values.
+    """
+    own = len(record.x0)
+    if own == len(model.states):
+        return record
+    if not (record.estimated or record.warmup) or np.isnan(record.y).all():
+        return replace(record, x0=np.append(record.x0, model.x0[own:]))
+    first = dict(zip(model.physics.states + model.inputs, [*record.x0, *record.u[0]], strict=True))
+    x0 = np.append(record.x0, model.extra.at_rest(first))
+    return replace(record, x0=x0, estimated=(*record.estimated, *range(own, len(x0))))
+
+
 def estimate_initial_state(model: ModelData, data: Series, hints: Sequence[ArrayLike] = ()) -> Array:
     """Fit the estimated states to the warm-up outputs. Nothing after the warm-up is read.
 
     Over a long warm-up the cost has many local minima. So the search starts from the best of the guess, a fit over ever
     longer windows, and the initial states of training (the model's own, and `hints`), which the record may share.
     """
+    data = with_extra_states(model, data)
     if not (data.estimated and data.warmup):
         return data.x0
     problem = _WarmUp(model, data)
@@ -32,7 +49,11 @@ def estimate_initial_state(model: ModelData, data: Series, hints: Sequence[Array
     while 2 * window < data.warmup:
         grown = minimize(_WarmUp(model, replace(data, warmup=window)), grown, ITERATIONS, TOLERANCE).vector
         window *= 3
-    starts = [problem.guess, grown, *(np.asarray(x0)[problem.states] for x0 in (model.x0, *hints))]
+    starts = [
+        problem.guess,
+        grown,
+        *(np.clip(np.asarray(x0)[problem.states], problem.lower, problem.upper) for x0 in (model.x0, *hints)),
+    ]
     start = min(starts, key=lambda vector: problem.evaluate(vector).cost)
     return problem.state(minimize(problem, start, ITERATIONS, TOLERANCE).vector)
 
@@ -52,7 +73,7 @@ class _WarmUp:
         self.residuals = output_residuals(data.y[: data.warmup], 1 / model.scales.output)
         self.guess = data.x0[self.states]
         self.pull = (model.misfit / (3 * model.scales.state[self.states])) ** 2
-        self.lower, self.upper = np.full(len(self.states), -np.inf), np.full(len(self.states), np.inf)
+        self.lower, self.upper = data.limits()
 
     def state(self, vector: Array) -> Array:
         x0 = self.data.x0.copy()

@@ -25,6 +25,8 @@ class Response:
     record: Series
     x: Array
     y: Array
+    y_std: Array | None = None
+    """Of a prediction."""
 
     @property
     def u(self) -> Array:
@@ -51,21 +53,15 @@ def simulate(model: ModelData, given: Any, initial_state: Point | None = None, w
     if warmup and np.isnan(record.y[:warmup]).all():
         raise InputError(f"the first {warmup} samples hold no measured output to estimate the state from", ("warmup",))
     if (unknown := np.isnan(record.x0)).any():
-        record = replace(record, x0=np.where(unknown, model.x0, record.x0))
+        record = replace(record, x0=np.where(unknown, model.x0[: len(unknown)], record.x0))
         starts = ", ".join(f"{model.states[i]} = {record.x0[i]:.6g}" for i in np.flatnonzero(unknown))
         warnings.warn(f"No measured output gives the initial state, so it is as in training: {starts}", stacklevel=3)
     return run_from(model, record, estimate_initial_state(model, record))
 
 
 def run_from(model: ModelData, record: Series, x0: Array) -> Response:
-    run, _ = Engine(model).run(model.theta(), x0, record.u)
+    run, _ = Engine(model).run(model.theta(), x0, record.u, past=record.past)
     return Response(model, record, run.x, run.y)
-
-
-def step(model: ModelData, x: Array, u: Array) -> tuple[Array, Array]:
-    """One sample: `(x, u) → (x_next, y)`."""
-    run, _ = Engine(model).run(model.theta(), x, np.tile(u, (2, 1)))
-    return run.x[1], run.y[0]
 
 
 def squared_errors(y: Array, measured: Array) -> tuple[Array, Array]:

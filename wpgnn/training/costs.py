@@ -11,15 +11,20 @@ from ..core.records import Series
 from ..core.scales import Scales
 from ..engine.rollout import Trajectory
 from ..engine.sensitivity import Residuals, output_residuals
+from .criterion import Criterion
 from .methods import Penalty, coverage_signals, coverage_weights
 from .objective import Block, Objective
+from .robust import with_huber_loss
+
+_PLAIN = Criterion()
 
 
-def data_objective(model: ModelData, records: Sequence[Series], scaling: str = "auto") -> Objective:
+def data_objective(model: ModelData, records: Sequence[Series], criterion: Criterion = _PLAIN) -> Objective:
     """`V_data`: the mean squared error of each output, summed over the outputs."""
     measured = sum(np.isfinite(record.scored).sum(axis=0) for record in records)
-    gain = 1 / (model.scales.of_costs(scaling).output * np.sqrt(np.maximum(measured, 1)))
-    return Objective(model, [Block(record, output_residuals(record.scored, gain)) for record in records])
+    gain = 1 / (model.scales.of_costs(criterion.scaling).output * np.sqrt(np.maximum(measured, 1)))
+    objective = Objective(model, [Block(record, output_residuals(record.scored, gain)) for record in records])
+    return with_huber_loss(objective) if criterion.loss == "huber" else objective
 
 
 def penalised(objective: Objective, penalty: Penalty, surrogate: Sequence[Series], scaling: str) -> Objective:

@@ -132,10 +132,11 @@ def penalty_of(method: Method) -> Penalty:
 
 
 def coverage_signals(penalty: Penalty, model: ModelData) -> tuple[str, ...]:
-    """The signals in which distance from the data is measured."""
-    everything = model.states + model.inputs
+    """The signals in which distance from the data is measured. Extra states have no fixed meaning, so none counts."""
+    everything = model.physics.states + model.inputs
     if penalty.coverage == "network":
-        return model.state_network.inputs or model.output_network.inputs or everything
+        seen = model.state_network.inputs or model.output_network.inputs
+        return tuple(name for name in seen if name in everything) or everything
     return chosen(None if penalty.coverage == "all" else penalty.coverage, everything, ("coverage",))
 
 

@@ -16,10 +16,14 @@ MAX_UNKNOWNS = 10_000
 
 
 def with_networks(physics: ModelData, network: Network, seed: int) -> ModelData:
-    """Untrained networks. Their inputs are standardised, and their outputs sized like a state's step or an output."""
-    inputs = chosen(network.inputs, physics.states + physics.inputs, ("network", "inputs"))
-    states = chosen(network.states, physics.states, ("network", "states"))
-    outputs = chosen(network.outputs, physics.outputs, ("network", "outputs"))
+    """Untrained networks. Their inputs are standardised, and their outputs sized like a state's step or an output.
+
+    They see and correct whatever extra states `physics` has been given.
+    """
+    prior, extra = physics.physics, physics.extra.names
+    inputs = chosen(network.inputs, prior.states + prior.inputs, ("network", "inputs")) + extra
+    states = chosen(network.states, prior.states, ("network", "states")) + extra
+    outputs = chosen(network.outputs, prior.outputs, ("network", "outputs"))
     if (len(inputs) + 1 + len(states + outputs)) * network.neurons > 100 * MAX_UNKNOWNS:
         raise _too_large((len(inputs) + 1 + len(states + outputs)) * network.neurons)
     scales, seen, rng = physics.scales, physics.positions(inputs), np.random.default_rng(seed)

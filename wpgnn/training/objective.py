@@ -76,11 +76,11 @@ class Objective:
 
     @cached_property
     def lower(self) -> Array:
-        return self._bounds("min", -np.inf)
+        return self._bounds[0]
 
     @cached_property
     def upper(self) -> Array:
-        return self._bounds("max", np.inf)
+        return self._bounds[1]
 
     @cached_property
     def shared_scale(self) -> slice:
@@ -135,10 +135,14 @@ class Objective:
         ends = self._engine.size + np.cumsum([0, *(len(block.record.estimated) for block in self._blocks)])
         return [slice(int(start), int(stop)) for start, stop in pairwise(ends)]
 
-    def _bounds(self, side: str, otherwise: float) -> Array:
-        physics, bounds = self.model.physics, np.full(self._own[-1].stop, otherwise)
-        bounds[: len(physics.fitted)] = [getattr(physics.parameters[name], side) for name in physics.fitted]
-        return bounds
+    @cached_property
+    def _bounds(self) -> Array:
+        """Two rows, the lower and the upper one."""
+        physics = self.model.physics
+        parameters = [(physics.parameters[name].min, physics.parameters[name].max) for name in physics.fitted]
+        weights = [(-np.inf, np.inf)] * (self._engine.size - len(parameters))
+        of_theta = np.array(parameters + weights).reshape(-1, 2).T
+        return np.hstack([of_theta, *(block.record.limits() for block in self.data)])
 
     def _weighted(self, runs: Sequence[Trajectory]) -> Sequence[Block]:
         blocks = self._blocks

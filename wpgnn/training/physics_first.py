@@ -12,10 +12,13 @@ from ..core.records import Series
 from ..core.scales import Scales
 from ..engine.engine import Engine
 from ..errors import InputError
+from ..solvers.least_squares import StopReason
 from ..solvers.levenberg_marquardt import minimize
 from .costs import data_objective
+from .criterion import Criterion
 from .journal import Journal
-from .stages import SENSOR_NOISE, free_run, observers, warm_started
+from .stages import SENSOR_NOISE, observers, ways
+from .step_size import step_size_advice
 
 ITERATIONS = 100
 ASTRAY = 10
@@ -27,29 +30,40 @@ class FittedPhysics:
     model: ModelData
     starts: list[Array]
     costs: list[float]
+    stop: StopReason = StopReason.CONVERGED
+    advice: Sequence[str] = ()
+    """Sentences for the user, about the parameters and the integration."""
 
 
 def fit_physics(
     prior: Physics,
     records: Sequence[Series],
-    scaling: str,
+    criterion: Criterion,
     iterations: int = ITERATIONS,
     journal: Journal | None = None,
 ) -> FittedPhysics:
     """Tries both with and without the warm start, which is cheap with so few parameters, and keeps the better."""
     starts = [record.x0 for record in records]
     model = _rescaled(ModelData(prior, prior.first_guess(), _rough_scales(prior, records), starts[0]), records, starts)
-    objective = data_objective(model, records, scaling)
+    objective = data_objective(model, records, criterion)
     vector = objective.vector(model.theta(), starts)
     if not len(vector):
-        return FittedPhysics(_with_misfit(model, records, starts), starts, [])
+        return _finished(model, records, starts, [])
     journal = journal or Journal()
     journal.note(objective, vector)
-    tries = [way(objective, vector, iterations, minimize, journal) for way in (free_run, warm_started)]
+    tries = [way(objective, vector, iterations, minimize, journal) for way in ways(criterion)]
     best = min(tries, key=lambda progress: progress.cost)
     starts = objective.initial_states(best.vector)
     model = _rescaled(replace(model.with_theta(objective.theta(best.vector)), x0=starts[0]), records, starts)
-    return FittedPhysics(_with_misfit(model, records, starts), starts, [cost for _, cost in best.history])
+    return _finished(model, records, starts, [cost for _, cost in best.history])
+
+
+def _finished(model: ModelData, records: Sequence[Series], starts: list[Array], costs: list[float]) -> FittedPhysics:
+    prior, first = model.physics, records[0]
+    # A fit can hide a coarse step by bending the parameters, so the first guess is looked at too.
+    points = ((model.fitted_values, first, starts[0]), (prior.first_guess(), first, first.x0))
+    advice = next(filter(None, (step_size_advice(prior, *point, model.scales.output) for point in points)), None)
+    return FittedPhysics(_with_misfit(model, records, starts), starts, costs, advice=[f"{advice}."] if advice else [])
 
 
 def _with_misfit(model: ModelData, records: Sequence[Series], starts: Sequence[Array]) -> ModelData:

@@ -9,11 +9,11 @@ import numpy as np
 from ..core.model import ModelData
 from ..core.physics import Physics
 from ..core.records import Series, bind
-from ..errors import InputError, suggestion
+from ..errors import InputError
 from ..inference.initial_state import estimate_initial_state
+from .criterion import Criterion
 from .journal import Journal
 from .physics_first import FittedPhysics, fit_physics
-from .step_size import step_size_advice
 from .surrogate import Surrogate, surrogate_advice, surrogate_records
 
 
@@ -23,7 +23,7 @@ class Problem:
 
     records: Sequence[Series]
     surrogate: Sequence[Series]
-    scaling: str
+    criterion: Criterion
     start: FittedPhysics
     advice: Sequence[str] = ()
 
@@ -33,32 +33,24 @@ class Problem:
         start: Physics | ModelData,
         data: Any,
         surrogate: Any = None,
-        scaling: str = "auto",
+        criterion: Criterion | None = None,
         journal: Journal | None = None,
     ) -> "Problem":
-        if scaling not in ("auto", "none"):
-            raise InputError(f"{scaling!r} is unknown; {suggestion(str(scaling), ['auto', 'none'])}", ("scaling",))
-        prior = start.physics if isinstance(start, ModelData) else start
+        criterion, prior = criterion or Criterion(), start.physics if isinstance(start, ModelData) else start
         records = training_records(data, prior)
         if isinstance(start, ModelData):
             starts = [estimate_initial_state(start, replace(record, warmup=len(record))) for record in records]
-            fitted = FittedPhysics(replace(start, x0=starts[0]), starts, [])
+            x0 = np.append(starts[0][: len(prior.states)], start.x0[len(prior.states) :])
+            fitted = FittedPhysics(replace(start, x0=x0), starts, [])
         else:
-            fitted = fit_physics(prior, records, scaling, journal=journal)
+            fitted = fit_physics(prior, records, criterion, journal=journal)
         recipe = Surrogate() if surrogate is None else surrogate
-        physics = fitted.model.without_networks()
-        # A fit can hide a coarse step by bending the parameters, so the first guess is looked at too.
-        points = (
-            (physics.fitted_values, records[0], fitted.starts[0]),
-            (prior.first_guess(), records[0], records[0].x0),
-        )
-        advice = next(filter(None, (step_size_advice(prior, *point, physics.scales.output) for point in points)), None)
         try:
-            runs = surrogate_records(recipe, physics, records)
+            runs = surrogate_records(recipe, fitted.model.without_networks(), records)
         except InputError as error:
-            raise InputError(f"{error.cause}. {advice}", error.key) if advice else error from None
-        remarks = [f"{text}." for text in (advice, surrogate_advice(recipe, runs, records)) if text]
-        return cls(records, runs, scaling, fitted, remarks)
+            raise InputError(" ".join([f"{error.cause}.", *fitted.advice]).rstrip("."), error.key) from None
+        remark = surrogate_advice(recipe, runs, records)
+        return cls(records, runs, criterion, fitted, [*fitted.advice, *([f"{remark}."] if remark else [])])
 
 
 def training_records(data: Any, prior: Physics) -> list[Series]:

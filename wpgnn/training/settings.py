@@ -9,6 +9,8 @@ from typing import Any, Literal
 from ..core.completion import ACTIVATIONS
 from ..errors import InputError, suggestion
 
+MAX_EXTRA_STATES = 50
+
 
 @dataclass(frozen=True, kw_only=True)
 class Network:
@@ -23,6 +25,8 @@ class Network:
         inputs: The names of the states and inputs that both networks see. By default all.
         states: The states that get a correction. By default all.
         outputs: The outputs that get a correction. By default none.
+        extra_states: The number of learned states after the prior's own, for lags, delays or hysteresis that it lacks.
+            The networks always see and correct them.
 
     Example:
         >>> network = wpgnn.Network(neurons=6, activation="tanh", outputs=["y"])
@@ -34,9 +38,13 @@ class Network:
     inputs: Sequence[str] | None = None
     states: Sequence[str] | None = None
     outputs: Sequence[str] = ()
+    extra_states: int = 0
 
     def __post_init__(self) -> None:
         check_count(self, "neurons")
+        check_count(self, "extra_states")
+        if self.extra_states > MAX_EXTRA_STATES:
+            raise InputError(f"expected at most {MAX_EXTRA_STATES}; found {self.extra_states:,}", ("extra_states",))
         check_choice(self, "activation", ACTIVATIONS)
         for name in ("inputs", "states", "outputs"):
             if getattr(self, name) is not None or name == "outputs":
@@ -56,6 +64,9 @@ class Training:
         optimizer: `"lm"` (Levenberg-Marquardt), which is nearly always the best, `"adam"` or `"lbfgs"`. The last two
             need PyTorch.
         learning_rate: Adam's step size. The other optimisers choose their own.
+        parameters: With `"joint"`, the physical parameters are trained on together with the networks, which can take
+            their meaning away. With `"held"` they stay as the fit of the physics alone found them.
+        loss: `"squared"`, or `"huber"` for data with spikes. Huber's threshold follows the size of the other errors.
 
     Example:
         >>> result = wpgnn.fit(prior, record, training=wpgnn.Training(iterations=50, weight_decay=1e-5))
@@ -66,6 +77,8 @@ class Training:
     warm_start: Literal["observer", "none"] = "observer"
     optimizer: Literal["lm", "adam", "lbfgs"] = "lm"
     learning_rate: float = 0.01
+    parameters: Literal["joint", "held"] = "joint"
+    loss: Literal["squared", "huber"] = "squared"
 
     def __post_init__(self) -> None:
         check_count(self, "iterations")
@@ -73,6 +86,8 @@ class Training:
         check_number(self, "learning_rate", positive=True)
         check_choice(self, "warm_start", ("observer", "none"))
         check_choice(self, "optimizer", ("lm", "adam", "lbfgs"))
+        check_choice(self, "parameters", ("joint", "held"))
+        check_choice(self, "loss", ("squared", "huber"))
 
 
 def check_number(settings: Any, name: str, positive: bool = False) -> None:

@@ -1,6 +1,6 @@
 """The observer warm start, and then the free run."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from ..core.records import Series
 from ..engine.engine import Engine
 from ..engine.rollout import Observer
 from ..solvers.least_squares import Minimizer, StopReason
+from .criterion import Criterion
 from .journal import Journal
 from .objective import Objective
 
@@ -27,6 +28,15 @@ class Progress(NamedTuple):
     history: list[tuple[str, float]]  # each iteration's stage and cost
     cost: float
     stop: StopReason
+
+
+Way = Callable[[Objective, Array, int, Minimizer, Journal], Progress]
+"""A sequence of stages: `(objective, vector, iterations, minimize, journal)`."""
+
+
+def ways(criterion: Criterion) -> list[Way]:
+    """The ways to minimise a criterion. The first has no warm start, and the last has one."""
+    return [free_run, warm_started]
 
 
 def free_run(objective: Objective, vector: Array, iterations: int, minimize: Minimizer, journal: Journal) -> Progress:

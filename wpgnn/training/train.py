@@ -3,22 +3,26 @@
 import functools
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..arrays import Array
 from ..core.json_file import plain
 from ..core.model import ModelData
 from ..errors import require
+from ..inference.initial_state import with_extra_states
 from ..solvers import levenberg_marquardt
 from ..solvers.least_squares import Minimizer, StopReason
 from .annotation import annotated
 from .costs import data_objective, penalised
 from .flat_settings import flatten
 from .journal import Journal
+from .lags import with_lags
 from .methods import Method, penalty_of
 from .networks import check_size, with_networks
-from .physics_first import fit_physics
+from .physics_first import ITERATIONS, fit_physics
 from .problem import Problem
 from .settings import Network, Training
-from .stages import free_run, warm_started
+from .stages import ways
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,23 +45,37 @@ def train(
 ) -> Trained:
     """Physics first, then the warm start, then the free run. With no `network`, go on from the problem's model."""
     journal, start, penalty = journal or Journal(), problem.start, penalty_of(method)
-    if len(start.costs) > training.iterations // 3:
-        start = fit_physics(start.model.physics, problem.records, problem.scaling, training.iterations // 3)
-    model = with_networks(start.model, network, seed) if network else start.model
-    check_size(model, problem.records)
-    objective = data_objective(model, problem.records, problem.scaling)
-    objective = penalised(objective, penalty, problem.surrogate, problem.scaling)
+    criterion = replace(problem.criterion, loss=training.loss)
+    if len(start.costs) > training.iterations // 3 or (network and criterion != problem.criterion):
+        start = fit_physics(start.model.physics, problem.records, criterion, min(training.iterations // 3, ITERATIONS))
+    model = start.model
+    if network:
+        model = with_networks(with_lags(model, problem.records, start.starts, network.extra_states), network, seed)
+    records = [with_extra_states(model, record) for record in problem.records]
+    starts = [np.append(x0, record.x0[len(x0) :]) for x0, record in zip(start.starts, records, strict=True)]
+    check_size(model, records)
+    trainee = _with_parameters_held(model) if training.parameters == "held" else model
+    surrogate = [with_extra_states(model, record) for record in problem.surrogate]
+    objective = penalised(data_objective(trainee, records, criterion), penalty, surrogate, criterion.scaling)
     objective = replace(objective, weight_decay=training.weight_decay)
-    vector, physics_history = objective.vector(model.theta(), start.starts), [("physics", cost) for cost in start.costs]
+    vector, physics_history = objective.vector(trainee.theta(), starts), [("physics", cost) for cost in start.costs]
     journal.history[:] = physics_history
     journal.note(objective, vector)
-    stages = warm_started if network and training.warm_start == "observer" else free_run
+    stages = ways(criterion)[-1 if network and training.warm_start == "observer" else 0]
     progress = stages(objective, vector, training.iterations - len(start.costs), _minimizer(training), journal)
 
-    starts, model = objective.initial_states(progress.vector), model.with_theta(objective.theta(progress.vector))
-    model = annotated(model, problem.records, starts, penalty, problem.scaling)
-    model.info["settings"] = plain(flatten(method, network, training) | {"scaling": problem.scaling, "seed": seed})
+    starts, theta = objective.initial_states(progress.vector), objective.theta(progress.vector)
+    model = model.with_theta(np.append(model.fitted_values, theta) if training.parameters == "held" else theta)
+    model = annotated(model, problem.records, starts, penalty, criterion)
+    model.info["settings"] = plain(flatten(method, network, training) | {"scaling": criterion.scaling, "seed": seed})
     return Trained(model, physics_history + progress.history, progress.stop, starts)
+
+
+def _with_parameters_held(model: ModelData) -> ModelData:
+    """As constants of the equations, which also spares their derivatives."""
+    if not model.physics.fitted:
+        return model
+    return replace(model, physics=model.physics.changed(parameters=model.parameters), fitted_values=np.zeros(0))
 
 
 def _minimizer(training: Training) -> Minimizer:

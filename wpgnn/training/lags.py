@@ -1,0 +1,147 @@
+"""Which lags the extra states start as: those that best explain what the physics leaves unexplained."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, typical_size
+from ..core.completion import Completion
+from ..core.extra_states import ExtraStates
+from ..core.model import ModelData
+from ..core.records import Series
+from ..engine.engine import FREE_RUN, Engine
+from ..engine.rollout import Observer
+from ..inference.initial_state import with_extra_states
+from .costs import data_objective
+from .stages import SENSOR_NOISE, observers
+
+MOST_SOURCES = 12
+MOST_TARGETS = 4
+MOST_SAMPLES = 20_000
+RIDGE = 1e-6
+SLOWER_MUST_GAIN = 1.25
+"""A lag's gain is divided by this for each step toward slower, since slow lags fit chance drifts more easily."""
+
+
+class Lag(NamedTuple):
+    source: str
+    time_constant: float  # in samples
+
+
+def with_lags(physics: ModelData, records: Sequence[Series], starts: Sequence[Array], count: int) -> ModelData:
+    """The fitted physics with `count` extra states, which do not act on it yet.
+
+    They are chosen one at a time, so a smaller number gives the first of a larger one. A candidate is a lag of an
+    input, of a state, or of a lag already chosen, which builds the chains that stand for delays.
+    """
+    if not count:
+        return physics
+    records = _shortened(records, starts)
+    runs = _runs(physics, records)
+    constants = [1.0]
+    while constants[-1] * 4 * 8 <= max(map(len, records)):
+        constants.append(constants[-1] * 4)
+    chosen: list[Lag] = []
+    while len(chosen) < count:
+        signals = [*physics.inputs, *physics.states][:MOST_SOURCES]
+        sources = [*_names(physics, len(chosen))[::-1][:2], *signals]
+        candidates = [lag for tau in constants for source in sources if (lag := Lag(source, tau)) not in chosen]
+        gains = _gains(_extended(physics, [*chosen, *candidates], records, runs), records, len(candidates))
+        handicap = SLOWER_MUST_GAIN ** np.array([constants.index(lag.time_constant) for lag in candidates])
+        chosen.append(candidates[int(np.argmax(gains / handicap))])
+    return _extended(physics, chosen, records, runs)
+
+
+def _shortened(records: Sequence[Series], starts: Sequence[Array]) -> list[Series]:
+    kept = max(MOST_SAMPLES // len(records), 100)
+    return [
+        replace(record, u=record.u[:kept], y=record.y[:kept], x0=x0, warmup=min(record.warmup, kept))
+        for record, x0 in zip(records, starts, strict=True)
+    ]
+
+
+def _observers(model: ModelData, records: Sequence[Series]) -> list[Observer] | None:
+    """A loose observer, where the free run would tell nothing."""
+    if model.misfit < 1 and not model.horizon:
+        return None
+    return observers(model, records, [record.x0 for record in records], SENSOR_NOISE[-1])
+
+
+def _runs(physics: ModelData, records: Sequence[Series]) -> list[Array]:
+    """`(x, u)` along each record."""
+    engine, gains = Engine(physics), _observers(physics, records)
+    states = [
+        engine.run(physics.theta(), record.x0, record.u, gains[i] if gains else FREE_RUN)[0].x
+        for i, record in enumerate(records)
+    ]
+    finite = [np.where(np.isfinite(x), x, physics.scales.mean[: x.shape[1]]) for x in states]
+    return [np.hstack([x, record.u]) for x, record in zip(finite, records, strict=True)]
+
+
+def _names(physics: ModelData, count: int) -> list[str]:
+    taken = {*physics.states, *physics.inputs, *physics.outputs, *physics.physics.parameters}
+    names = [f"extra_{number}" for number in range(1, count + 1)]
+    while taken.intersection(names):
+        names = [f"{name}_" if name in taken else name for name in names]
+    return names
+
+
+def _extended(physics: ModelData, lags: Sequence[Lag], records: Sequence[Series], runs: Sequence[Array]) -> ModelData:
+    """With these lags as extra states, each standardised along the runs."""
+    from scipy.signal import lfilter
+
+    names, rows = _names(physics, len(lags)), []
+    signals = {name: [run[:, i] for run in runs] for i, name in enumerate(physics.states + physics.inputs)}
+    for name, (source, time_constant) in zip(names, lags, strict=True):
+        pole = np.exp(-1 / time_constant)
+        lagged = [x[0] + lfilter([0, 1 - pole], [1, -pole], x - x[0]) for x in signals[source]]
+        mean, size = np.concatenate(lagged).mean(), typical_size(np.concatenate(lagged)[:, None])[0]
+        signals[name] = [(values - mean) / size for values in lagged]
+        step = np.sqrt(np.mean(np.concatenate([np.diff(values, prepend=values[0]) for values in signals[name]]) ** 2))
+        rows.append((pole, (1 - pole) / size, -(1 - pole) * mean / size, step if step > 1e-9 else 1 - pole))
+    pole, gain, offset, steps = (np.array(column) for column in zip(*rows, strict=True))
+    extra = ExtraStates(tuple(names), tuple(lag.source for lag in lags), pole, gain, offset)
+    x0 = np.append(physics.x0, [signals[name][0][0] for name in names])
+    return replace(physics, extra=extra, scales=physics.scales.with_more_states(steps), x0=x0, noise=None)
+
+
+def _gains(model: ModelData, records: Sequence[Series], candidates: int) -> Array:
+    """How far one Gauss-Newton step lowers the cost if a linear correction may use each of the last extra states.
+
+    The correction acts on states and outputs, and has all other signals and the physical parameters to work with
+    already, so a candidate is credited only with what they cannot do.
+    """
+    own, signals = model.physics.states, model.states + model.inputs
+    scales, rng = model.scales, np.random.default_rng(0)
+    f, g = (
+        Completion.untrained(signals, names[:MOST_TARGETS], "tanh", 0, (scales.mean, scales.std, sizes), rng)
+        for names, sizes in (
+            (own, scales.step[: len(own)][:MOST_TARGETS]),
+            (model.outputs, scales.output[:MOST_TARGETS]),
+        )
+    )
+    linear = replace(model, state_network=f, output_network=g)
+    extended = [replace(with_extra_states(model, record), estimated=record.estimated) for record in records]
+    objective = data_objective(linear, extended)
+    if gains := _observers(model, extended):
+        objective = objective.observed(gains)
+    point = objective.evaluate(objective.vector(linear.theta(), [record.x0 for record in extended]))
+    if not np.isfinite(point.cost):
+        return np.zeros(candidates)
+    _, gradient, lower, _ = objective.linearize(point)
+    if not np.isfinite(lower).all():
+        return np.zeros(candidates)
+    size = np.sqrt(np.where(lower.diagonal() > 0, lower.diagonal(), 1.0))
+    hessian = (np.tril(lower) + np.tril(lower, -1).T) / np.outer(size, size) + RIDGE * np.eye(len(size))
+    gradient = gradient / size
+
+    # Each target has a row of weights, one for each signal and then a constant.
+    rows = len(model.fitted_values) + (len(signals) + 1) * np.arange(len(f.targets) + len(g.targets))
+    columns = [rows + position for position in range(len(model.states) - candidates, len(model.states))]
+    rest = np.setdiff1d(np.arange(len(size)), columns)
+    explained = np.linalg.solve(hessian[np.ix_(rest, rest)], hessian[rest])
+    left, pull = hessian - hessian[:, rest] @ explained, gradient - explained.T @ gradient[rest]
+    gains_found: Array = np.array([pull[own] @ np.linalg.solve(left[np.ix_(own, own)], pull[own]) for own in columns])
+    return (gains_found / (point.cost or 1.0)).round(6)  # so that rounding never decides
