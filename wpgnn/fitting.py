@@ -24,6 +24,7 @@ from .training.train import train
 _ADVICE = {
     StopReason.CONVERGED: "the cost stopped falling",
     StopReason.ITERATION_LIMIT: "the cost was still falling; raise Training(iterations=…) for a closer fit",
+    StopReason.NO_STEP: "no step lowered the cost, so the run is chaotic or jumps; smooth the prior, or set a horizon",
     StopReason.STALLED: "the sensitivities overflowed, so the run is unstable or chaotic; train on shorter records",
     StopReason.DIVERGED: "no finite free run was found; check the prior, or cut the records shorter",
     StopReason.TIME_LIMIT: "the fit ran out of time",

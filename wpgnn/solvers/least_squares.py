@@ -13,6 +13,7 @@ class StopReason(StrEnum):
     Attributes:
         CONVERGED: The cost stopped falling.
         ITERATION_LIMIT: The cost was still falling when the iterations ran out.
+        NO_STEP: No step lowered the cost, although its slope promised that one would. The model is as it began.
         STALLED: The sensitivities overflowed, as they do when a long free run is unstable or chaotic.
         DIVERGED: No finite run was found to start from.
         TIME_LIMIT: The time ran out.
@@ -25,6 +26,7 @@ class StopReason(StrEnum):
 
     CONVERGED = "converged"
     ITERATION_LIMIT = "iteration limit"
+    NO_STEP = "no step"
     STALLED = "stalled"
     DIVERGED = "diverged"
     TIME_LIMIT = "time limit"

@@ -9,6 +9,10 @@ from .least_squares import LeastSquares, Outcome, StopReason, Watcher
 FIRST_DAMPING = 1e-2
 MOST_DAMPING = 1e12
 WINDOW = 10
+NEGLIGIBLE, PROMISING = 1e-4, 1e-3
+"""A run is stuck if it gains less than the first share of the cost, where its first step promised the second."""
+EXACT = 1e-24
+"""Below this cost, what is left is rounding."""
 
 
 def minimize(
@@ -25,7 +29,12 @@ def minimize(
     if not np.isfinite(cost):
         return Outcome(vector, costs, np.inf, StopReason.DIVERGED)
     factor, step, scale = aligned_zeros(len(vector) + 1, len(vector)), np.zeros_like(vector), np.zeros_like(vector)
-    damping, gains = FIRST_DAMPING, []
+    damping, gains, promised = FIRST_DAMPING, [], 0.0
+
+    def at_rest() -> Outcome:
+        stuck = sum(gains) < NEGLIGIBLE and promised > PROMISING and cost > EXACT
+        return Outcome(vector, costs, cost, StopReason.NO_STEP if stuck else StopReason.CONVERGED)
+
     for _ in range(iterations):
         cost, gradient, hessian, _ = here = problem.linearize(point)
         if not np.isfinite(hessian.trace()):
@@ -35,14 +44,15 @@ def minimize(
         diagonal, growth = np.where(held, np.inf, scale), 2.0
         while True:
             if solve_damped(hessian, damping * diagonal, gradient, factor, step):
+                predicted = float((step * (damping * scale * step - gradient)).sum())
+                promised = promised or predicted / (cost or 1.0)
                 del point  # On long records, two sets of rollouts at once would set the peak memory.
                 point = problem.trial(np.minimum(np.maximum(vector + step, lower), upper), here)
                 if point.cost < cost:
                     break
             damping, growth = damping * growth, growth * 2
             if damping > MOST_DAMPING:
-                return Outcome(vector, costs, cost, StopReason.CONVERGED)
-        predicted = float((step * (damping * scale * step - gradient)).sum())
+                return at_rest()
         agreement = min((cost - point.cost) / predicted, 1.0) if predicted > 0 else 1.0
         damping = max(damping * max(1 / 3, 1 - (2 * agreement - 1) ** 3), 1e-15)
         gains.append(1 - point.cost / cost)
@@ -51,7 +61,7 @@ def minimize(
         if watcher and watcher(vector, cost):
             return Outcome(vector, costs, cost, StopReason.TIME_LIMIT)
         if (len(gains) >= WINDOW and sum(gains[-WINDOW:]) < tolerance) or max(gains[-2:]) < 1e-12:
-            return Outcome(vector, costs, cost, StopReason.CONVERGED)
+            return at_rest()
     return Outcome(vector, costs, cost, StopReason.ITERATION_LIMIT)
 
 

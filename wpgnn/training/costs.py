@@ -14,6 +14,7 @@ from ..engine.sensitivity import Residuals, output_residuals
 from .criterion import Criterion
 from .methods import Penalty, coverage_signals, coverage_weights
 from .objective import Block, Objective
+from .restarts import observer_of
 from .robust import with_huber_loss
 
 _PLAIN = Criterion()
@@ -40,7 +41,7 @@ def penalised(objective: Objective, penalty: Penalty, surrogate: Sequence[Series
         return objective
     no_target, no_weights = np.zeros((0, 0)), np.zeros(0)
     blocks = [
-        Block(record, Residuals(record.y if penalty.imitate else no_target, y_gain[None], no_weights, f_gain, g_gain))
+        Block(record, Residuals(record.y if penalty.imitate else no_target, y_gain[None], no_weights, f_gain, g_gain), observer_of(record))
         for record in surrogate
     ]
     signals = model.positions(coverage_signals(penalty, model))

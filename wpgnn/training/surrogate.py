@@ -11,6 +11,7 @@ from ..core.model import ModelData
 from ..core.records import Series, bind
 from ..engine.engine import Engine
 from ..errors import InputError, chosen
+from .restarts import calmed
 from .settings import check_count
 
 WIDENING = 0.5
@@ -61,7 +62,7 @@ def surrogate_records(given: Any, physics: ModelData, records: Sequence[Series])
     if isinstance(given, list) and not given:
         raise InputError("the list is empty", ("surrogate",))
     if isinstance(given, Surrogate):
-        return _generated(given, physics, records)
+        return [calmed(physics, run) for run in _generated(given, physics, records)]
     runs = []
     for record in given if isinstance(given, list) and not np.isscalar(given[0]) else [given]:
         data = bind(record, physics.physics)
@@ -74,7 +75,7 @@ def surrogate_records(given: Any, physics: ModelData, records: Sequence[Series])
                 f"the prior itself blows up at sample {reached} of the surrogate input; use a milder one",
                 ("surrogate",),
             )
-        runs.append(Series(data.u, run.y, x0))
+        runs.append(calmed(physics, Series(data.u, run.y, x0)))
     return runs
 
 

@@ -1,6 +1,7 @@
 """One fit: a pure function of the problem, the settings and the seed."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,8 +22,14 @@ from .methods import Method, penalty_of
 from .networks import check_size, with_networks
 from .physics_first import ITERATIONS, fit_physics
 from .problem import Problem
+from .objective import Objective
+from .restarts import restarted_often
+from ..core.records import Series
 from .settings import Network, Training
 from .stages import ways
+
+_BLOCKED = (StopReason.NO_STEP, StopReason.STALLED, StopReason.DIVERGED)
+MOVED = 0.999
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,20 +62,34 @@ def train(
     starts = [np.append(x0, record.x0[len(x0) :]) for x0, record in zip(start.starts, records, strict=True)]
     check_size(model, records)
     trainee = _with_parameters_held(model) if training.parameters == "held" else model
-    surrogate = [with_extra_states(model, record) for record in problem.surrogate]
-    objective = penalised(data_objective(trainee, records, criterion), penalty, surrogate, criterion.scaling)
-    objective = replace(objective, weight_decay=training.weight_decay)
-    vector, physics_history = objective.vector(trainee.theta(), starts), [("physics", cost) for cost in start.costs]
-    journal.history[:] = physics_history
-    journal.note(objective, vector)
     stages = ways(criterion)[-1 if network and training.warm_start == "observer" else 0]
-    progress = stages(objective, vector, training.iterations - len(start.costs), _minimizer(training), journal)
+    history = [("physics", cost) for cost in start.costs]
+    journal.history[:] = history
+
+    def cost_with(surrogate: Sequence[Series]) -> Objective:
+        runs = [with_extra_states(model, record) for record in surrogate]
+        objective = penalised(data_objective(trainee, records, criterion), penalty, runs, criterion.scaling)
+        return replace(objective, weight_decay=training.weight_decay)
+
+    objective = cost_with(problem.surrogate)
+    first = objective.vector(trainee.theta(), starts)
+    journal.note(objective, first)
+    progress = stages(objective, first, training.iterations - len(history), _minimizer(training), journal)
+    history += progress.history
+    if objective.penalty and progress.stop in _BLOCKED:
+        objective = cost_with([restarted_often(problem.start.model.without_networks(), r) for r in problem.surrogate])
+        vector = first if progress.stop == StopReason.DIVERGED else progress.vector
+        progress = stages(objective, vector, training.iterations - len(history), _minimizer(training), journal)
+        history += progress.history
+    stop = progress.stop
+    if stop == StopReason.NO_STEP and progress.cost < MOVED * objective.evaluate(first).cost:
+        stop = StopReason.CONVERGED  # Only the last stage found no step, as happens at a minimum on a kink.
 
     starts, theta = objective.initial_states(progress.vector), objective.theta(progress.vector)
     model = model.with_theta(np.append(model.fitted_values, theta) if training.parameters == "held" else theta)
     model = annotated(model, problem.records, starts, penalty, criterion)
     model.info["settings"] = plain(flatten(method, network, training) | {"scaling": criterion.scaling, "seed": seed})
-    return Trained(model, physics_history + progress.history, progress.stop, starts)
+    return Trained(model, history, stop, starts)
 
 
 def _with_parameters_held(model: ModelData) -> ModelData:
