@@ -1,7 +1,7 @@
 """A measured record as arrays of inputs and outputs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +27,8 @@ class Measured:
     """All that was understood, skipped or done."""
     sources: dict[str, str]
     """For each signal that was found, "file: column"."""
+    warnings: list[str] = field(default_factory=list)
+    """What looks wrong in the data and would mislead a fit. Each names its file, and the key that mends it."""
 
 
 def read_record(
