@@ -1,6 +1,7 @@
 """Text files, in whatever encoding they were saved."""
 
 import codecs
+import re
 import stat
 from pathlib import Path
 
@@ -8,6 +9,10 @@ from wpgnn.errors import InputError, suggestion
 
 MAX_BYTES = 1_000_000_000
 MEMORY_PER_BYTE = 8
+GUESSED = "Not UTF-8, so read as Windows-1252; accented names may be wrong."
+"""The note on a file whose encoding is not known."""
+_HEAD = 4096
+_SAVE = "save it as UTF-8"
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = {
@@ -51,27 +56,51 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, str | None]
 
     A byte-order mark overrules `encoding`. Without either, what is not Unicode is read as Windows-1252.
     """
-    text, note = _decode(path, read_bytes(path), encoding)
+    raw = read_bytes(path)
+    if _is_binary(raw) and not (encoding and _reads_as_text(raw, encoding)):
+        raise InputError(f"{path}: is a binary file of a format that wpgnn does not read; save or export it as text")
+    text, note = _decode(path, raw, encoding)
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
-    if text.count("\x00", 0, 4096) > len(text[:4096]) / 100:
-        raise InputError(f"{path}: is not text, or not in the encoding that was tried; name that with `encoding`")
+    if not _is_text(text):
+        raise InputError(f"{path}: is not text in the encoding {encoding}; check `encoding`, or leave it out")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text, note
 
 
+def _is_binary(raw: bytes) -> bool:
+    marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    return not _reads_as_text(raw, marked or _wide_encoding(raw[:_HEAD]) or "latin-1")
+
+
+def _reads_as_text(raw: bytes, encoding: str) -> bool:
+    try:
+        # A logger that sets aside its file in advance leaves zeros at the end.
+        return _is_text(raw[: 4 * _HEAD].decode(encoding, "replace").rstrip("\x00"))
+    except (LookupError, ValueError):
+        return False
+
+
+def _is_text(text: str) -> bool:
+    """Devices put a few kinds of control character into their logs, but not most kinds, and hardly any zeros."""
+    head = text[:_HEAD]
+    controls = re.findall(r"[\x00-\x08\x0e-\x1f]", head)
+    return head.count("\x00") <= len(head) / 100 and (len(set(controls)) < 12 or len(controls) < len(head) / 20)
+
+
 def _decode(path: Path, raw: bytes, encoding: str | None) -> tuple[str, str | None]:
     for mark, marked in _MARKS.items():
         if raw.startswith(mark):
-            return _decode_as(path, raw, marked), f"Read as {marked} with a byte-order mark."
-    if encoding := encoding or _wide_encoding(raw[:4096]):
-        text = _decode_as(path, raw, encoding)
+            return _decode_as(path, raw, marked, _SAVE), f"Read as {marked} with a byte-order mark."
+    advice = "check `encoding`, or save it as UTF-8" if encoding else _SAVE
+    if encoding := encoding or _wide_encoding(raw[:_HEAD]):
+        text = _decode_as(path, raw, encoding, advice)
         return text, None if codecs.lookup(encoding).name == "utf-8" else f"Read as {encoding}."
     try:
         return raw.decode("utf-8"), None
     except UnicodeDecodeError:
         # Digits and delimiters are the same in every legacy code page, so only names can come out wrong.
-        return raw.decode("cp1252", "replace"), "Not UTF-8, so read as Windows-1252; accented names may be wrong."
+        return raw.decode("cp1252", "replace"), GUESSED
 
 
 def _wide_encoding(head: bytes) -> str | None:
@@ -79,12 +108,12 @@ def _wide_encoding(head: bytes) -> str | None:
     return _ZERO_BYTES.get(tuple(i for i in range(4) if head[i::4].count(0) > 0.3 * len(head[i::4])))
 
 
-def _decode_as(path: Path, raw: bytes, encoding: str) -> str:
+def _decode_as(path: Path, raw: bytes, encoding: str, advice: str) -> str:
     try:
         return raw.decode(encoding)
     except UnicodeDecodeError as error:
         line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
-        raise InputError(f"{path}, line {line}: is not valid {encoding}; check `encoding`, or save as UTF-8") from None
+        raise InputError(f"{path}, line {line}: is not valid {encoding}; {advice}") from None
     except (LookupError, ValueError):
         raise InputError(f"{path}: `encoding: {encoding}` is unknown; try utf-8, cp1252 or shift_jis") from None
 

@@ -11,14 +11,21 @@ from .timing import Clock, unit_hint
 
 MAX_SAMPLES = 20_000_000
 MAX_UPSAMPLING = 50
+SPARSE = 1.5
+"""An output whose median step is longer than this many `dt` is not interpolated."""
 LONG_GAP = 3.5
 """A gap is long from this many usual steps on; a usual step is the signal's median one, or `dt` if that is longer."""
 
 
-def common_grid(clocks: list[Clock], dt: float, signals: int, notes: list[str]) -> tuple[int, list[np.ndarray]]:
-    """The length of the grid over the time that all clocks cover, and the positions of each clock's rows."""
+def common_grid(
+    clocks: list[Clock], dt: float, signals: int, *, earliest: float
+) -> tuple[int, list[np.ndarray], list[str]]:
+    """The length of the grid over the time that all clocks cover, the positions of each clock's rows, and notes.
+
+    The grid starts no sooner than `earliest`, counted from the first clock's origin.
+    """
     times = [clock.since(clocks[0]) for clock in clocks]
-    start, stop = max(t[0] for t in times), min(t[-1] for t in times)
+    start, stop = max(earliest, *(t[0] for t in times)), min(t[-1] for t in times)
     path = clocks[0].table.path
     if stop < start:
         spans = "; ".join(
@@ -43,7 +50,7 @@ def common_grid(clocks: list[Clock], dt: float, signals: int, notes: list[str]) 
             f"{path}: resampling at `dt` {dt:.6g} would make {length:.0f} samples of {len(times[0])} rows, more than "
             f"{MAX_UPSAMPLING} a row. " + (unit_hint(step, dt).split(";")[0] or "Check `time_unit`, `dt` and `rows`")
         )
-    notes.append(f"Resampled to {length:.0f} samples of step {dt:.6g}: inputs held, outputs interpolated.")
+    notes = [f"Resampled to {length:.0f} samples of step {dt:.6g}: inputs held, frequent outputs interpolated."]
     positions = []
     for clock, t in zip(clocks, times, strict=True):
         exact = (t - start) / dt
@@ -55,7 +62,7 @@ def common_grid(clocks: list[Clock], dt: float, signals: int, notes: list[str]) 
             notes.append(f"{name}: {repeats} rows repeat a time; the last input and the mean output are used.")
         if outside := np.sum((t < start - slack * dt) | (t > stop + slack * dt)):
             notes.append(f"{name}: {outside} rows lie outside the time that all signals share.")
-    return int(length), positions
+    return int(length), positions, notes
 
 
 def hold(positions: np.ndarray, values: np.ndarray, length: int) -> np.ndarray:
@@ -72,16 +79,27 @@ def hold(positions: np.ndarray, values: np.ndarray, length: int) -> np.ndarray:
 
 def interpolate(positions: np.ndarray, values: np.ndarray, length: int) -> np.ndarray:
     """An output, linear between its samples, and NaN beyond them and inside long gaps."""
-    known = ~np.isnan(values)
-    if not known.any():
-        return np.full(length, np.nan)
-    at, group = np.unique(positions[known], return_inverse=True)
+    at, group = np.unique(positions, return_inverse=True)
     grid = np.arange(float(length))
-    result = np.interp(grid, at, np.bincount(group, values[known]) / np.bincount(group), left=np.nan, right=np.nan)
+    result = np.interp(grid, at, np.bincount(group, values) / np.bincount(group), left=np.nan, right=np.nan)
     before = np.maximum(np.searchsorted(at, grid, side="right") - 1, 0)
     after = np.minimum(np.searchsorted(at, grid), len(at) - 1)
     result[at[after] - at[before] > long_gap(at)] = np.nan
     return result
+
+
+def is_sparse(positions: np.ndarray) -> bool:
+    """Whether an output is measured so seldom that lines between its samples would invent most of the result."""
+    steps = np.diff(np.unique(positions))
+    return not len(steps) or float(np.median(steps)) > SPARSE + 1e-6
+
+
+def nearest(positions: np.ndarray, values: np.ndarray, length: int) -> np.ndarray:
+    """An output at the grid points nearest to its samples, and NaN at all others."""
+    inside = (positions >= -0.5) & (positions < length - 0.5)
+    points = np.floor(positions[inside] + 0.5).astype(int)
+    counts = np.bincount(points, minlength=length)
+    return np.bincount(points, values[inside], length) / np.where(counts, counts, np.nan)
 
 
 def long_gap(positions: np.ndarray) -> float:

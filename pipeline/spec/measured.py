@@ -3,7 +3,10 @@
 from typing import Annotated, Any, Literal
 
 from pydantic import (
+    BeforeValidator,
     Field,
+    StrictBool,
+    StrictFloat,
     StrictInt,
     StrictStr,
     ValidationError,
@@ -18,6 +21,10 @@ from .base import Section
 Index = Annotated[StrictInt, Field(ge=0)]
 ColumnKey = StrictStr | Index
 TimeKey = ColumnKey | tuple[ColumnKey, ColumnKey]
+Codes = Annotated[
+    tuple[StrictFloat | StrictStr, ...],
+    BeforeValidator(lambda codes: codes if isinstance(codes, list | tuple) else [codes]),
+]
 
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
@@ -28,6 +35,8 @@ _EXPECTED = {
     "sheet": "a sheet's name or its zero-based index",
     "header": "the number of the line that holds the names, counted from 1, or false",
     "rows": "[start, stop], each a whole number or null",
+    "where": "{COLUMN: VALUE}, with a column's name or zero-based index, and a text or a number",
+    "missing": "a list of numbers or texts, such as [-127, Bad]",
 }
 
 
@@ -50,6 +59,8 @@ class Reading(Section):
     """The decimal mark. The other mark may then group thousands. Default: detected."""
     encoding: str | None = None
     """The encoding of a text file that has no byte-order mark, such as cp1251. Default: detected."""
+    where: dict[ColumnKey, StrictStr | StrictBool | StrictInt | StrictFloat] | None = None
+    """{COLUMN: VALUE}: only the rows that match, for a file with one row for each tag. It acts before `rows`."""
 
     @field_validator(*_EXPECTED, mode="wrap", check_fields=False)
     @classmethod
@@ -76,6 +87,10 @@ class ColumnSource(Reading):
     """The signal is `scale` × column + `offset`."""
     offset: float = 0.0
     """Added after scaling."""
+    missing: Codes | None = None
+    """Codes that mean no measurement in this column. Default: the record's."""
+    unwrap: Annotated[float, Field(gt=0, strict=True)] | None = None
+    """The period of an angle that wraps, such as 360, in the column's own unit."""
 
 
 def _one_source(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
@@ -86,7 +101,7 @@ def _one_source(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
         return handler(value)
     except ValidationError:
         raise ValueError(
-            f"expected a column's name, its zero-based index or {{column, file, scale, offset}}, not {value!r}; "
+            f"expected a column's name, its zero-based index or {{column, file, scale, …}}, not {value!r}; "
             "put a name that looks like a number in quotes"
         ) from None
 
@@ -97,11 +112,13 @@ class MeasuredRecord(Reading):
     file: Annotated[str, Field(min_length=1)]
     """The file, relative to `data.root`: CSV, TSV, whitespace text, xlsx, Parquet, .npz or .mat."""
     columns: dict[str, Annotated[ColumnSource | ColumnKey, WrapValidator(_one_source)]] = Field(default_factory=dict)
-    """For each signal a column name, a zero-based index, or {column, file, scale, offset}. Default: its own name."""
+    """For each signal a column name, a zero-based index, or {column, file, scale, …}. Default: its own name."""
     rows: tuple[StrictInt | None, StrictInt | None] | None = None
     """[start, stop], a Python slice of the file's data rows, taken before any resampling."""
     resample: bool = False
     """Bring the signals onto a grid of step `dt`, where `time` has gaps, repeats or another rate."""
+    missing: Codes = ()
+    """Codes that mean no measurement, such as [-127], as the file has them."""
     warmup: Annotated[int, Field(ge=0)] | None = None
     """The first n outputs may be used to estimate the initial state, and are not scored."""
     name: str | None = None

@@ -22,16 +22,23 @@ def check_archive(path: Path) -> None:
 
 def table_of(path: Path, variables: Mapping[str, Any], unread: str = "") -> Table:
     """Every vector under its path: `run.time`, `cell[0]`, `matrix[:,2]`. `unread` says what was left out."""
-    arrays = [found for name, value in variables.items() for found in _walk(name, value)]
-    columns = [
-        Column(name=name, size=len(vector), cells=partial(np.asarray, vector), aliases=_tails(name))
-        for array_name, array in arrays
-        for name, vector in _vectors(array_name, array)
-    ]
-    if not columns:
+    if not (columns := columns_of(variables)):
         raise InputError(f"{path}: holds no vector or matrix. {unread}".strip())
     notes = [unread] if unread else []
-    return Table(path=path, columns=columns, ordered=len(arrays) == 1, notes=notes, naming_hint=unread)
+    return Table(path=path, columns=columns, ordered=len(_arrays(variables)) == 1, notes=notes, naming_hint=unread)
+
+
+def columns_of(variables: Mapping[str, Any]) -> list[Column]:
+    """A column for every vector, and for every signal in a matrix."""
+    return [
+        Column(name=name, size=len(vector), cells=partial(np.asarray, vector), aliases=tails(name))
+        for array_name, array in _arrays(variables)
+        for name, vector in _vectors(array_name, array)
+    ]
+
+
+def _arrays(variables: Mapping[str, Any]) -> list[tuple[str, np.ndarray]]:
+    return [found for name, value in variables.items() for found in _walk(name, value)]
 
 
 def _walk(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
@@ -64,6 +71,7 @@ def _vectors(name: str, array: np.ndarray) -> list[tuple[str, np.ndarray]]:
     return [(f"{name}[{i},:]", vector) for i, vector in enumerate(array)]
 
 
-def _tails(name: str) -> tuple[str, ...]:
+def tails(name: str) -> tuple[str, ...]:
+    """The shorter names of a path: `b.c` and `c` for `a.b.c`."""
     parts = name.split(".")
     return tuple(".".join(parts[i:]) for i in range(1, len(parts)))

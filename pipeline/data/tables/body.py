@@ -1,6 +1,8 @@
 """A grid as a table: which rows are data, and an account of the others."""
 
 import re
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -9,28 +11,34 @@ import pyarrow.compute as pc
 
 from wpgnn.errors import InputError
 
-from .grid import Grid, Row
+from .grid import Grid, Kind, Row, spread
 from .header import Header, find_header
 from .layout import count, is_units, numeric_columns
 from .numbers import matches
-from .spelling import has_decimal_comma, is_text, is_value
+from .spelling import QUANTITY, decimal_mark, is_text, is_value
 from .table import Column, Table
 
 MAX_COLUMNS = 20_000
 _COMMENT = r"^(?:#|%|//)"
 _SPREADSHEET_ERROR = r"^#(?:N/A|NV|[A-Z/0]+[!?]|###+)$"
+_FAULT = re.compile(r"(?i)#|err|bad|fault|fail|invalid|over|ovl")
 _SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|mean|average|avg|min(imum)?|max(imum)?|std\w*|count|end)\b")
 
 
-def table_of(path: Path, grid: Grid, header_line: int | None, notes: list[str]) -> Table:
-    """Find the names and the data rows. Whatever else is skipped gets a note."""
+def table_of(path: Path, grid: Grid, header_line: int | None, notes: list[str], labels: Mapping[int, str]) -> Table:
+    """Find the names and the data rows. Whatever else is skipped gets a note. `labels` name columns without a name."""
+    written = grid
     widths = grid.widths()
     if (widest := widths.max(initial=0)) > MAX_COLUMNS:
         raise InputError(f"{path}: has {widest} columns, and the limit is {MAX_COLUMNS}; give a row to each sample")
     first = grid.column(0, np.arange(len(widths)))
     comment = matches(first, _COMMENT) & ~(matches(first, _SPREADSHEET_ERROR) & (widths > 1))
     content = np.flatnonzero((widths > 0) & ~comment)
-    sample = _sample(grid, content)
+    below = content[grid.lines[content] > (header_line or 0)]
+    sample = _sample(grid, below if len(below) else content)
+    if not numeric_columns(sample):
+        grid = grid.substituted(QUANTITY, r"\1")
+        sample = _sample(grid, below if len(below) else content)
     if not (numeric := numeric_columns(sample)):
         raise InputError(f"{path}: found no data rows with numbers; check `delimiter`, `encoding` or `sheet`")
 
@@ -47,6 +55,8 @@ def table_of(path: Path, grid: Grid, header_line: int | None, notes: list[str]) 
         data = data[0] + np.flatnonzero(~comment[data[0] : data[-1] + 1])
 
     width = max(int(np.median(widths[data])), 1)
+    if header.at is not None and len(header.names) == width - 1 and _has_row_names(grid, data):
+        header, notes = replace(header, names=["", *header.names]), [*notes, "The first column holds row names."]
     header, hint = _fitted(grid, header, width, stated=header_line is not None)
     if grid.keeps_empty_cells:
         cells = int(np.median(pc.list_value_length(grid.cells).to_numpy()[data]))
@@ -55,30 +65,66 @@ def table_of(path: Path, grid: Grid, header_line: int | None, notes: list[str]) 
     headings, doubts = grid.rows(list(header.headings)), _doubts(grid, data, widths[data], width, numeric)
     columns = [
         Column(
-            name=header.names[j] if j < len(header.names) else "",
+            name=(header.names[j] if j < len(header.names) else "") or labels.get(j, ""),
             size=len(data),
-            cells=partial(grid.column, j, data),
-            aliases=tuple(row[j] for row in headings if j < len(row)),
-            doubts=doubts[j],
+            cells=partial(written.column, j, data),
+            aliases=(*(row[j] for row in headings if j < len(row)), labels.get(j, "")),
+            doubts=_with_unsaved(grid, j, data, doubts[j]),
+            typed=None if grid.kinds is None else partial(grid.is_kind, Kind.NUMBER, j, data),
         )
         for j in range(width)
     ]
+    marks = {decimal_mark(row[j]) for row in sample for j in numeric if j < len(row)}
     return Table(
         path=path,
         columns=columns,
-        notes=notes + _notes(grid, widths, comment, data, header, numeric),
+        notes=notes + _notes(grid, widths, comment, data, header, numeric, labelled=bool(labels)),
+        warnings=_misfit(path, grid, header, width),
         lines=grid.lines[data],
         line_word=grid.line_word,
-        decimal_comma=any(has_decimal_comma(row[j]) for row in sample for j in numeric if j < len(row)),
+        decimal="," if "," in marks else "." if "." in marks and grid.kinds is None else "",
         naming_hint=hint,
     )
 
 
 def _sample(grid: Grid, content: np.ndarray) -> list[Row]:
     """Rows with values from all over the file, apart from its top."""
-    spread = np.unique(np.linspace(0, len(content) - 1, min(len(content), 100)).astype(int))
-    rows = [row for row in grid.rows(content[spread]) if any(map(is_value, row))]
-    return rows[len(rows) // 3 :]
+    rows = [row for row in grid.rows(content[spread(len(content))]) if any(map(is_value, row))]
+    rows = rows[len(rows) // 3 :]
+    last = [row for row in grid.rows(content[-5:]) if any(map(is_value, row)) and not is_text(row[0])]
+    keyed = [is_text(row[0]) for row in rows]
+    # Under a long preamble of `key, value` lines, only the end of the file shows what the data look like.
+    if len(last) >= 3 and sum(keyed) > len(rows) / 2 and keyed == sorted(keyed, reverse=True):
+        return last
+    return rows
+
+
+def _has_row_names(grid: Grid, data: np.ndarray) -> bool:
+    """Whether each row starts with its number in quotes, before bare numbers. R writes these, and no name for them."""
+    rows = grid.cells.take(data[spread(len(data))]).to_pylist()
+    if not all(re.fullmatch(r'"[1-9][0-9]{0,15}"', row[0]) and any('"' not in cell for cell in row) for row in rows):
+        return False
+    return bool((np.diff([int(row[0].strip('"')) for row in rows]) > 0).all())
+
+
+def _misfit(path: Path, grid: Grid, header: Header, width: int) -> list[str]:
+    """A warning where names with blanks in them may have been cut up, and `header` insists on them."""
+    if grid.keeps_empty_cells or header.at is None or len(header.names) == width:
+        return []
+    return [
+        f"{path}, {grid.describe([header.at])}: there are {len(header.names)} names for {width} cells a row, so a name "
+        "may stand over the wrong column. Check `delimiter`, or give `columns` by index."
+    ]
+
+
+def _with_unsaved(grid: Grid, j: int, data: np.ndarray, doubts: dict[int, str]) -> dict[int, str]:
+    if grid.kinds is None:
+        return doubts
+    why = (
+        f"the formula in column {j + 1} of the sheet has no saved value. "
+        "Open the workbook in a spreadsheet program, let it calculate, and save it"
+    )
+    return dict.fromkeys(np.flatnonzero(grid.is_kind(Kind.UNSAVED, j, data)).tolist(), why) | doubts
 
 
 def _fitted(grid: Grid, header: Header, width: int, *, stated: bool) -> tuple[Header, str]:
@@ -96,11 +142,14 @@ def _fitted(grid: Grid, header: Header, width: int, *, stated: bool) -> tuple[He
 
 def _without_footer(grid: Grid, data: np.ndarray, numeric: list[int]) -> np.ndarray:
     """Drop closing remarks, and rows such as `Total, 12, 34` that have a word in a column of values."""
-    stop = len(data)
-    for row in reversed(grid.rows(data[-50:])):
+    stop, last = len(data), grid.rows(data[-50:])
+    for row in reversed(last):
         values, texts = count(row, numeric)
         label = next((j for j, cell in enumerate(row) if cell), 0)
-        summary = (label in numeric or label < numeric[0]) and _SUMMARY.match(row[label])
+        summary = (label in numeric or label < numeric[0]) and bool(_SUMMARY.match(row[label]))
+        # In any language, a total has a word of its own where the other rows have their time or number.
+        titled = label == numeric[0] and is_text(row[label]) and not _FAULT.match(row[label]) and len(numeric) > 1
+        summary = summary or (titled and texts == 1 and sum(row[label] in other for other in last) == 1)
         remark = not values and is_text(row[label]) and label <= numeric[0] and len(numeric) > 1
         if not (remark or (summary and (texts or not values))):
             break
@@ -114,7 +163,10 @@ def _doubts(grid: Grid, data: np.ndarray, widths: np.ndarray, width: int, numeri
     first_text = next((j for j in range(width) if j not in numeric), width)
     everywhere, after_text = {}, {}
     for row, cells in zip(odd.tolist(), grid.rows(data[odd]), strict=True):
-        why = f"has {widths[row]} cells where the other rows have {width}, so its columns cannot be told apart"
+        why = (
+            f"has {widths[row]} cells where the other rows have {width}, so its columns cannot be told apart. "
+            "Mend it, check `delimiter`, or leave it out with `rows`"
+        )
         if widths[row] < width:
             moved = widths[row] < first_text or first_text < numeric[-1]
         else:
@@ -127,14 +179,21 @@ def _doubts(grid: Grid, data: np.ndarray, widths: np.ndarray, width: int, numeri
 
 
 def _notes(
-    grid: Grid, widths: np.ndarray, comment: np.ndarray, data: np.ndarray, header: Header, numeric: list[int]
+    grid: Grid,
+    widths: np.ndarray,
+    comment: np.ndarray,
+    data: np.ndarray,
+    header: Header,
+    numeric: list[int],
+    *,
+    labelled: bool,
 ) -> list[str]:
     index = np.arange(len(widths))
     skipped = np.ones(len(widths), bool)
     skipped[data] = False
     notes = []
     if header.at is None:
-        notes.append("There is no row of names.")
+        notes.append("The names are the labels before the values." if labelled else "There is no row of names.")
     else:
         skipped[header.at] = False
         if header.at > 0:

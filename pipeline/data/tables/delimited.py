@@ -2,6 +2,7 @@
 
 import csv
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,12 @@ import pyarrow.compute as pc
 
 from ...text import read_text
 from .body import table_of
+from .delimiter import WHITESPACE, detect
 from .grid import Grid
-from .spelling import DATE, PADDING, is_text, is_value
+from .serial import split_labels, split_stamps, with_stamps
+from .spelling import DATE
 from .table import Options, Table
 
-WHITESPACE = " "
 _NAMED = {"tab": "\t", "whitespace": WHITESPACE}
 _TITLES = {"\t": "tabs", ";": "semicolons", ",": "commas", WHITESPACE: "whitespace"}
 _SEPARATOR = "\x1f"
@@ -26,48 +28,31 @@ def read(path: Path, options: Options) -> Table:
     text, encoding_note = read_text(path, options.encoding)
     lines = pc.split_pattern(pa.array([text.removesuffix("\n").replace(_SEPARATOR, " ")]), "\n").flatten()
     declared = re.match(r'"?sep=(.)"?\n', text[:10])
-    delimiter = options.delimiter or (declared[1] if declared else _detect(lines))
-    delimiter = _NAMED.get(delimiter, delimiter)
+    stated = options.delimiter or (declared[1] if declared else None)
     notes = [encoding_note] if encoding_note else []
+    stamps, rests = split_stamps(lines)
+    if stamps is not None:
+        table = _table(path, rests, stated, options.header, notes)
+        # Between blanks, the stamp is a cell like any other, and counts where columns go by their indices.
+        if table.delimiter != WHITESPACE or len(table.columns) == 1 or any(column.name for column in table.columns):
+            return with_stamps(table, stamps)
+    return _table(path, lines, stated, options.header, notes)
+
+
+def _table(path: Path, lines: pa.Array, stated: str | None, header: int | None, notes: list[str]) -> Table:
+    delimiter = _NAMED.get(stated, stated) if stated else detect(lines[max((header or 0) - 1, 0) :])
     if delimiter != ",":
-        notes.append(f"Cells are separated by {_TITLES.get(delimiter, repr(delimiter))}.")
+        notes = [*notes, f"Cells are separated by {_TITLES.get(delimiter, repr(delimiter))}."]
     if delimiter == WHITESPACE:
         grid = _split_on_whitespace(lines)
-    elif '"' in text:
+    elif pc.any(pc.match_substring(lines, '"')).as_py():
         grid = _split_quoted(lines, delimiter)
     else:
         grid = Grid(pc.split_pattern(lines, delimiter), np.arange(1, len(lines) + 1))
-    return table_of(path, grid, options.header, notes)
-
-
-def _detect(lines: pa.Array) -> str:
-    """The delimiter that lays values bare in the later lines. Commas come last, for they may be decimal marks."""
-    head = [re.sub(r'"[^"]*"', _unquoted, line[:20_000]) for line in lines[:400].to_pylist() if line.strip()]
-    spread = lines.take(np.unique(np.linspace(0, len(lines) - 1, 100).astype(int))).to_pylist()
-    body = [re.sub(r'"[^"]*"', _unquoted, line[:20_000]) for line in spread if re.match(r"[^#%]*[0-9]", line)]
-    body = body[len(body) // 3 :]
-    for delimiter in ("\t", ";", "|", WHITESPACE):
-        rows = [line.split() if delimiter == WHITESPACE else line.split(delimiter) for line in body]
-        if sum(len(row) > 1 for row in rows) <= len(rows) / 2:
-            continue
-        cells = [cell.strip(PADDING) for row in rows for cell in row]
-        values = sum(is_value(cell) and cell == cell.strip(",") for cell in cells)
-        hidden = sum(is_value(part.strip(PADDING)) for cell in cells if is_text(cell) for part in cell.split(","))
-        if delimiter != WHITESPACE:
-            if values > hidden:
-                return delimiter
-        elif values and hidden < len(rows) / 2 and not _has_comma_header(head, body):
-            return delimiter
-    return ","
-
-
-def _unquoted(match: re.Match[str]) -> str:
-    return "0" if is_value(match[0].strip(PADDING)) else "text"
-
-
-def _has_comma_header(head: list[str], body: list[str]) -> bool:
-    commas = body[len(body) // 2].count(",")
-    return commas > 0 and any(line.count(",") == commas and all(map(is_text, line.split(","))) for line in head)
+    labels, grid = split_labels(grid)
+    table = table_of(path, grid, header, notes, labels)
+    # Where commas separate the cells, a point is the decimal mark unless the cells show otherwise.
+    return replace(table, delimiter=delimiter, decimal=table.decimal or ("." if delimiter == "," else ""))
 
 
 def _split_on_whitespace(lines: pa.Array) -> Grid:

@@ -44,6 +44,11 @@ def find_header(
 
 def _detected(path: Path, grid: Grid, content: np.ndarray, comment: np.ndarray, numeric: list[int]) -> Header:
     head = grid.rows(content[:_SEARCHED_ROWS])
+    if len(content) > len(head) and _is_preamble(head, numeric):
+        raise InputError(
+            f"{path}: found no data down to {grid.describe(content[len(head) - 1 : len(head)])}, and the limit is "
+            f"{_SEARCHED_ROWS:,} lines above the data; give the line of the names in `header`"
+        )
     layout = find_layout(head, numeric)
     header = Header(int(content[layout.start - 1]) + 1 if layout.start else 0)
     if layout.names is not None:
@@ -67,6 +72,13 @@ def _detected(path: Path, grid: Grid, content: np.ndarray, comment: np.ndarray, 
                 f"set `header: {grid.lines[content[0]]}` or `header: false`"
             )
     return header
+
+
+def _is_preamble(rows: list[Row], numeric: list[int]) -> bool:
+    """Whether no row is data, and the last is no row of missing samples either."""
+    if any(values > texts for values, texts in (count(row, numeric) for row in rows)):
+        return False
+    return count(rows[-1], numeric)[1] > 0 or len(rows[-1]) <= numeric[0]
 
 
 def _uncommented(grid: Grid, at: int) -> Row:

@@ -8,7 +8,7 @@ from .spelling import is_text, is_value
 
 _DASHES = ("-", "--", "---", "–", "—")
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|\S*[/°%²³^]\S*|-?|[kmµμunM]?(?:s|V|A|W|N|m|g|l|L|Pa|Hz|J|Nm|bar|rad)|[CKFh1]|"
+    r"[(\[].*[)\]]|\S*[/°%²³^]\S*|-?|[khcmµμunMG]?(?:s|V|A|W|N|m|g|l|L|Pa|Hz|J|Nm|bar|rad)|[CKFh1]|TS|RN|"
     r"(?i:sec|second|min|minute|hour|volt|amp|ampere|watt|met(?:er|re)|deg(?:ree)? ?[cfk]?|rpm|psi|percent|count)s?"
 )
 
@@ -48,6 +48,7 @@ def find_layout(rows: list[Row], numeric: list[int]) -> Layout:
     """
     counts = [count(row, numeric) for row in rows]
     full = [i for i, (values, texts) in enumerate(counts) if not texts and values > len(numeric) / 2]
+    full = _without_settings(rows, counts, full)
     anchor = full[0] if full else next((i for i, (values, _) in enumerate(counts) if values), len(rows))
     labels = [i for i in range(anchor) if counts[i][1] and sum(counts[i]) > len(numeric) / 2]
     # A data frame's index has no name, so one name may be all that stands above two columns of numbers.
@@ -70,18 +71,41 @@ def find_layout(rows: list[Row], numeric: list[int]) -> Layout:
     names = last
     while names > first and is_units(rows[names], numeric):
         names -= 1
+    if not _is_names(rows[names], numeric):
+        names = next((i for i in range(names, first - 1, -1) if i in wordy and _is_names(rows[i], numeric)), names)
     start = first_data_row(rows, numeric, last + 1)
     return Layout(start, names, tuple(i for i in range(first, start) if i != names))
 
 
+def _without_settings(rows: list[Row], counts: list[tuple[int, int]], full: list[int]) -> list[int]:
+    """Rows such as `Rate, 100, 100` are settings, where names follow them and no later row starts with a word."""
+    keyed = [i for i in full if is_text(rows[i][0])]
+    later = full[len(keyed) :]
+    between = counts[keyed[-1] : later[0]] if keyed and later else []
+    return later if any(texts > 1 and not values for values, texts in between) else full
+
+
+def _is_names(row: Row, numeric: list[int]) -> bool:
+    """Whether a row gives every column a name of its own."""
+    return len({row[j] for j in numeric if j < len(row)} - {""}) == len(numeric) and not is_units(row, numeric)
+
+
 def first_data_row(rows: list[Row], numeric: list[int], start: int) -> int:
-    """The first row from `start` on that is not mere text or dashes."""
+    """The first row from `start` on that is not mere text, units or dashes."""
     for i in range(start, len(rows)):
         values, texts = count(rows[i], numeric)
         dashes = any(rows[i][j] in _DASHES for j in numeric if j < len(rows[i]))
+        if values and texts and _is_dimensionless(rows[i], numeric):
+            continue
         if values or not (texts or dashes):
             return i
     return len(rows)
+
+
+def _is_dimensionless(row: Row, numeric: list[int]) -> bool:
+    """Whether the only values in a row are the unit 1, among other units."""
+    others = [j for j in numeric if j < len(row) and row[j] != "1"]
+    return not count(row, others)[0] and is_units(row, others)
 
 
 def is_units(row: Row, numeric: list[int]) -> bool:

@@ -1,11 +1,17 @@
-"""Finding the column that a user means."""
+"""Finding the column, and the rows, that a user means."""
 
 import re
 import unicodedata
 from collections.abc import Callable
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from wpgnn.errors import InputError, suggestion
 
+from .numbers import cells_of
+from .spelling import SWITCH
 from .table import Column, Table
 
 
@@ -28,6 +34,7 @@ def find(table: Table, key: str | int, setting: str) -> Column:
         lambda column: _fold(_without_unit(column.name)) == folded,
         lambda column: key in column.aliases,
         lambda column: folded in map(_fold, column.aliases),
+        lambda column: folded in (_fold(_without_unit(alias)) for alias in column.aliases),
     )
     for test in tests if folded else ():
         found = [(j, column) for j, column in enumerate(table.columns) if test(column)]
@@ -37,6 +44,8 @@ def find(table: Table, key: str | int, setting: str) -> Column:
             listed = " and ".join(f"{c.name!r} (index {j})" if table.ordered else repr(c.name) for j, c in found[:6])
             how = "index or exact name" if table.ordered else "full name"
             raise InputError(f"{table.path}: {key!r} matches {listed}; give the {how} in `{setting}`")
+    if advice := _tag_advice(table, key, setting):
+        raise NoSuchColumnError(f"{table.path}: has no column {key!r}, {advice}")
     names = [column.name for column in table.columns if column.name]
     if names:
         advice = f"{suggestion(key, names)} (set `{setting}`)."
@@ -44,6 +53,46 @@ def find(table: Table, key: str | int, setting: str) -> Column:
         advice = f"its columns have no names, so give `{setting}` a zero-based index, without quotes."
     legacy = " If names look garbled, set `encoding`." if any("Windows-1252" in note for note in table.notes) else ""
     raise NoSuchColumnError(f"{table.path}: has no column {key!r}; {advice} {table.naming_hint}".strip() + legacy)
+
+
+def rows_where(table: Table, column: Column, value: str | float, setting: str) -> np.ndarray:
+    """Which cells of a column equal a text or a number."""
+    cells = cells_of(table, column, range(0))
+    if isinstance(cells, np.ndarray):
+        cells = pa.array(cells.astype(np.uint8 if cells.dtype == bool else cells.dtype).astype(str))
+    encoded = cells.dictionary_encode()
+    texts = encoded.dictionary.to_pylist()
+    found = np.array([_equals(text, value) for text in texts], bool)[np.asarray(encoded.indices)]
+    if not found.any():
+        raise InputError(
+            f"{table.path}: no row has {value!r} in {table.label(column)!r}; "
+            f"{suggestion(str(value), filter(None, texts[:1000]))} (set `{setting}`)"
+        )
+    return found
+
+
+def _equals(text: str, value: str | float) -> bool:
+    if isinstance(value, str):
+        return text == value.strip()
+    try:
+        return float(SWITCH.get(text.lower(), text.replace(",", "."))) == value
+    except ValueError:
+        return False
+
+
+def _tag_advice(table: Table, key: str, setting: str) -> str:
+    """How to read a file with one row for each tag, if `key` is one of its tags."""
+    if not setting.startswith("columns.") or setting.endswith(".time") or len(table.columns) > 30:
+        return ""
+    for j, column in enumerate(table.columns):
+        cells = cells_of(table, column, range(0))
+        if not isinstance(cells, np.ndarray) and (pc.sum(pc.equal(cells, key)).as_py() or 0) > 1:
+            named = (other.name for other in table.columns if re.search("(?i)val|wert", other.name))
+            return (
+                f"but that is a tag in {table.label(column)!r}. To take its rows, set `{setting}: "
+                f"{{column: {next(named, 'THE VALUES')}, where: {{{column.name or j}: {key}}}}}`"
+            )
+    return ""
 
 
 def _by_index(table: Table, index: int, setting: str) -> Column:

@@ -6,9 +6,10 @@ from typing import Any
 import h5py
 import numpy as np
 
+from wpgnn.errors import InputError
+
 from ...text import check_size
 from .arrays import table_of
-from .mat import OBJECTS
 from .table import Options, Table
 
 
@@ -44,7 +45,24 @@ def read(path: Path, options: Options) -> Table:
         return [follow(item) for item in references] if isinstance(references, list) else load(file[references])
 
     with h5py.File(path, "r") as file:
-        return table_of(path, load(file), OBJECTS if "#subsystem#" in file else "")
+        variables = load(file)
+        if "#subsystem#" not in file:
+            return table_of(path, variables)
+        _check_whole(path, file)
+    from .mat_objects import table_with_objects
+
+    return table_with_objects(path, variables)
+
+
+def _check_whole(path: Path, file: h5py.File) -> None:
+    """Reading objects takes in all of a file, so all of it must be within the limit, and none of it in other files."""
+    links: list[tuple[str, Any]] = []
+    file.visititems_links(lambda name, link: links.append((name, link)))
+    nodes = [file[name] for name, link in links if isinstance(link, h5py.HardLink)]
+    datasets = [node for node in nodes if isinstance(node, h5py.Dataset)]
+    if len(nodes) < len(links) or any(node.external or node.is_virtual for node in datasets):
+        raise InputError(f"{path}: links to data elsewhere, which MATLAB's own files never do; save it anew")
+    check_size(path, sum(node.nbytes for node in datasets))
 
 
 def _is_struct_array_field(node: Any) -> bool:

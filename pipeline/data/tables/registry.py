@@ -22,6 +22,8 @@ class Format:
     """How its files start."""
     member: bytes = b""
     """Part of an early member's name, which tells zip archives apart."""
+    offsets: tuple[int, ...] = (0,)
+    """Where a signature may stand."""
 
 
 TEXT = Format("delimited", "text")
@@ -29,15 +31,27 @@ FORMATS = [
     Format("npz", "NumPy .npz", (".npz",), (b"PK\x03\x04",), b".npy"),
     Format("xlsx", "xlsx", (".xlsx", ".xlsm"), (b"PK\x03\x04",), b".xml"),
     Format("parquet", "Parquet", (".parquet", ".pq"), (b"PAR1\x15",)),
-    Format("mat73", "MATLAB v7.3", (), (b"MATLAB 7.3 MAT", b"\x89HDF")),
+    Format("mat73", "MATLAB v7.3", (), (b"MATLAB 7.3 MAT", b"\x89HDF\r\n"), offsets=(0, 512)),
     Format("mat", "MATLAB .mat", (".mat",), (b"MATLAB 5.0 MAT",)),
 ]
+_EXPORT = "which wpgnn does not read; export it as CSV, Parquet or .mat"
 UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old .xls or password-protected workbook; save it as .xlsx or CSV",
     b"\x1f\x8b": "a gzip archive; unpack it first",
+    b"\xfd7zXZ\x00": "an xz archive; unpack it first",
+    b"7z\xbc\xaf": "a 7-Zip archive; unpack it first",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive; unpack it first",
     b"PK\x03\x04": "a zip archive; unpack it first",
     b"\x93NUMPY": "a single .npy array; save it with numpy.savez",
     b"version https://git-lfs": "a Git LFS pointer; fetch the data with `git lfs pull`",
+    b"TDSm": f"a binary TDMS file of NI, {_EXPORT}",
+    b"MDF     ": f"a binary ASAM MDF file, {_EXPORT}",
+    b"#ROSBAG": f"a binary ROS bag, {_EXPORT}",
+    b"\x89MCAP": f"a binary MCAP file, {_EXPORT}",
+    b"ULog\x01": f"a binary PX4 ULog file, {_EXPORT}",
+    b"SQLite format 3\x00": f"a binary SQLite database, {_EXPORT}",
+    b"ARROW1": f"a binary Feather file, {_EXPORT}",
+    b"%PDF-": "a PDF document; export the data as CSV",
 }
 
 
@@ -52,8 +66,10 @@ def read_table(path: Path, options: Options | None = None) -> Table:
 
 
 def _format_of(path: Path, head: bytes) -> Format:
+    if head.startswith(b"PK") and b"opendocument" in head:
+        raise InputError(f"{path}: is an OpenDocument file; save it as .xlsx or CSV")
     for known in FORMATS:
-        if head.startswith(known.signatures) and known.member in head:
+        if any(head.startswith(known.signatures, offset) for offset in known.offsets) and known.member in head:
             return known
     named = next((known for known in FORMATS if path.suffix.lower() in known.suffixes), TEXT)
     for signature, what in UNSUPPORTED.items():

@@ -1,7 +1,7 @@
 """What every format is read into."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +30,21 @@ class Column:
     aliases: tuple[str, ...] = ()
     """Other names that it answers to, if no column has them as its own."""
     doubts: Mapping[int, str] = field(default_factory=dict)
-    """Rows in which the cell may belong to another column, and why."""
+    """Rows in which the cell may belong to another column or hold no value: why, and what to do."""
+    typed: Callable[[], np.ndarray] | None = None
+    """Returns which cells among the strings were stored as numbers, and so are written as Python writes them."""
+
+    def take(self, rows: np.ndarray) -> "Column":
+        """The column with only some rows, in their order."""
+        typed = self.typed
+        doubted = np.flatnonzero(np.isin(rows, list(self.doubts))).tolist() if self.doubts else []
+        return replace(
+            self,
+            size=len(rows),
+            cells=lambda: self.cells().take(rows),
+            doubts={k: self.doubts[int(rows[k])] for k in doubted},
+            typed=typed and (lambda: typed()[rows]),
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,15 +54,28 @@ class Table:
     path: Path
     columns: list[Column]
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     lines: np.ndarray | None = None
     """For each data row its line in the file, counted from 1."""
     line_word: str = "line"
     ordered: bool = True
     """Whether a column can be chosen by index."""
-    decimal_comma: bool = False
-    """Whether some column of numbers plainly has decimal commas."""
+    decimal: str = ""
+    """The decimal mark that the file plainly shows, if any."""
+    delimiter: str = ""
     naming_hint: str = ""
     """What to try when a name is not found."""
+
+    def take(self, rows: np.ndarray, size: int) -> "Table":
+        """The table with only some rows of those columns that have `size` of them."""
+        columns = [column.take(rows) if column.size == size else column for column in self.columns]
+        if self.lines is None:
+            return replace(self, columns=columns, lines=rows, line_word="row")
+        return replace(self, columns=columns, lines=self.lines[rows])
+
+    def index(self, column: Column) -> int:
+        """Where a column stands."""
+        return next(j for j, other in enumerate(self.columns) if other is column)
 
     def place(self, row: int) -> str:
         """The start of a message about a data row."""
@@ -58,7 +85,7 @@ class Table:
 
     def label(self, column: Column) -> str:
         """A column's name, or its index if it has none."""
-        return column.name or f"column {next(i for i, other in enumerate(self.columns) if other is column)}"
+        return column.name or f"column {self.index(column)}"
 
     def cell(self, row: int, column: Column) -> str:
         """The start of a message about a cell."""
