@@ -40,6 +40,10 @@ class Measured:
     """For each signal that was found, "file: column"."""
     warnings: list[str] = field(default_factory=list)
     """What looks wrong in the data and would mislead a fit. Each names its file, and the key that mends it."""
+    files: list[Path] = field(default_factory=list)
+    """The files that were read."""
+    corrected: bool = False
+    """Whether an earlier wpgnn may have read other values from the same files and keys. It errs towards true."""
 
 
 @dataclass(frozen=True)
@@ -111,7 +115,15 @@ def _read(
     several = len({stream.file for stream in streams}) > 1
     notes = [f"{s.file}: {note}" if several else note for s in streams for note in (*s.table.notes, *s.remarks.notes)]
     warnings = [warning for s in streams for warning in (*s.table.warnings, *s.remarks.warnings)] + remarks.warnings
-    return Measured(u, y, list(dict.fromkeys(notes + remarks.notes)), sources, list(dict.fromkeys(warnings)))
+    return Measured(
+        u,
+        y,
+        notes=list(dict.fromkeys(notes + remarks.notes)),
+        sources=sources,
+        warnings=list(dict.fromkeys(warnings)),
+        files=list(dict.fromkeys(stream.table.path for stream in streams)),
+        corrected=remarks.corrected or any(s.table.corrected or s.remarks.corrected for s in streams),
+    )
 
 
 def _row_by_row(
@@ -222,6 +234,7 @@ def _placed(name: str, values: np.ndarray, at: np.ndarray, length: int, remarks:
     known = ~np.isnan(values)
     if not is_sparse(at[known]):
         return interpolate(at[known], values[known], length)
+    remarks.corrected = True
     remarks.notes.append(f"{name} is measured less often than `dt`, so each value goes to the nearest sample alone.")
     return nearest(at[known], values[known], length)
 
@@ -244,6 +257,7 @@ def _clock(stream: Stream, rows: range) -> Clock:
         if not runs_backwards(stream.table, stream.time, stream.size, stream.reading):
             raise
     stream.take(np.arange(stream.size)[::-1])
+    stream.remarks.corrected = True
     stream.remarks.notes.append("The newest row comes first, so the rows are read from the last to the first.")
     return read_clock(stream.table, stream.time, rows, stream.reading, stream.remarks)
 

@@ -77,6 +77,7 @@ def read_clock(
     else:
         times = stamps(cells, rows, reading.date_order, lambda row: table.cell(row, column), remarks.notes)
     if stamped:
+        remarks.corrected |= not holds_stamps(cells, rows)  # Digits alone were once a number.
         remarks.notes.append(f"The stamps in {table.label(column)} are read as seconds.")
     clock = Clock(table, column, rows, times, SECONDS[unit] if isinstance(unit, str) else unit or 1.0)
     if checked:

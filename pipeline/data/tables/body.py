@@ -55,7 +55,8 @@ def table_of(path: Path, grid: Grid, header_line: int | None, notes: list[str], 
         data = data[0] + np.flatnonzero(~comment[data[0] : data[-1] + 1])
 
     width = max(int(np.median(widths[data])), 1)
-    if header.at is not None and len(header.names) == width - 1 and _has_row_names(grid, data):
+    has_row_names = header.at is not None and len(header.names) == width - 1 and _has_row_names(grid, data)
+    if has_row_names:
         header, notes = replace(header, names=["", *header.names]), [*notes, "The first column holds row names."]
     header, hint = _fitted(grid, header, width, stated=header_line is not None)
     if grid.keeps_empty_cells:
@@ -84,6 +85,7 @@ def table_of(path: Path, grid: Grid, header_line: int | None, notes: list[str], 
         line_word=grid.line_word,
         decimal="," if "," in marks else "." if "." in marks and grid.kinds is None else "",
         naming_hint=hint,
+        corrected=header.at != 0 or has_row_names or bool(labels) or len(data) < np.sum(widths > 0) - 1,
     )
 
 

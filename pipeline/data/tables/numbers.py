@@ -22,6 +22,8 @@ class Remarks:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    corrected: bool = False
+    """Whether a value took a rule that may once have given another. See `Measured.corrected`."""
 
 
 def cells_of(table: Table, column: Column, rows: range) -> Any:
@@ -63,6 +65,7 @@ def numbers(
         typed = column.typed() & matches(cells, r"\.") if column.typed else np.zeros(len(cells), bool)
         text = pc.if_else(typed | coded, "", cells) if (typed | coded).any() else cells
         reader = _Text(table, column, rows, remarks, has_typed=bool(typed[part].any()))
+        remarks.corrected |= reader.has_typed and (decimal == "," or bool(matches(cells, ",").any()))
         values, coded = reader.parse(text, decimal), coded[part]
         values[typed[part] & ~coded] = cells[part].filter(typed[part] & ~coded).cast(pa.float64())
     for code in missing:

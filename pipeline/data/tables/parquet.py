@@ -20,6 +20,7 @@ def read(path: Path, options: Options) -> Table:
         unpacked = sum(metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups))
         check_size(path, max(unpacked, 8 * metadata.num_rows * metadata.num_columns))
         table = file.read()
+    corrected = any(pa.types.is_struct(kind) or pa.types.is_decimal(kind) for kind in table.schema.types)
     indices, plain = _range_indices(table), set(table.column_names)
     while any(pa.types.is_struct(kind) for kind in table.schema.types):
         table = table.flatten()
@@ -27,7 +28,8 @@ def read(path: Path, options: Options) -> Table:
         Column(name=name, size=len(array), cells=partial(_cells, array), aliases=() if name in plain else tails(name))
         for name, array in zip(table.column_names, table.columns, strict=True)
     ]
-    return Table(path=path, columns=columns + [index for index in indices if index.name not in plain])
+    columns += [index for index in indices if index.name not in plain]
+    return Table(path=path, columns=columns, corrected=corrected)
 
 
 def _range_indices(table: pa.Table) -> list[Column]:

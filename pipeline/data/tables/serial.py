@@ -35,7 +35,7 @@ def with_stamps(table: Table, stamps: pa.Array) -> Table:
     own = stamps.take(table.lines - 1)
     column = Column(name="stamp", size=len(own), cells=lambda: own, aliases=("time",))
     note = "The stamps before the lines are the column 'stamp'."
-    return replace(table, columns=[*table.columns, column], notes=[*table.notes, note])
+    return replace(table, columns=[*table.columns, column], notes=[*table.notes, note], corrected=True)
 
 
 def split_labels(grid: Grid) -> tuple[dict[int, str], Grid]:

@@ -65,6 +65,8 @@ class Table:
     delimiter: str = ""
     naming_hint: str = ""
     """What to try when a name is not found."""
+    corrected: bool = False
+    """Whether finding the cells took a rule that may once have found others. See `Measured.corrected`."""
 
     def take(self, rows: np.ndarray, size: int) -> "Table":
         """The table with only some rows of those columns that have `size` of them."""
