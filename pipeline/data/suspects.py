@@ -124,6 +124,9 @@ def _spikes(values: np.ndarray, stirred: np.ndarray) -> np.ndarray:
     found = found[excess[found] > _FAR * _nearby(steps, found, 0.75, _NEIGHBOURS)]
     # A plant that answers a knock decays or rings. A faulty sample is left as suddenly as it came.
     found = found[excess[found] > _FAR * _nearby(moves, found, 1, _SPIKE_WINDOW) / 2]
+    # At either end, a fast transient cannot be seen to return.
+    edge = np.minimum(found, len(values) - 1 - found) < _SPIKE_WINDOW // 2
+    found = found[~edge | (~stirred[found] & (excess[found] > 2 * np.ptp(smooth)))]
     if len(found) and stirred[found].mean() >= 0.5:
         found = found[~stirred[found]]
     return found

@@ -85,7 +85,7 @@ def table_of(path: Path, grid: Grid, header_line: int | None, notes: list[str], 
         line_word=grid.line_word,
         decimal="," if "," in marks else "." if "." in marks and grid.kinds is None else "",
         naming_hint=hint,
-        corrected=header.at != 0 or has_row_names or bool(labels) or len(data) < np.sum(widths > 0) - 1,
+        corrected=header.at != 0 or has_row_names or bool(labels) or len(data) < int(np.sum(widths > 0)) - 1,
     )
 
 
