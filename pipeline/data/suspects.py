@@ -60,7 +60,7 @@ def stirred_by(inputs: np.ndarray) -> np.ndarray:
     for signal in inputs.T if len(inputs) > 1 else ():
         with np.errstate(over="ignore", invalid="ignore"):
             steps = np.abs(np.diff(signal, prepend=signal[0]))
-            stirred |= steps > max(3 * np.quantile(steps, 0.75), 0.05 * np.ptp(signal))
+            stirred |= steps > max(3 * np.quantile(steps, 0.75), 0.01 * np.ptp(signal))
     return np.convolve(stirred, np.ones(6))[1 : len(inputs) + 1] > 0
 
 
@@ -125,11 +125,10 @@ def _spikes(values: np.ndarray, stirred: np.ndarray) -> np.ndarray:
     # A plant that answers a knock decays or rings. A faulty sample is left as suddenly as it came.
     found = found[excess[found] > _FAR * _nearby(moves, found, 1, _SPIKE_WINDOW) / 2]
     # At either end, a fast transient cannot be seen to return.
-    edge = np.minimum(found, len(values) - 1 - found) < _SPIKE_WINDOW // 2
-    found = found[~edge | (~stirred[found] & (excess[found] > 2 * np.ptp(smooth)))]
+    inside = np.minimum(found, len(values) - 1 - found) >= _SPIKE_WINDOW // 2
     if len(found) and stirred[found].mean() >= 0.5:
-        found = found[~stirred[found]]
-    return found
+        return found[inside & ~stirred[found]]
+    return found[inside | (excess[found] > 2 * np.ptp(smooth))]
 
 
 def _nearby(sizes: np.ndarray, at: np.ndarray, quantile: float, reach: int) -> np.ndarray:

@@ -22,6 +22,7 @@ MAX_COLUMNS = 20_000
 _COMMENT = r"^(?:#|%|//)"
 _SPREADSHEET_ERROR = r"^#(?:N/A|NV|[A-Z/0]+[!?]|###+)$"
 _FAULT = re.compile(r"(?i)#|err|bad|fault|fail|invalid|over|ovl")
+_TOTAL = re.compile(r"(?i)((grand )?totals?|sum|mean|average):?")
 _SUMMARY = re.compile(r"(?i)(grand |sub)?(totals?|sum|mean|average|avg|min(imum)?|max(imum)?|std\w*|count|end)\b")
 
 
@@ -90,7 +91,10 @@ def table_of(path: Path, grid: Grid, header_line: int | None, notes: list[str], 
 
 
 def _sample(grid: Grid, content: np.ndarray) -> list[Row]:
-    """Rows with values from all over the file, apart from its top."""
+    """Rows with values from all over the file, apart from its top and any totals at its end."""
+    totals = [bool(_SUMMARY.match(row[0])) or not any(map(is_value, row)) for row in grid.rows(content[-10:])]
+    if not all(totals):
+        content = content[: len(content) - totals[::-1].index(False)]
     rows = [row for row in grid.rows(content[spread(len(content))]) if any(map(is_value, row))]
     rows = rows[len(rows) // 3 :]
     last = [row for row in grid.rows(content[-5:]) if any(map(is_value, row)) and not is_text(row[0])]
@@ -152,8 +156,10 @@ def _without_footer(grid: Grid, data: np.ndarray, numeric: list[int]) -> np.ndar
         # In any language, a total has a word of its own where the other rows have their time or number.
         titled = label == numeric[0] and is_text(row[label]) and not _FAULT.match(row[label]) and len(numeric) > 1
         summary = summary or (titled and texts == 1 and sum(row[label] in other for other in last) == 1)
+        # In a column of tags or states, only the plainest words count: End or Max may be one of them.
+        tag = label < numeric[0] and _TOTAL.fullmatch(row[label]) and sum(row[label] in other for other in last) == 1
         remark = not values and is_text(row[label]) and label <= numeric[0] and len(numeric) > 1
-        if not (remark or (summary and (texts or not values))):
+        if not (remark or tag or (summary and (texts or not values))):
             break
         stop -= 1
     return data[:stop]

@@ -74,6 +74,10 @@ def find_layout(rows: list[Row], numeric: list[int]) -> Layout:
     if not _is_names(rows[names], numeric):
         names = next((i for i in range(names, first - 1, -1) if i in wordy and _is_names(rows[i], numeric)), names)
     start = first_data_row(rows, numeric, last + 1)
+    if anchor < len(rows) and all(len(row) < len(rows[anchor]) and is_text(row[0]) for row in rows[last:anchor]):
+        start = max(
+            start, anchor
+        )  # These are settings, such as `Operator, Ann` and `Rate, 100`, above unnamed columns.
     return Layout(start, names, tuple(i for i in range(first, start) if i != names))
 
 

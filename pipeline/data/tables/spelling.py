@@ -67,6 +67,8 @@ def is_stamp(cell: str) -> bool:
         return False
     if _STAMP.match(cell):
         return True
+    if not re.search(":|[0-9]{6}", cell):
+        return False
     for pattern, replacement in _RESPELLINGS:
         cell = pattern.sub(replacement, cell)
     return bool(_STAMP.match(cell))

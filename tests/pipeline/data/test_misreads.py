@@ -105,6 +105,12 @@ def test_a_total_in_any_language_is_no_sample(read_file, word):
     assert found.corrected
 
 
+def test_totals_and_settings_beside_tags_are_no_samples(read_file):
+    assert read_file("tag,u,y\na,1,2\nb,3,4\nTotal,4,6").u.ravel().tolist() == [1, 3]
+    assert read_file("tag,u,y\nRun,1,2\nRun,3,4\nEnd,4,6").u.ravel().tolist() == [1, 3, 4]
+    assert read_file("Operator,Ann\nRate,100\n0,1,2\n1,3,4", columns={"u": 1, "y": 2}).u.ravel().tolist() == [1, 3]
+
+
 def test_a_fault_in_the_last_time_keeps_its_row(read_file):
     assert len(read_file("t,u,y\n0,1,2\n1,3,4\n2,5,6\nERR,3,4").u) == 4
 
