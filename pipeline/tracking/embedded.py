@@ -1,15 +1,22 @@
-"""MLflow's embedded store, `DIR/mlflow.db` with `DIR/mlartifacts`: making it, and finding it after a move."""
+"""MLflow's embedded store, `DIR/mlflow.db` with `DIR/mlartifacts`: making it, and keeping it fit to open."""
 
 import contextlib
 import os
 import re
+import shlex
 import sqlite3
+from collections.abc import Iterator
 from pathlib import Path
 
 from filelock import FileLock
 
-from ..guards import guarded_mlflow
+from wpgnn.errors import InputError, WpgnnError
 
+from ..guards import guarded_mlflow
+from ..results import ledger, sqlite_files
+from .addresses import sqlite_uri
+
+FILE = "mlflow.db"
 ARTIFACTS = "mlartifacts"
 _PLACES = {
     "experiments": ("artifact_location",),
@@ -20,57 +27,124 @@ _PLACES = {
 
 
 def database(out: Path) -> Path:
-    return out.resolve() / "mlflow.db"
+    return out.resolve() / FILE
 
 
 def artifact_root(out: Path) -> str:
     return (out.resolve() / ARTIFACTS).as_uri()
 
 
-def _uri(path: Path) -> str:
-    return "sqlite:///" + path.as_posix().replace("%", "%25").replace("?", "%3F")
+def sweep_folders(out: Path) -> list[Path]:
+    """The sweeps that share this store, and from whose ledgers it can be rebuilt."""
+    return sorted(path.parent for path in out.glob(f"*/{ledger.FILE}"))
 
 
 def open_store(out: Path) -> str:
-    """The store's URI, once it exists and its artifact paths point to where it now lies."""
+    """The store's URI, once it exists, has the installed MLflow's tables, and knows where it now lies."""
     path = database(out)
-    with FileLock(path.with_name("mlflow.db.lock")):
-        if not path.exists():
+    uri = sqlite_uri(path)
+    with _locked(path):
+        if path.exists():
+            _migrate(path)
+        else:
             _create(path)
         _relocate(path)
-    return _uri(path)
+    return uri
 
 
-def consolidate(out: Path) -> None:
-    """Move SQLite's log into the database, so that a copy of `mlflow.db` alone is whole."""
-    with contextlib.closing(sqlite3.connect(database(out), timeout=1)) as db:
-        db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+def damage(out: Path) -> str | None:
+    """What is wrong with the store, if anything. A missing one is not damaged."""
+    if not database(out).exists():
+        return None
+    with _connected(database(out)) as db:
+        if found := sqlite_files.damage(db):
+            return found
+        tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
+        return None if tables >= {"alembic_version", "experiments", "runs"} else "it lacks MLflow's tables"
+
+
+def check_sound(out: Path) -> None:
+    if cause := damage(out):
+        remedy = f"No ledger in {out} can rebuild it; restore it from a copy, or move it away"
+        if folders := sweep_folders(out):
+            command = f"wpgnn sync {shlex.quote(str(folders[0]))}"
+            remedy = f"No fit is lost. To set it aside and rebuild it from the ledgers: {command}"
+        raise InputError(f"{out / FILE} is damaged ({cause}). {remedy}")
+
+
+def set_aside(out: Path) -> Path:
+    with _locked(database(out)):
+        return out / sqlite_files.set_aside(database(out)).name
+
+
+def _locked(path: Path) -> FileLock:
+    return FileLock(sqlite_files.side_file(path, ".lock"))
+
+
+def _connected(path: Path) -> contextlib.closing[sqlite3.Connection]:
+    return contextlib.closing(sqlite3.connect(path, timeout=60))
+
+
+@contextlib.contextmanager
+def _draft(path: Path) -> Iterator[Path]:
+    """A kill while MLflow makes or changes its tables leaves a database that never opens, so it works on a draft."""
+
+    def clear() -> None:
+        for leftover in path.parent.glob(f"{FILE}.partial*"):
+            leftover.unlink()
+
+    clear()
+    yield sqlite_files.side_file(path, f".partial{os.getpid()}")
+    clear()
 
 
 def _create(path: Path) -> None:
-    """A kill during creation leaves a database that never opens, so it is made under another name."""
-    for leftover in path.parent.glob("mlflow.db.partial*"):
-        leftover.unlink()
-    partial = path.with_name(f"mlflow.db.partial{os.getpid()}")
-    with guarded_mlflow():
+    for ending in sqlite_files.SIDE_FILES:  # SQLite would apply a deleted store's log to the new one.
+        sqlite_files.side_file(path, ending).unlink(missing_ok=True)
+    with _draft(path) as draft, guarded_mlflow():
         from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
-        SqlAlchemyStore(_uri(partial), artifact_root(path.parent)).engine.dispose()
-    with contextlib.closing(sqlite3.connect(partial)) as db:
-        db.execute("PRAGMA journal_mode = WAL")  # The UI and other sweeps can then read while one writes.
-    os.replace(partial, path)
+        SqlAlchemyStore(sqlite_uri(draft), artifact_root(path.parent)).engine.dispose()
+        with _connected(draft) as db:
+            db.execute("PRAGMA journal_mode = WAL")  # The UI and other sweeps can then read while one writes.
+        os.replace(draft, path)
+
+
+def _migrate(path: Path) -> None:
+    """MLflow refuses a store that an older MLflow made, until it is told to upgrade it."""
+    with guarded_mlflow() as mlflow, _connected(path) as db:
+        from alembic.script import ScriptDirectory
+        from mlflow.db import commands
+
+        migrations = ScriptDirectory(str(Path(mlflow.__file__).parent / "store" / "db_migrations"))
+        (revision,) = db.execute("SELECT version_num FROM alembic_version").fetchone()
+        if revision == migrations.get_current_head():
+            return
+        remedy = "move it away, and `wpgnn ui` rebuilds it from the ledgers"
+        if revision not in {migration.revision for migration in migrations.walk_revisions()}:
+            raise InputError(f"{path} is from a newer MLflow than {mlflow.__version__}. Upgrade MLflow; or {remedy}")
+        with _draft(path) as draft:
+            with _connected(draft) as copy:
+                db.backup(copy)
+            try:
+                commands.main(["upgrade", sqlite_uri(draft)], standalone_mode=False)
+            except Exception as error:
+                cause = str(error).strip().partition("\n")[0]
+                raise WpgnnError(f"MLflow cannot upgrade {path} ({cause}). It is unchanged; {remedy}") from error
+            with _connected(draft) as copy:
+                copy.backup(db)  # One transaction, which is safe even if others have the store open.
 
 
 def _relocate(path: Path) -> None:
     """MLflow stores absolute paths. The default experiment's says where the folder last was."""
     root = artifact_root(path.parent)
-    with contextlib.closing(sqlite3.connect(path, timeout=60)) as db, db:
+    with _connected(path) as db, db:
         (default,) = db.execute("SELECT artifact_location FROM experiments WHERE experiment_id = 0").fetchone()
         before = re.sub(r"/0$", "", default)
         if before == root or not before.endswith(f"/{ARTIFACTS}"):
             return
         for table, columns in _PLACES.items():
             for column in columns:
-                moved = f"?1 || substr({column}, length(?2) + 1)"
-                change = f"UPDATE {table} SET {column} = {moved} WHERE instr({column}, ?2) = 1"
-                db.execute(change, (f"{root}/", f"{before}/"))
+                moved = f":now || substr({column}, length(:before) + 1)"
+                change = f"UPDATE {table} SET {column} = {moved} WHERE instr({column}, :before) = 1"
+                db.execute(change, {"now": f"{root}/", "before": f"{before}/"})

@@ -1,43 +1,60 @@
 """The process that mirrors a running sweep into MLflow. `tracker.py` starts it and is its only reader.
 
-Its input is a line of JSON, and later a line that says the sweep has finished. When the input closes, the driver is
-gone, and so is this process. Its output is a line of JSON for each event.
+Its input is a line of JSON, and later a line that says the sweep has finished. When the input closes, the driver has
+stopped or died, and this process tidies up and ends. Its output is a line of JSON for each event.
 """
 
 import contextlib
 import json
 import os
+import re
+import sqlite3
 import sys
 import threading
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn, TextIO
 
 from filelock import FileLock
 
+from wpgnn.errors import InputError, WpgnnError
+
 from ..guards import guarded_mlflow
 from ..redaction import redacted
+from ..results import sqlite_files
+from ..results.ledger import Ledger
+from . import embedded
 
 POLL = 1.0
 RETRY = 3.0
+RATE_LIMIT_WAITS = (1, 2, 4, 8, 15, 30, 60)
+_RATE_LIMIT = re.compile(r"too many 429|error code 429|429 Client Error|REQUEST_LIMIT_EXCEEDED|RESOURCE_EXHAUSTED")
 _output = sys.stdout
 
 
 def tell(**event: Any) -> None:
-    print(json.dumps(event), file=_output, flush=True)
+    with contextlib.suppress(OSError):  # The driver is gone.
+        print(json.dumps(event), file=_output, flush=True)
 
 
-class Timed:
-    """A client that reports how long each call took."""
+class Paced:
+    """A client that reports how long each call took, and waits when the server says that there are too many."""
 
     def __init__(self, client: Any) -> None:
         self._client = client
 
     def __getattr__(self, name: str) -> Any:
         def call(*args: Any, **kwargs: Any) -> Any:
-            began = time.monotonic()
+            began, waits = time.monotonic(), list(RATE_LIMIT_WAITS)
             tell(calling=True)
-            result = getattr(self._client, name)(*args, **kwargs)
+            while True:
+                try:
+                    result = getattr(self._client, name)(*args, **kwargs)
+                    break
+                except Exception as error:
+                    if not (waits and _RATE_LIMIT.search(str(error))):
+                        raise
+                time.sleep(waits.pop(0))  # A refused request did nothing, so any may be sent again.
             tell(took=time.monotonic() - began)
             return result
 
@@ -45,7 +62,6 @@ class Timed:
 
 
 def follow(folder: Path, uri: str | None, finished: threading.Event) -> None:
-    from . import embedded
     from .mirror import Mirror
 
     mirror = None
@@ -53,28 +69,32 @@ def follow(folder: Path, uri: str | None, finished: threading.Event) -> None:
         last = finished.is_set()
         try:
             if not uri and mirror is None:
-                embedded.open_store(folder.resolve().parent)
-            if _has_begun(folder):
-                mirror = mirror or Mirror(folder, uri, Timed)
+                embedded.open_store(folder.parent)
+            if mirror or last or _has_begun(folder):
+                mirror = mirror or Mirror(folder, uri, Paced)
                 mirror.update_trials()
             if last and mirror:
                 mirror.update_summary()
-                if not uri:
-                    embedded.consolidate(folder.resolve().parent)
                 return tell(done=True)
         except Exception as error:
             mirror = None
-            tell(error=redacted(" ".join(str(error).split()), uri or "")[:300] or type(error).__name__, last=last)
+            tell(error=_explained(error, folder, uri), last=last)
             (time.sleep if last else finished.wait)(RETRY)
         else:
             finished.wait(POLL)
 
 
+def _explained(error: Exception, folder: Path, uri: str | None) -> str:
+    """A damaged store fails in many ways, none of which says so."""
+    if not (uri or isinstance(error, WpgnnError)):
+        with contextlib.suppress(sqlite3.Error):
+            if cause := embedded.damage(folder.parent):
+                return f"it is damaged ({cause}), and has to be rebuilt from the ledgers"
+    text = redacted(" ".join(str(error).split()), uri or "")
+    return (text if isinstance(error, WpgnnError) else text[:300]) or type(error).__name__
+
+
 def _has_begun(folder: Path) -> bool:
-    from wpgnn.errors import InputError
-
-    from ..results.ledger import Ledger
-
     try:
         Ledger(folder).close()
     except InputError:
@@ -82,13 +102,30 @@ def _has_begun(folder: Path) -> bool:
     return True
 
 
+def _private_input() -> TextIO:
+    """Take the pipe away from standard input.
+
+    On Windows, a library such as NumPy inspects standard input as it loads, and hangs while a thread is reading it.
+    """
+    pipe = open(os.dup(0), encoding="utf-8")  # noqa: SIM115 (it is read for as long as the process lives)
+    with open(os.devnull) as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return pipe
+
+
+def _end(databases: list[str]) -> NoReturn:
+    """Leave each database whole, even if the driver was killed. A new program ends any write that is under way."""
+    os.execv(sys.executable, [sys.executable, "-P", "-m", sqlite_files.__name__, *databases])
+
+
 def main() -> None:
-    request, finished = json.loads(sys.stdin.readline()), threading.Event()
+    pipe = _private_input()
+    request, finished = json.loads(pipe.readline()), threading.Event()
 
     def listen() -> None:
-        for _ in sys.stdin:
+        for _ in pipe:
             finished.set()
-        os._exit(0)
+        _end(request["databases"])
 
     threading.Thread(target=listen, daemon=True).start()
     if hasattr(os, "nice"):

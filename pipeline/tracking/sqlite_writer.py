@@ -2,16 +2,16 @@
 
 MLflow's client takes about 50 ms for a run, which is longer than many fits. One transaction takes a fiftieth of that,
 and is all or nothing. It is used only while the tables are as known here; a test holds it to the client's result.
+The SQL keeps to SQLite 3.31, the oldest that MLflow takes.
 """
 
 import math
 import sqlite3
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlparse
-from urllib.request import url2pathname
 
 from ..data.digest import digest
+from .addresses import local_path
 from .client_writer import DELETED, ClientWriter, write_files
 from .runs import CONTENT, KEY, Run
 
@@ -38,7 +38,7 @@ class SqliteWriter(ClientWriter):
 
     def existing(self) -> dict[str, tuple[str, str | None]]:
         rows = self._db.execute(
-            "SELECT k.value, run_uuid, iif(lifecycle_stage = 'deleted', ?, c.value) FROM runs"
+            "SELECT k.value, run_uuid, CASE lifecycle_stage WHEN 'deleted' THEN ? ELSE c.value END FROM runs"
             " JOIN tags k USING (run_uuid)"
             " LEFT JOIN (SELECT * FROM tags WHERE key = ?) c USING (run_uuid) WHERE k.key = ? AND experiment_id = ?",
             (DELETED, CONTENT, KEY, self.experiment),
@@ -48,14 +48,14 @@ class SqliteWriter(ClientWriter):
     def write(self, run: Run, run_id: str | None) -> str:
         run_id = run_id or digest(self.experiment, run.key)
         location = f"{self._location}/{run_id}/artifacts"
-        write_files(Path(url2pathname(urlparse(location).path)), run.artifacts)
+        write_files(local_path(location), run.artifacts)
         tags = run.tags | {KEY: run.key, CONTENT: run.content, "mlflow.runName": run.name, "mlflow.user": self.user}
         points = [(name, 0.0 if math.isnan(v) else v, step, math.isnan(v)) for name, v, step in run.metrics]
         latest = {point[0]: point for point in points}.values()
         with self._db as db:
             db.execute(
                 "INSERT INTO runs VALUES (?, ?, 'UNKNOWN', '', '', ?, ?, ?, ?, '', 'active', ?, ?, NULL)"
-                " ON CONFLICT DO UPDATE SET status = excluded.status, end_time = excluded.end_time",
+                " ON CONFLICT (run_uuid) DO UPDATE SET status = excluded.status, end_time = excluded.end_time",
                 (run_id, run.name, self.user, run.status, run.start, run.end, location, self.experiment),
             )
             tables: dict[str, list[Any]] = {

@@ -12,36 +12,36 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from wpgnn.errors import InputError, WpgnnError
 
 from ..guards import MLFLOW, ONE_THREAD
 from ..redaction import redacted
-from ..results.ledger import Ledger
+from ..results import ledger, sqlite_files
 from ..results.lock import is_running
+from . import embedded
+from .addresses import tracking_uri
 
 SLOW_CALL = 0.25
 SILENCE = 8.0
-_IMPATIENT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "60"}
-
-
-def tracking_uri(given: str | None) -> str | None:
-    """`None` stands for the embedded store."""
-    uri = given or os.environ.get("MLFLOW_TRACKING_URI") or None
-    if uri and uri != "databricks" and ("://" not in uri or uri.startswith("file:")):
-        raise InputError(f"{redacted(uri, uri)!r} is no MLflow store; expected a URI such as http://host:5000")
-    return uri
+TIDY_UP = 4.0
+"""Seconds that the process gets to leave the store in order when the sweep is interrupted."""
+ATTEMPTS = 3
+"""How often a patient caller lets the store fail."""
+# MLflow's defaults block for minutes on a server that is down. With one retry it still heeds a server's Retry-After.
+_IMPATIENT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1", "MLFLOW_HTTP_REQUEST_TIMEOUT": "30"}
 
 
 class Tracker:
     def __init__(self, folder: Path, uri: str | None, say: Callable[[str], None]) -> None:
         self._remote, self._say = bool(uri) and not str(uri).startswith("sqlite:"), say
-        self.store = redacted(uri, uri) if uri else str(folder.parent / "mlflow.db")
+        self.store = redacted(uri, uri) if uri else str(folder.parent / embedded.FILE)
         self._calls: deque[float] = deque(maxlen=5)
         self._calling_since: float | None = None
         self._error: str | None = None
+        self._failures = 0  # since the sweep finished
         self._ended = threading.Event()
         self._done = False
         self._process = subprocess.Popen(
@@ -53,13 +53,17 @@ class Tracker:
             text=True,
             start_new_session=True,
         )
-        self._send(json.dumps({"folder": str(folder.resolve()), "uri": uri}))  # Arguments would show it to all users.
+        folder = folder.resolve()
+        self._databases = [folder / ledger.FILE, embedded.database(folder.parent)]
+        request = {"folder": str(folder), "uri": uri, "databases": list(map(str, self._databases))}
+        self._send(json.dumps(request))  # Arguments would show the URI's password to all users.
         threading.Thread(target=self._listen, daemon=True).start()
 
     def finish(self, patient: bool = False) -> str | None:
         """Wait until the store is up to date, or say why it is not. A slow server is waited for only if `patient`."""
         self._send("finished")
-        while not self._ended.wait(0.05):
+        attempts = ATTEMPTS if patient and self._remote else 1
+        while not self._ended.wait(0.05) and self._failures < attempts:
             since, calls = self._calling_since, list(self._calls)
             if self._remote and not patient:
                 if since and time.monotonic() - since > SILENCE:
@@ -69,10 +73,15 @@ class Tracker:
         return None if self._done else self._error or "the process that writes it ended early"
 
     def close(self) -> None:
-        self._process.kill()
+        """End the process, and leave the ledger and the embedded store each whole in its one file."""
         with contextlib.suppress(OSError):
             self._process.stdin.close()  # type: ignore[union-attr]
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self._process.wait(TIDY_UP)
+        self._process.kill()
         self._process.wait()
+        for database in self._databases:
+            sqlite_files.consolidate(database)
 
     def _send(self, line: str) -> None:
         with contextlib.suppress(OSError):
@@ -90,18 +99,41 @@ class Tracker:
                         f"MLflow at {self.store} is failing; the sweep goes on, and it catches up when it is back."
                     )
                 self._error = event["error"]
-            self._done = "done" in event
-            if self._done or event.get("last"):
-                break
+                self._failures += event["last"]
+            self._done = self._done or "done" in event
         self._ended.set()
 
 
-def synchronize(folder: Path, given_uri: str | None) -> str:
-    """Returns the store's name."""
-    Ledger(folder).close()
+def synchronize(folder: Path, given_uri: str | None, say: Callable[[str], None] = print) -> str:
+    """Bring a store up to date with a sweep's ledger, and return the store's name.
+
+    A damaged embedded store is set aside, and rebuilt from the ledgers of all the sweeps that share it.
+    """
+    ledger.Ledger(folder).close()
     if is_running(folder):
         raise InputError(f"the sweep in {folder} is running, and keeps its own MLflow store up to date; try afterwards")
-    with contextlib.closing(Tracker(folder, tracking_uri(given_uri), lambda _: None)) as tracker:
+    uri, out = tracking_uri(given_uri), folder.resolve().parent
+    if not uri and (cause := embedded.damage(out)):
+        others = [other for other in embedded.sweep_folders(out) if other != folder.resolve()]
+        if running := next(filter(is_running, others), None):
+            raise InputError(f"{embedded.database(out)} is damaged; try again when the sweep in {running} has ended")
+        say(f"{embedded.database(out)} was damaged ({cause}). It is kept as {embedded.set_aside(out).name}.")
+        fill_embedded_store(others, say)
+    return _catch_up(folder, uri)
+
+
+def fill_embedded_store(folders: Iterable[Path], say: Callable[[str], None]) -> None:
+    """Write several sweeps into the store beside them. One that fails does not keep the others out."""
+    for folder in folders:
+        say(f"Writing {folder.name} into MLflow from its ledger.")
+        try:
+            _catch_up(folder, None)
+        except WpgnnError as error:
+            say(f"Warning: {error}")
+
+
+def _catch_up(folder: Path, uri: str | None) -> str:
+    with contextlib.closing(Tracker(folder, uri, lambda _: None)) as tracker:
         if trouble := tracker.finish(patient=True):
             raise WpgnnError(f"MLflow at {tracker.store} is not up to date: {trouble}")
     return tracker.store
