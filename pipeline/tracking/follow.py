@@ -7,7 +7,6 @@ stopped or died, and this process tidies up and ends. Its output is a line of JS
 import contextlib
 import json
 import os
-import re
 import sqlite3
 import sys
 import threading
@@ -19,7 +18,7 @@ from filelock import FileLock
 
 from wpgnn.errors import InputError, WpgnnError
 
-from ..guards import guarded_mlflow
+from ..guards import environment, guarded_mlflow
 from ..redaction import redacted
 from ..results import sqlite_files
 from ..results.ledger import Ledger
@@ -27,8 +26,8 @@ from . import embedded
 
 POLL = 1.0
 RETRY = 3.0
-RATE_LIMIT_WAITS = (1, 2, 4, 8, 15, 30, 60)
-_RATE_LIMIT = re.compile(r"too many 429|error code 429|429 Client Error|REQUEST_LIMIT_EXCEEDED|RESOURCE_EXHAUSTED")
+FIRST_RETRIES, LATER_RETRIES = 1, 6  # Six take about two minutes.
+_RETRIES = "MLFLOW_HTTP_REQUEST_MAX_RETRIES"
 _output = sys.stdout
 
 
@@ -38,23 +37,21 @@ def tell(**event: Any) -> None:
 
 
 class Paced:
-    """A client that reports how long each call took, and waits when the server says that there are too many."""
+    """A client that reports how long each call took, and is patient with a server once that has answered.
+
+    MLflow's retries wait out a rate limit and heed `Retry-After`. But they would also spend minutes on a wrong address.
+    """
 
     def __init__(self, client: Any) -> None:
-        self._client = client
+        self._client, self._retries = client, FIRST_RETRIES
 
     def __getattr__(self, name: str) -> Any:
         def call(*args: Any, **kwargs: Any) -> Any:
-            began, waits = time.monotonic(), list(RATE_LIMIT_WAITS)
+            began = time.monotonic()
             tell(calling=True)
-            while True:
-                try:
-                    result = getattr(self._client, name)(*args, **kwargs)
-                    break
-                except Exception as error:
-                    if not (waits and _RATE_LIMIT.search(str(error))):
-                        raise
-                time.sleep(waits.pop(0))  # A refused request did nothing, so any may be sent again.
+            with environment({_RETRIES: os.environ.get(_RETRIES, str(self._retries))}):
+                result = getattr(self._client, name)(*args, **kwargs)
+            self._retries = LATER_RETRIES
             tell(took=time.monotonic() - began)
             return result
 

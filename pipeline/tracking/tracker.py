@@ -30,8 +30,7 @@ TIDY_UP = 4.0
 """Seconds that the process gets to leave the store in order when the sweep is interrupted."""
 ATTEMPTS = 3
 """How often a patient caller lets the store fail."""
-# MLflow's defaults block for minutes on a server that is down. With one retry it still heeds a server's Retry-After.
-_IMPATIENT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1", "MLFLOW_HTTP_REQUEST_TIMEOUT": "30"}
+_IMPATIENT = {"MLFLOW_HTTP_REQUEST_TIMEOUT": "30"}
 
 
 class Tracker:
