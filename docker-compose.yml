@@ -1,8 +1,8 @@
 # A Ray cluster with an MLflow server. docs/cluster.md says how to use it.
 
+# Compose can refuse several builds of one tag, so the image has no name. The build cache gives all the same layers.
 x-wpgnn: &wpgnn
   build: .
-  image: wpgnn:local
   init: true
   shm_size: 1gb  # Docker's default is below Ray's minimum.
 

@@ -11,13 +11,15 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from wpgnn.errors import InputError, WpgnnError
+from wpgnn.errors import InputError, WpgnnError, require
 
 from ..guards import ONE_THREAD, environment, guarded_ray
 from .cpus import available_cpus
 from .interrupts import interrupts_held
 
 LONGEST_TEMP_FOLDER = 39  # bytes: Ray's sockets lie beneath it, and a socket's path is short
+CLIENT = "ray://"
+"""The start of an address for Ray's client, with which the driver need not be on one of the cluster's nodes."""
 SMALLEST_STORE = 100 * 2**20
 
 
@@ -29,6 +31,8 @@ def ray_session(address: str | None, workers: int | None, payload_bytes: int) ->
     if address:
         _check_reachable(address)
     with guarded_ray(local=not address) as ray, contextlib.ExitStack() as cleanup:
+        if address and address.startswith(CLIENT):
+            cleanup.enter_context(_as_client(address))
         options: dict[str, Any] = {"address": address}
         if not address:
             options = {
@@ -45,6 +49,26 @@ def ray_session(address: str | None, workers: int | None, payload_bytes: int) ->
         yield ray
 
 
+@contextlib.contextmanager
+def _as_client(address: str) -> Iterator[None]:
+    """Ray's client logs each attempt to reconnect, and then raises an error that names neither address nor cause."""
+    grpc = require("grpc", "client", f"an address that starts with {CLIENT}")
+    logger, silence = logging.getLogger("ray.util.client"), logging.NullHandler()
+    propagates, logger.propagate = logger.propagate, False
+    logger.addHandler(silence)
+    try:
+        yield
+    except BrokenPipeError:  # Our own output was closed.
+        raise
+    except (ConnectionError, grpc.RpcError):
+        raise WpgnnError(
+            f"lost the connection to Ray at {address}. No finished fit is lost; the same command resumes the sweep"
+        ) from None
+    finally:
+        logger.removeHandler(silence)
+        logger.propagate = propagates
+
+
 def _start(ray: Any, options: dict[str, Any]) -> None:
     """A Ray that is interrupted half-way through its start cannot be shut down, and crashes the process later."""
     try:
@@ -54,9 +78,13 @@ def _start(ray: Any, options: dict[str, Any]) -> None:
         cause = " ".join(str(error).split())
         if options["address"] == "local":
             raise WpgnnError(f"Ray did not start: {cause} --workers 0 runs without it") from None
+        remedy = (
+            "Give the port of the head's client server, usually 10001, and use the cluster's Ray and Python"
+            if options["address"].startswith(CLIENT)
+            else f"Run the sweep on one of the cluster's nodes, or from outside as {CLIENT}HEAD:10001"
+        )
         raise InputError(
-            f"cannot join Ray at {options['address']}: {cause} Run the sweep on one of the cluster's nodes, "
-            "with its RAY_AUTH_MODE and RAY_AUTH_TOKEN"
+            f"cannot join Ray at {options['address']}: {cause} {remedy}, with its RAY_AUTH_MODE and RAY_AUTH_TOKEN"
         ) from None
 
 
@@ -66,7 +94,9 @@ def _check_reachable(address: str) -> None:
         return
     host, _, port = address.removeprefix("ray://").rpartition(":")
     if not host or not port.isdecimal() or int(port) > 65535:
-        raise InputError(f"{address!r} is not a Ray address; expected HOST:PORT, such as head:6379, or auto")
+        raise InputError(
+            f"{address!r} is not a Ray address; expected HOST:PORT, such as head:6379, {CLIENT}HOST:PORT or auto"
+        )
     try:
         socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
     except OSError as error:

@@ -19,6 +19,7 @@ from wpgnn_pipeline.spec.plan import read_plan
 
 pytestmark = pytest.mark.slow
 NODE = ("--object-store-memory=100000000", "--block")
+BRIEF_GRACE = {"RAY_CLIENT_RECONNECT_GRACE_PERIOD": "2"}
 
 
 @pytest.fixture
@@ -35,8 +36,9 @@ def inputs(tmp_path):
     return folder
 
 
-def start_head(head):
-    head.start("ray", "start", "--head", "--port=6379", "--num-cpus=0", "--include-dashboard=false", *NODE, env=RAY)
+def start_head(head, cpus=0):
+    options = ("--port=6379", f"--num-cpus={cpus}", "--include-dashboard=false")
+    head.start("ray", "start", "--head", *options, *NODE, env=RAY)
     until(lambda: "Ray runtime started" in head.log.read_text())
 
 
@@ -91,6 +93,31 @@ def test_another_version_a_wrong_token_and_a_dead_head_are_named(tmp_path, input
         assert "the node stale (10.77.0.2) has wpgnn 0.0.7" in head.run(*command, env=RAY, status=1).stderr
 
 
+def test_a_laptop_outside_the_cluster_sweeps_through_rays_client(tmp_path, inputs):
+    need_namespaces()
+    pytest.importorskip("grpc")
+    short = ("sweep.yaml", "--set", "seeds=2", "--set", "search.trials=3")
+    wpgnn("sweep", *short, "--out", tmp_path / "alone", "--workers", 0, cwd=inputs)
+    with network(tmp_path, "head", "laptop") as (head, laptop):
+        head.run("mount", "-t", "tmpfs", "tmpfs", inputs)
+        start_head(head, cpus=1)
+        until(lambda: head.listens(10001))
+        command = (WPGNN, "sweep", *short, "--address", "ray://head:10001")
+        refused = laptop.run(*command, env=RAY | {"RAY_AUTH_TOKEN": "wrong"}, cwd=inputs, status=2).stderr
+        assert "RAY_AUTH_TOKEN" in refused
+        assert "Traceback" not in refused
+        assert laptop.run(*command, env=RAY, cwd=inputs).stderr == ""
+        assert outcome(inputs / "runs/small") == outcome(tmp_path / "alone/small")
+
+        driver = laptop.start(*command, "--set", "seeds=500", env=RAY | BRIEF_GRACE, cwd=inputs)
+        until(lambda: len(finished_fits(inputs / "runs/small")) > 8)
+        assert "raylet" not in laptop.run("ps", "-e").stdout
+        head.kill()
+        assert driver.wait(200) == 1
+    assert "lost the connection" in laptop.log.read_text()
+    assert "Traceback" not in laptop.log.read_text()
+
+
 def compose(**variables):
     command = ["docker-compose", "--profile", "sweep", "config"]
     env = {"PATH": "/usr/bin:/bin", **variables}
@@ -105,6 +132,8 @@ def test_the_commands_of_the_compose_file_run_a_sweep(tmp_path, inputs):
     assert config.returncode == 0, config.stderr
     services = YAML(typ="safe").load(config.stdout)["services"]
     assert [port for service in services.values() for port in service.get("ports", ())] == ["127.0.0.1:5000:5000/tcp"]
+    tags = [service["image"] for service in services.values() if "build" in service and "image" in service]
+    assert len(tags) == len(set(tags))
     assert "ray_bootstrap_config.yaml" in (ROOT / "Dockerfile").read_text()
 
     names = ["postgres", "mlflow", "ray-head", "ray-worker", "ray-worker-2", "sweep"]
@@ -159,13 +188,26 @@ def test_the_commands_of_the_compose_file_run_a_sweep(tmp_path, inputs):
 
 def test_the_slurm_script_with_a_stand_in_for_srun(tmp_path, inputs):
     need_namespaces()
-    (srun := tmp_path / "srun").write_text('#!/bin/sh\nwhile [ "${1#--}" != "$1" ]; do shift; done\nexec "$@"\n')
+    stand_in = f'#!/bin/sh\nwhile [ "${{1#--}}" != "$1" ]; do echo "$1" >> {tmp_path}/options; shift; done\nexec "$@"\n'
+    (srun := tmp_path / "srun").write_text(stand_in)
     srun.chmod(0o755)
+    # Too long for a socket's path, and with Ray's address file there already, and not ours to write.
+    shared = tmp_path / ("long" * 20)
+    (shared / "ray/ray_current_cluster").mkdir(parents=True)
     env = {"SLURM_JOB_ID": "7", "SLURM_JOB_NUM_NODES": "2", "SLURM_CPUS_PER_TASK": "1", "SLURMD_NODENAME": "node"}
-    env["PATH"] = f"{tmp_path}:{Path(sys.executable).parent}:{os.environ['PATH']}"
+    env |= {"PATH": f"{tmp_path}:{Path(sys.executable).parent}:{os.environ['PATH']}", "TMPDIR": str(shared)}
     with network(tmp_path, "node") as (node,):
-        node.run("bash", ROOT / "deploy/slurm.sbatch", "sweep.yaml", "--set", "seeds=1", env=env, cwd=inputs)
+        job = node.start("bash", ROOT / "deploy/slurm.sbatch", "sweep.yaml", "--set", "seeds=1", env=env, cwd=inputs)
+
+        def folders():
+            return set(re.findall(r"raylet_socket_name=(/tmp/wpgnn-\w+)/", node.run("ps", "-eww", "-o", "args").stdout))
+
+        until(lambda: len(folders()) == 2 or job.poll() is not None)
+        used = folders()
+        assert job.wait(400) == 0, node.log.read_text()
     assert len(finished_fits(inputs / "runs/small")) == 14
+    assert [Path(folder).exists() for folder in used] == [False, False]
+    assert "--no-kill" in (tmp_path / "options").read_text().split()
 
 
 def test_a_local_sweep_listens_and_connects_on_loopback_only(tmp_path):
