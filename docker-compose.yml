@@ -99,7 +99,7 @@ services:
     environment:
       <<: *ray-environment
       MLFLOW_TRACKING_URI: http://mlflow:5000
-      WPGNN_STORAGE: ${WPGNN_STORAGE-postgresql+psycopg2://wpgnn@postgres/optuna}
+      WPGNN_STORAGE: ${WPGNN_STORAGE-postgresql://wpgnn@postgres/optuna}
       PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in .env}
     volumes:
       - ${SWEEP_FOLDER:-./sweeps}:/srv/sweeps:ro

@@ -9,23 +9,38 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 from wpgnn.errors import InputError, WpgnnError
 
 from ..guards import MLFLOW
-from ..tracking import embedded
+from ..results.ledger import Ledger
+from ..results.lock import is_running
+from ..results.sqlite_files import consolidate
+from ..tracking import embedded, view
+from ..tracking.tracker import fill_embedded_store
 
 HOST = "127.0.0.1"
 
 
+class _Experiment(NamedTuple):
+    number: int
+    name: str
+    deleted: bool
+    ranked: bool  # whether it has our saved view
+
+
 def serve(out: Path, port: int | None) -> None:
-    if not embedded.database(out).exists():
+    if not (embedded.database(out).exists() or embedded.sweep_folders(out)):
         hint = f"did you mean --out {out.parent}?" if embedded.database(out.parent).exists() else "run a sweep first"
         raise InputError(f"{out} holds no mlflow.db; {hint}")
     free = next((p for p in ([port] if port else range(5000, 5100)) if _is_free(p)), None)
     if free is None:
         raise InputError(f"port {port or 5000} is in use; choose another with --port")
-    command = [sys.executable, "-P", "-m", "mlflow", "server", "--backend-store-uri", embedded.open_store(out)]
+    embedded.check_sound(out)
+    store, address = embedded.open_store(out), f"http://{HOST}:{free}"
+    fill_embedded_store(_missing_sweeps(out), lambda text: print(text, file=sys.stderr, flush=True))
+    command = [sys.executable, "-P", "-m", "mlflow", "server", "--backend-store-uri", store]
     command += ["--default-artifact-root", embedded.artifact_root(out), "--no-serve-artifacts"]
     command += ["--host", HOST, "--port", str(free), "--workers", "1"]
     with tempfile.TemporaryFile("w+") as log:
@@ -34,23 +49,43 @@ def serve(out: Path, port: int | None) -> None:
             while server.poll() is None and not _answers(free):
                 time.sleep(0.2)
             if server.poll() is None:
-                for number, name in _experiments(out):
-                    print(f"{name}: http://{HOST}:{free}/#/experiments/{number}/runs?workflowType=machine_learning")
-                print(f"MLflow is at http://{HOST}:{free}. Ctrl-C stops it.", flush=True)
+                for experiment in _experiments(out):
+                    if not experiment.deleted:
+                        print(f"{experiment.name}: {view.link(address, experiment.number, experiment.ranked)}")
+                print(f"MLflow is at {address}. Ctrl-C stops it.", flush=True)
             server.wait()
             log.seek(0)
             raise WpgnnError(f"MLflow's server stopped:\n{log.read()[-2000:]}")
         finally:
             _stop(server)
+            consolidate(embedded.database(out))  # The UI writes too, such as a note or a deletion.
 
 
-def _experiments(out: Path) -> list[tuple[int, str]]:
-    """The latest first."""
-    query = (
-        "SELECT experiment_id, name FROM experiments WHERE experiment_id AND lifecycle_stage = 'active' ORDER BY 1 DESC"
-    )
-    with contextlib.closing(sqlite3.connect(embedded.database(out))) as db:
-        return db.execute(query).fetchall()
+def _experiments(out: Path) -> list[_Experiment]:
+    """The latest first, without MLflow's own default experiment."""
+    query = """
+        SELECT experiment_id, name, lifecycle_stage = 'deleted',
+            experiment_id IN (SELECT experiment_id FROM experiment_tags WHERE key = ?)
+        FROM experiments WHERE experiment_id != 0 ORDER BY experiment_id DESC
+    """
+    with contextlib.closing(sqlite3.connect(embedded.database(out), timeout=60)) as db:
+        return [_Experiment(*row) for row in db.execute(query, (view.TAG,))]
+
+
+def _missing_sweeps(out: Path) -> list[Path]:
+    """Those that the store lacks, or holds as an earlier release wrote them. One that the user deleted stays so."""
+    settled = {experiment.name for experiment in _experiments(out) if experiment.ranked or experiment.deleted}
+    missing = []
+    for folder in embedded.sweep_folders(out):
+        if is_running(folder):
+            continue
+        try:
+            with contextlib.closing(Ledger(folder)) as ledger:
+                if ledger.get("plan")["name"] not in settled:
+                    missing.append(folder)
+        except InputError as error:
+            print(f"Warning: {error}", file=sys.stderr)
+    return missing
 
 
 def _is_free(port: int) -> bool:

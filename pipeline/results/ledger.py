@@ -3,18 +3,26 @@
 All else (the summary, the report, Optuna's storage, MLflow) is derived from it and can be rebuilt.
 """
 
+import contextlib
+import io
 import json
 import sqlite3
 import time
-from collections.abc import Iterable, Mapping
+import weakref
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from wpgnn.errors import InputError
 
+from . import salvage, sqlite_files
+
 FORMAT = 1
 FILE = "ledger.db"
+DAMAGED = "ledger.db.damaged"
+"""A new ledger takes over the fits that can still be read from a file of this name."""
 
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
@@ -70,37 +78,72 @@ class Fit:
     details: dict[str, Any]  # the other fields of `worker.scoring.Scored`
 
 
+class DamagedLedgerError(InputError):
+    def __init__(self, folder: Path, cause: object) -> None:
+        log = sqlite_files.side_file(folder / FILE, "-wal")
+        stale = f", and delete {log.name}" if log.exists() and log.stat().st_size else ""
+        super().__init__(
+            f"{folder / FILE} is damaged ({cause}). Restore it from a copy{stale}. Or rename it to {DAMAGED} and run "
+            "the sweep again, which takes over the fits that can still be read and repeats the others"
+        )
+
+
 class Ledger:
-    """Only the driver writes. Readers may come at any time."""
+    """Only the driver writes, and says so with `create`. Readers may come at any time."""
 
     def __init__(self, folder: Path, create: bool = False) -> None:
-        self.folder, path = folder, folder / FILE
+        self.folder, self._writes, path = folder, create, folder / FILE
         if not create and not path.is_file():
             inside = ", ".join(str(found.parent) for found in sorted(folder.glob(f"*/{FILE}")))
             raise InputError(f"{folder} holds no sweep; " + (f"did you mean {inside}?" if inside else "give DIR/NAME"))
-        try:
-            self._db, version = _connect(path)
-        except sqlite3.OperationalError:
-            raise
-        except sqlite3.DatabaseError as error:
-            raise InputError(
-                f"{path} is damaged ({error}); restore it, or move the folder away to start anew"
-            ) from None
+        if create and not path.exists() and (folder / DAMAGED).exists():
+            sqlite_files.move_side_files(path, folder / DAMAGED)
+        with self._damage_named():
+            self._db = _connect(path)
+            # The last connection to close removes SQLite's side files, so a reader that is never closed closes at exit.
+            self._close = weakref.finalize(self, self._db.close)
+            try:
+                self._prepare()
+            except BaseException:
+                self._close()  # Windows does not let the user rename a file that is open.
+                raise
+
+    def _prepare(self) -> None:
+        version = self._rows("PRAGMA user_version")[0][0]
         if version > FORMAT:
-            raise InputError(f"{path} has format {version}, and this wpgnn reads format {FORMAT}; upgrade it")
-        if create:
+            raise InputError(
+                f"{self.folder / FILE} has format {version}, and this wpgnn reads format {FORMAT}; upgrade it"
+            )
+        tables = {name for (name,) in self._rows("SELECT name FROM sqlite_master WHERE type = 'table'")}
+        if (version or tables) and not (version and tables >= {"meta", "trials", "fits"}):
+            raise DamagedLedgerError(self.folder, "it lacks a ledger's tables")
+        if self._writes:
+            if cause := sqlite_files.damage(self._db):
+                raise DamagedLedgerError(self.folder, cause)
             # A commit survives the death of the process. A power cut can lose the last few, which then run again.
             self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;" + _SCHEMA * (not version))
+            if (self.folder / DAMAGED).exists() and self.get("plan") is None:
+                with self._db:
+                    insert = f"INSERT OR IGNORE INTO fits ({salvage.COLUMNS}) VALUES (?,?,?,?,?,?,?,?)"
+                    self._db.executemany(insert, salvage.readable_fits(self.folder / DAMAGED))
+        elif not version and (self.folder / "summary.json").exists():
+            raise DamagedLedgerError(self.folder, f"it is empty, as when it was copied without {FILE}-wal")
         elif not version or self.get("plan") is None:
-            raise InputError(f"the sweep in {folder} has not begun yet")
-        self._revision = self._db.execute("SELECT coalesce(max(revision), 0) FROM trials").fetchone()[0]
+            raise InputError(f"the sweep in {self.folder} has not begun yet")
+        self._revision = self._rows("SELECT coalesce(max(revision), 0) FROM trials")[0][0]
 
     def close(self) -> None:
-        self._db.close()
+        """The writer leaves the ledger whole in its one file, even while readers have it open."""
+        self._close()
+        if self._writes:
+            sqlite_files.consolidate(self.folder / FILE)
 
     def get(self, key: str) -> Any:
-        row = self._db.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
-        return row and (row[0] if isinstance(row[0], bytes) else json.loads(row[0]))
+        rows = self._rows("SELECT value FROM meta WHERE key = ?", key)
+        if not rows:
+            return None
+        with self._damage_named():
+            return _checked_archive(rows[0][0]) if isinstance(rows[0][0], bytes) else json.loads(rows[0][0])
 
     def put(self, **values: Any) -> None:
         rows = [(key, value if isinstance(value, bytes) else json.dumps(value)) for key, value in values.items()]
@@ -116,10 +159,10 @@ class Ledger:
 
     def trials(self, after: int = 0) -> list[Trial]:
         """Those saved after a revision, in order of label, stage and number."""
-        rows = self._db.execute("SELECT * FROM trials WHERE revision > ?", (after,))
-        trials = [Trial(*row) for row in rows]
-        for trial in trials:
-            trial.settings, trial.scores = json.loads(str(trial.settings)), json.loads(str(trial.scores))
+        trials = [Trial(*row) for row in self._rows("SELECT * FROM trials WHERE revision > ?", after)]
+        with self._damage_named():
+            for trial in trials:
+                trial.settings, trial.scores = json.loads(str(trial.settings)), json.loads(str(trial.scores))
         return sorted(trials, key=lambda trial: (trial.label, trial.stage == "final", trial.number))
 
     def save_fit(self, configuration: str, seed: int, scored: Mapping[str, Any], time_limit: float | None) -> None:
@@ -133,32 +176,64 @@ class Ledger:
         query = (
             "SELECT seed, status, score, finished, time_limit, details FROM fits WHERE configuration = ? AND seed < ?"
         )
-        rows = self._db.execute(query + " ORDER BY seed", (configuration, seeds))
-        return [
-            Fit(seed, status, score, when, limit, json.loads(rest)) for seed, status, score, when, limit, rest in rows
-        ]
+        rows = self._rows(query + " ORDER BY seed", configuration, seeds)
+        with self._damage_named():
+            return [
+                Fit(seed, status, score, when, limit, json.loads(str(details)))
+                for seed, status, score, when, limit, details in rows
+            ]
 
     def model(self, configuration: str, seed: int) -> str | None:
-        query = "SELECT model FROM fits WHERE configuration = ? AND seed = ?"
-        row = self._db.execute(query, (configuration, seed)).fetchone()
-        return row[0] if row else None
+        rows = self._rows("SELECT model FROM fits WHERE configuration = ? AND seed = ?", configuration, seed)
+        text: str | None = rows[0][0] if rows else None
+        if text is not None:
+            with self._damage_named():
+                json.loads(text)
+        return text
 
     def has_results(self) -> bool:
-        return self._db.execute("SELECT 1 FROM fits WHERE status != 'failed' LIMIT 1").fetchone() is not None
+        return bool(self._rows("SELECT 1 FROM fits WHERE status != 'failed' LIMIT 1"))
 
     def forget_trials(self) -> None:
         """For a sweep that has no result yet."""
         with self._db:
             self._db.execute("DELETE FROM trials")
 
+    def _rows(self, query: str, *values: Any) -> list[Any]:
+        with self._damage_named():
+            return self._db.execute(query, values).fetchall()
 
-def _connect(path: Path) -> tuple[sqlite3.Connection, int]:
-    try:
-        db = sqlite3.connect(path, timeout=60)
-        return db, db.execute("PRAGMA user_version").fetchone()[0]
-    except sqlite3.OperationalError as error:
-        if error.sqlite_errorcode & 0xFF not in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY) or not path.exists():
+    @contextlib.contextmanager
+    def _damage_named(self) -> Iterator[None]:
+        """SQLite notices a broken page only when it reads it, and never notices a broken value inside a sound one."""
+        try:
+            yield
+        except sqlite3.Error as error:
+            if sqlite_files.is_damage(error):
+                raise DamagedLedgerError(self.folder, error) from None
+            if "Could not decode" in str(error):
+                raise DamagedLedgerError(self.folder, "an entry cannot be read") from None
             raise
-    # In a folder that cannot be written, such as an archive, SQLite cannot make its side files.
-    db = sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)
-    return db, db.execute("PRAGMA user_version").fetchone()[0]
+        except (json.JSONDecodeError, UnicodeDecodeError, zipfile.BadZipFile):
+            raise DamagedLedgerError(self.folder, "an entry cannot be read") from None
+
+
+def _checked_archive(content: bytes) -> bytes:
+    """The ledger's binary entries are ZIP archives, which carry checksums."""
+    if name := zipfile.ZipFile(io.BytesIO(content)).testzip():
+        raise zipfile.BadZipFile(name)
+    return content
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    """Any thread may close the connection, since any may be the one to collect it."""
+    db = sqlite3.connect(path, timeout=60, check_same_thread=False)
+    try:
+        db.execute("PRAGMA user_version").fetchall()
+    except sqlite3.Error as error:
+        db.close()
+        if error.sqlite_errorcode & 0xFF not in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY):
+            raise
+        # In a folder that cannot be written, such as an archive, SQLite cannot make its side files.
+        return sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True, check_same_thread=False)
+    return db

@@ -54,10 +54,16 @@ def set_aside(path: Path) -> Path:
     while target.exists():
         count += 1
         target = side_file(path, f".damaged-{count}")
-    for ending in ("", *SIDE_FILES):
-        with contextlib.suppress(FileNotFoundError):
-            os.replace(side_file(path, ending), side_file(target, ending))
+    os.replace(path, target)
+    move_side_files(path, target)
     return target
+
+
+def move_side_files(old: Path, new: Path) -> None:
+    """A database's log belongs with it, and must never meet another database of its former name."""
+    for ending in SIDE_FILES:
+        with contextlib.suppress(FileNotFoundError):
+            os.replace(side_file(old, ending), side_file(new, ending))
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import sys
 import threading
 import time
 from pathlib import Path
-from typing import Any, NoReturn, TextIO
+from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 
 from filelock import FileLock
 
@@ -24,8 +24,13 @@ from ..results import sqlite_files
 from ..results.ledger import Ledger
 from . import embedded
 
+if TYPE_CHECKING:
+    from .mirror import Mirror
+
 POLL = 1.0
 RETRY = 3.0
+LAST_WORDS = 2.5
+"""Seconds for marking the running trials as stopped, once the driver has gone."""
 FIRST_RETRIES, LATER_RETRIES = 1, 6  # Six take about two minutes.
 _RETRIES = "MLFLOW_HTTP_REQUEST_MAX_RETRIES"
 _output = sys.stdout
@@ -58,27 +63,58 @@ class Paced:
         return call
 
 
-def follow(folder: Path, uri: str | None, finished: threading.Event) -> None:
-    from .mirror import Mirror
+class Follower:
+    """`run` writes the store, and another thread calls `finish` or `stop`."""
 
-    mirror = None
-    while True:
-        last = finished.is_set()
-        try:
-            if not uri and mirror is None:
-                embedded.open_store(folder.parent)
-            if mirror or last or _has_begun(folder):
-                mirror = mirror or Mirror(folder, uri, Paced)
-                mirror.update_trials()
-            if last and mirror:
-                mirror.update_summary()
-                return tell(done=True)
-        except Exception as error:
-            mirror = None
-            tell(error=_explained(error, folder, uri), last=last)
-            (time.sleep if last else finished.wait)(RETRY)
-        else:
-            finished.wait(POLL)
+    def __init__(self, folder: Path, uri: str | None) -> None:
+        self._folder, self._uri = folder, uri
+        self._mirror: Mirror | None = None
+        self._finished = self._stopped = False
+        self._woken, self._ended = threading.Event(), threading.Event()
+
+    def finish(self) -> None:
+        """The sweep is over, and the driver waits for the store to be complete."""
+        self._finished = True
+        self._woken.set()
+
+    def stop(self) -> None:
+        """The driver has gone. Returns when no trial shows as running, or when that has taken too long."""
+        self._stopped = True
+        self._woken.set()
+        if self._mirror:
+            self._ended.wait(LAST_WORDS)
+
+    def run(self) -> None:
+        while True:
+            self._woken.clear()
+            last, stopped, pause = self._finished, self._stopped, POLL
+            try:
+                if self._update(last, stopped):
+                    break
+            except Exception as error:
+                self._mirror, pause = None, RETRY
+                tell(error=_explained(error, self._folder, self._uri), last=last)
+            if stopped:
+                break
+            self._woken.wait(pause)
+        self._ended.set()
+
+    def _update(self, last: bool, stopped: bool) -> bool:
+        """Whether the store is complete."""
+        if self._mirror is None:
+            from . import mirror
+
+            if not self._uri:
+                embedded.open_store(self._folder.parent)  # This takes seconds, so it does not wait for the ledger.
+            if not (last or _has_begun(self._folder)):
+                return False
+            self._mirror = mirror.Mirror(self._folder, self._uri, Paced)
+        self._mirror.update_trials(live=not (last or stopped), interrupted=lambda: self._stopped and not stopped)
+        if not last or self._stopped:
+            return False
+        self._mirror.update_summary()
+        tell(done=True)
+        return True
 
 
 def _explained(error: Exception, folder: Path, uri: str | None) -> str:
@@ -117,20 +153,23 @@ def _end(databases: list[str]) -> NoReturn:
 
 def main() -> None:
     pipe = _private_input()
-    request, finished = json.loads(pipe.readline()), threading.Event()
+    request = json.loads(pipe.readline())
+    folder = Path(request["folder"])
+    follower = Follower(folder, request["uri"])
 
     def listen() -> None:
         for _ in pipe:
-            finished.set()
+            follower.finish()
+        follower.stop()
         _end(request["databases"])
 
-    threading.Thread(target=listen, daemon=True).start()
+    listener = threading.Thread(target=listen, daemon=True)
+    listener.start()
     if hasattr(os, "nice"):
         os.nice(5)
-    folder = Path(request["folder"])
     with contextlib.redirect_stdout(sys.stderr), guarded_mlflow(), FileLock(folder / ".mirror.lock"):
-        follow(folder, request["uri"], finished)
-    os._exit(0)
+        follower.run()
+    listener.join()
 
 
 if __name__ == "__main__":

@@ -1,20 +1,25 @@
 """Bringing an MLflow store up to date with a ledger. It can be cut short and repeated at any point."""
 
 import re
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from ..data.digest import digest
 from ..guards import guarded_mlflow
-from ..results.ledger import Ledger
+from ..results.ledger import Fit, Ledger, Trial
 from ..results.standings import Standings
-from . import embedded
-from .client_writer import DELETED, ClientWriter
-from .runs import PARENT, Run, summary_run, trial_runs
+from . import embedded, view
+from .addresses import with_driver
+from .client_writer import DELETED, ClientWriter, Stored
+from .datasets import datasets
+from .runs import PARENT, Run, fit_runs, summary_key, summary_run, trial_key, trial_run
 from .sqlite_writer import SqliteWriter
 
 ALIAS = "best"
+LOOKAHEAD = 32
+"""Trials begin in order, so after this many of a label's that show no progress, the rest are taken to be waiting."""
 
 
 def model_name(sweep: str) -> str:
@@ -29,30 +34,44 @@ class Mirror:
     """
 
     def __init__(self, folder: Path, uri: str | None, watch: Callable[[Any], Any] = lambda client: client) -> None:
-        self._folder, self._ledger, self._revision = folder, Ledger(folder), 0
-        self._name, out = self._ledger.get("plan")["name"], folder.resolve().parent
+        self._folder, self._ledger = folder, Ledger(folder)
+        self._plan, self._parts = self._ledger.get("plan"), self._ledger.get("parts")
+        self._name, out = self._plan["name"], folder.resolve().parent
         with guarded_mlflow() as mlflow:
-            store = uri or embedded.open_store(out)
+            store = with_driver(uri) if uri else embedded.open_store(out)
             self._client = watch(mlflow.MlflowClient(store, store))
         # A server has its own place for artifacts. With a bare database, MLflow would use the working folder.
-        served = uri and uri.startswith(("http", "databricks"))
+        served = uri and uri.startswith("http")
         location = None if served else f"{embedded.artifact_root(out)}/{digest(self._name)[:12]}"
-        experiment = self._experiment(location)
-        direct = None if uri else SqliteWriter(self._client, experiment, embedded.database(out))
-        self._writer = direct if direct and direct.applies() else ClientWriter(self._client, experiment)
-        self._known = self._writer.existing()
+        self._experiment = self._open_experiment(location)
+        self._view = self._experiment.tags.get(view.TAG)
+        number = str(self._experiment.experiment_id)
+        direct = None if uri else SqliteWriter(self._client, number, embedded.database(out))
+        self._writer = direct if direct and direct.applies() else ClientWriter(self._client, number)
+        self._stored = self._writer.existing()
+        self._revision = 0
+        self._trials: dict[str, Trial] = {}  # all that the ledger holds, by key
+        self._due: dict[str, Trial] = {}  # those that are pending, or have changed since they were written
+        self._running: dict[str, str] = {}  # the content of those that the store shows as running
 
-    def update_trials(self) -> None:
-        """A trial appears when it is settled, so no run is ever left running."""
-        trials = self._ledger.trials(after=self._revision)
-        for trial in trials:
-            if trial.state != "pending":
-                runs = trial_runs(self._ledger, trial)
-                parent = self._write(next(runs))
-                for child in runs:
-                    child.tags[PARENT] = parent
-                    self._write(child)
-        self._revision = max((trial.revision for trial in trials), default=self._revision)
+    def update_trials(self, live: bool, interrupted: Callable[[], bool] = lambda: False) -> None:
+        """While the sweep is `live`, trials that are under way show as running. Afterwards none does."""
+        if self._read_changes(anew=not live):
+            self._update_view()
+        for key, trial, fits in self._under_way() if live else ():
+            if interrupted():
+                return
+            self._write_trial(key, trial, fits, "running")
+        due = [key for key, trial in self._due.items() if not live or trial.state != "pending" or not trial.active]
+        for key in sorted(due, key=lambda key: key not in self._running):  # An interrupt leaves time for only a few.
+            if interrupted():
+                return
+            trial = self._due[key]
+            fits = self._fits(trial)
+            if fits or key in self._stored:
+                self._write_trial(key, trial, fits, "stopped" if trial.state == "pending" else trial.state)
+            del self._due[key]
+        self._unlist_strangers()
 
     def update_summary(self) -> None:
         """The summary run, and the best model in the registry. Only a finished sweep has them."""
@@ -68,26 +87,90 @@ class Mirror:
             if self._is_stale(run):
                 run.artifacts |= {f"{folder}/{name}": content for name, content in model_files(model).items()}
         run_id = self._write(run)
-        if folder and self._known[run.key][1] != DELETED:
+        if folder and self._stored[run.key].content != DELETED:
             self._register(run_id, folder)
 
+    def _read_changes(self, anew: bool) -> bool:
+        """Whether there were any. Only reading `anew` shows which trials have left the ledger."""
+        changed = self._ledger.trials(after=0 if anew else self._revision)
+        # A resumed sweep records its plan after this process has started, but before it saves a trial.
+        self._plan, self._parts = self._ledger.get("plan"), self._ledger.get("parts")
+        keyed = {trial_key(trial): trial for trial in changed}
+        self._trials = keyed if anew else self._trials | keyed
+        self._due = {key: trial for key, trial in self._due.items() if key in self._trials}
+        self._due |= {key: trial for key, trial in keyed.items() if trial.revision > self._revision}
+        self._revision = max((trial.revision for trial in changed), default=self._revision)
+        return anew or bool(changed)
+
+    def _fits(self, trial: Trial) -> list[Fit]:
+        seeds = self._plan["seeds"] if trial.state == "pending" else len(trial.scores)
+        return self._ledger.fits(trial.configuration, seeds)
+
+    def _under_way(self) -> Iterator[tuple[str, Trial, list[Fit]]]:
+        """The ledger does not say which pending trials have begun, but these have.
+
+        They are the ones with a new fit, each label's first, and any that a sampler has just proposed. Only a grid is
+        saved ahead of its turn.
+        """
+        idle: Counter[str] = Counter()
+        for key, trial in self._due.items():
+            if trial.state == "pending" and trial.active and idle[trial.label] < LOOKAHEAD:
+                fits = self._fits(trial)
+                progress = len(fits) > len(trial.scores)
+                proposed = not trial.scores and (trial.origin != "grid" or trial.stage == "final")
+                if progress or proposed or not idle[trial.label]:
+                    yield key, trial, fits
+                idle[trial.label] += not progress
+
+    def _write_trial(self, key: str, trial: Trial, fits: list[Fit], state: str) -> None:
+        records = datasets(self._plan["text"], self._parts, trial.stage)
+        run = trial_run(trial, fits, state, records)
+        if self._running.get(key) == run.content:
+            return
+        self._running[key] = ""  # Should writing fail half-way, it is among the first to be put right.
+        parent = self._write(run)
+        for child in fit_runs(self._ledger, trial, fits):
+            child.tags[PARENT] = parent
+            self._write(child)
+        if state == "running":
+            self._running[key] = run.content
+        else:
+            del self._running[key]
+
+    def _unlist_strangers(self) -> None:
+        """Runs of the same name that this ledger does not hold, say from a deleted folder, leave the ranking."""
+        summary = summary_key(self._parts)
+        for key, stored in self._stored.items():
+            if stored.listed and key not in self._trials and key != summary:
+                self._writer.unlist(stored.id)
+                self._stored[key] = Stored(stored.id, None, listed=False)
+
+    def _update_view(self) -> None:
+        settings = view.differing_settings(trial for trial in self._trials.values() if trial.active)
+        outputs, tested = len(self._plan["outputs"]), "data.test" in self._parts
+        ranking = view.ranking(settings, outputs, tested, self._experiment.creation_time or 0)
+        if ranking != self._view:
+            self._client.set_experiment_tag(self._experiment.experiment_id, view.TAG, ranking)
+            self._view = ranking
+
     def _is_stale(self, run: Run) -> bool:
-        return self._known.get(run.key, (None, None))[1] not in (run.content, DELETED)
+        return run.key not in self._stored or self._stored[run.key].content not in (run.content, DELETED)
 
     def _write(self, run: Run) -> str:
         if self._is_stale(run):
-            self._known[run.key] = self._writer.write(run, self._known.get(run.key, (None,))[0]), run.content
-        return self._known[run.key][0]
+            run_id = self._writer.write(run, self._stored[run.key].id if run.key in self._stored else None)
+            self._stored[run.key] = Stored(run_id, run.content, run.tags.get(view.LISTED) == "true")
+        return self._stored[run.key].id
 
-    def _experiment(self, location: str | None) -> str:
+    def _open_experiment(self, location: str | None) -> Any:
         experiment = self._client.get_experiment_by_name(self._name)
         if experiment is None:
             # Without this tag the UI opens on its view for generative AI.
             tags = {"mlflow.experimentKind": "custom_model_development"}
-            return str(self._client.create_experiment(self._name, location, tags))
+            return self._client.get_experiment(self._client.create_experiment(self._name, location, tags))
         if experiment.lifecycle_stage == "deleted":  # It would keep the name and refuse all runs.
             self._client.restore_experiment(experiment.experiment_id)
-        return str(experiment.experiment_id)
+        return experiment
 
     def _register(self, run_id: str, folder: str) -> None:
         name, client = model_name(self._name), self._client

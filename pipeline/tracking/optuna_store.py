@@ -1,11 +1,17 @@
 """The finished trials as Optuna studies, one for each label, for Optuna's own plots and dashboard."""
 
+import json
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from ..data.digest import digest
+from ..results.ledger import Trial
 from ..results.standings import Standings
+from ..spec.space import Space
+from .addresses import sqlite_uri, with_driver
+from .view import differing_settings
 
 FILE = "optuna.db"
 
@@ -21,7 +27,7 @@ def write_studies(folder: Path, url: str | None) -> None:
     if not url:
         partial.unlink(missing_ok=True)
     with quiet():
-        address = url or sqlalchemy.URL.create("sqlite", database=str(partial)).render_as_string()
+        address = with_driver(url) if url else sqlite_uri(partial)
         options = {"connect_timeout": 10} if address.startswith("postgres") else {}
         storage = optuna.storages.RDBStorage(address, engine_kwargs={"connect_args": options})
         if not url:
@@ -41,19 +47,50 @@ def write_studies(folder: Path, url: str | None) -> None:
 
 def _write_study(standings: Standings, label: str, storage: Any, name: str) -> None:
     import optuna
-    from optuna.trial import TrialState, create_trial
-
-    from ..search.sampling import distributions, parameters
 
     if name in optuna.get_all_study_names(storage):
         optuna.delete_study(study_name=name, storage=storage)
-    study, space = optuna.create_study(storage=storage, study_name=name), standings.spaces[label]
-    for trial in standings.searched(label):
-        finished = create_trial(
-            state=TrialState.PRUNED if trial.state == "pruned" else TrialState.COMPLETE,
+    study = optuna.create_study(storage=storage, study_name=name)
+    study.add_trials(optuna_trials(standings.spaces[label], standings.searched(label)))
+
+
+def optuna_trials(space: Space, trials: Sequence[Trial]) -> list[Any]:
+    """The parameters are the settings that the space searches, and any others that differ among the trials."""
+    from optuna.trial import TrialState, create_trial
+
+    from ..search.sampling import distributions
+
+    declared, shapes = distributions(space), {}
+    for name in dict.fromkeys([*declared, *differing_settings(trials)]):
+        if values := [_atom(trial.settings[name]) for trial in trials if name in trial.settings]:
+            shapes[name] = _holding(values, declared.get(name))
+    return [
+        create_trial(
+            state=TrialState.COMPLETE if trial.state == "complete" else TrialState.PRUNED,
             value=trial.score,
-            params=parameters(space, trial.settings),
-            distributions=distributions(space),
-            user_attrs={"trial": trial.number},
+            params={name: _atom(trial.settings[name]) for name in shapes if name in trial.settings},
+            distributions={name: shape for name, shape in shapes.items() if name in trial.settings},
+            user_attrs={"trial": trial.number, "seeds": len(trial.scores)},
         )
-        study.add_trial(finished)
+        for trial in trials
+    ]
+
+
+def _holding(values: list[Any], declared: Any) -> Any:
+    """The declared distribution, if any, widened to hold every value: Optuna refuses one a mere rounding outside."""
+    from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
+
+    numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
+    if isinstance(declared, CategoricalDistribution) or not numeric:
+        return CategoricalDistribution(list(dict.fromkeys([*getattr(declared, "choices", ()), *values])))
+    ends = [*values, declared.low, declared.high] if declared else values
+    low, high = min(ends), max(ends)
+    log = low > 0 and (declared.log if declared else high >= 100 * low)
+    if all(isinstance(end, int) for end in ends):
+        return IntDistribution(low, high, log=log)
+    return FloatDistribution(low, high, log=log)
+
+
+def _atom(value: Any) -> Any:
+    """Optuna's choices cannot be lists or mappings."""
+    return json.dumps(value) if isinstance(value, list | tuple | dict) else value

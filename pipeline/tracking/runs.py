@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from wpgnn.training.flat_settings import configure, flatten
 
@@ -12,9 +12,12 @@ from ..data.digest import digest
 from ..results.comparison import comparison, verdict
 from ..results.ledger import Fit, Ledger, Trial
 from ..results.standings import Standings, error_of, statistics_of
+from . import view
+from .datasets import Dataset, datasets
 
 KEY, CONTENT = "wpgnn.key", "wpgnn.content"
 PARENT = "mlflow.parentRunId"
+_STATUS = {"running": "RUNNING", "complete": "FINISHED"}  # MLflow's word for any other state is KILLED.
 
 
 @dataclass
@@ -31,44 +34,65 @@ class Run:
     params: dict[str, str] = field(default_factory=dict)
     metrics: list[tuple[str, float, int]] = field(default_factory=list)  # name, value, step
     artifacts: dict[str, bytes] = field(default_factory=dict)
+    datasets: Sequence[Dataset] = ()
+    revised: bool = False
+    """Whether its metrics change. MLflow shows the value with the highest step, so each write must take a new step."""
 
 
-def trial_runs(ledger: Ledger, trial: Trial) -> Iterator[Run]:
-    """The parent, and then its children."""
-    fits = ledger.fits(trial.configuration, len(trial.scores))
-    key, final = digest(trial.configuration, trial.label, trial.number), trial.stage == "final"
-    name = f"{trial.label} final" if final else f"{trial.label} {trial.number}"
-    params = {"label": trial.label, "trial": trial.number, "stage": trial.stage}
-    # Params cannot change, so they are logged in one spelling: 0 and 0.0 are the same setting.
-    params |= {key: value for key, value in flatten(*configure(trial.settings)).items() if key in trial.settings}
-    metrics = {"score": trial.score, "seeds": len(fits), "diverged": sum(fit.status != "ok" for fit in fits)}
+def trial_key(trial: Trial) -> str:
+    return digest(trial.configuration, trial.label, trial.number)
+
+
+def summary_key(parts: Mapping[str, str]) -> str:
+    return digest("summary", {**parts, "data.final": None})
+
+
+def trial_run(trial: Trial, fits: Sequence[Fit], state: str, records: Sequence[Dataset]) -> Run:
+    """`state` is `running` or `stopped` for a pending trial, whose errors are those of its `fits` so far."""
+    score = sum(fit.score for fit in fits) / len(fits) if fits else None
+    score = trial.score if trial.state != "pending" else score
+    metrics = {"score": score, "seeds": len(fits), "diverged": sum(fit.status != "ok" for fit in fits)}
+    if trial.stage == "search":  # The final stage is trained on other records, and competes with nothing.
+        metrics[view.RANKED_BY] = score if trial.active and state in ("running", "complete") else None
     for split in dict.fromkeys(split for fit in fits for split in fit.details["rmse"] if "/" not in split):
         values = statistics_of([error_of(fit, split) for fit in fits])
         metrics |= {f"rmse_{split}_{statistic}": values[statistic] for statistic in ("mean", "std", "median")}
-    end = max(_milliseconds(fit.finished) for fit in fits)
-    yield Run(
-        key,
-        digest(trial.state, trial.scores, trial.active, end),
-        name,
-        min(map(_start, fits)),
-        end,
-        "KILLED" if trial.state == "pruned" else "FINISHED",
-        {"wpgnn.kind": "trial", "wpgnn.state": trial.state if trial.active else "withdrawn"},
-        _params(params),
-        _metrics(metrics, step=trial.revision),  # MLflow shows the value with the highest step.
+    tags = {
+        "wpgnn.kind": "trial",
+        view.STATE: state if trial.active else "withdrawn",
+        view.LISTED: "true" if trial.active else "false",
+    }
+    now = _milliseconds(time.time())
+    return Run(
+        trial_key(trial),
+        digest(tags, [(fit.score, fit.finished) for fit in fits]),
+        _trial_name(trial),
+        min(map(_start, fits), default=now),
+        max((_milliseconds(fit.finished) for fit in fits), default=now),
+        _STATUS.get(state, "KILLED"),
+        tags,
+        _trial_params(trial),
+        _metrics(metrics),
+        # A withdrawn trial may stem from records as an earlier release read them.
+        datasets=records if trial.active else (),
+        revised=True,
     )
+
+
+def fit_runs(ledger: Ledger, trial: Trial, fits: Sequence[Fit]) -> Iterator[Run]:
+    key, params = trial_key(trial), _trial_params(trial)
     for fit in fits:
         errors = {f"rmse_{split}": value for split, value in fit.details["rmse"].items()}
         model = ledger.model(trial.configuration, fit.seed)
         yield Run(
             digest(key, fit.seed),
             digest(fit.finished),
-            f"{name} seed {fit.seed}",
+            f"{_trial_name(trial)} seed {fit.seed}",
             _start(fit),
             _milliseconds(fit.finished),
             "FINISHED" if fit.status == "ok" else "FAILED",
             {"wpgnn.kind": "fit", "wpgnn.status": fit.status, "wpgnn.stop": fit.details["message"][:1000]},
-            _params(params | {"seed": fit.seed}),
+            params | {"seed": str(fit.seed)},
             _metrics(errors | {"iterations": fit.details["iterations"], "seconds": fit.details["seconds"]})
             + [("cost", cost, step) for step, cost in fit.details["curve"] if math.isfinite(cost)],
             {"model.json": model.encode()} if model else {},
@@ -90,16 +114,31 @@ def summary_run(standings: Standings) -> Run:
         for split, values in method.get("final", method)["rmse"].items():
             metrics |= {f"{label}/rmse_{split}_{s}": values[s] for s in ("mean", "std") if "/" not in split}
     finished = _milliseconds(standings.ledger.get("finished"))
+    parts = standings.ledger.get("parts")
+    tags = {"wpgnn.kind": "summary", view.LISTED: "true", "mlflow.note.content": text[:5000]}
     return Run(
-        digest("summary", standings.ledger.get("parts") | {"data.final": None}),
-        digest(summary, list(artifacts), standings.plan["text"]),
+        summary_key(parts),
+        digest(summary, list(artifacts), list(tags), standings.plan["text"]),
         "summary",
         finished,
         finished,
-        tags={"wpgnn.kind": "summary", "mlflow.note.content": text[:5000]},
+        tags=tags,
         metrics=_metrics(metrics),
         artifacts=artifacts,
+        datasets=datasets(standings.plan["text"], parts, "search"),
     )
+
+
+def _trial_name(trial: Trial) -> str:
+    return f"{trial.label} {'final' if trial.stage == 'final' else trial.number}"
+
+
+def _trial_params(trial: Trial) -> dict[str, str]:
+    """Params cannot change, so they are logged in one spelling: 0 and 0.0 are the same setting."""
+    spelled = flatten(*configure(trial.settings))
+    values = {"label": trial.label, "trial": trial.number, "stage": trial.stage}
+    values |= {name: spelled.get(name, value) for name, value in trial.settings.items()}
+    return {name: str(list(value) if isinstance(value, tuple) else value)[:6000] for name, value in values.items()}
 
 
 def _start(fit: Fit) -> int:
@@ -110,18 +149,14 @@ def _milliseconds(seconds: float) -> int:
     return round(1000 * seconds)
 
 
-def _params(values: Mapping[str, Any]) -> dict[str, str]:
-    return {name: str(list(value) if isinstance(value, tuple) else value)[:6000] for name, value in values.items()}
-
-
-def _metrics(values: Mapping[str, float | None], step: int = 0) -> list[tuple[str, float, int]]:
+def _metrics(values: Mapping[str, float | None]) -> list[tuple[str, float, int]]:
     """MLflow would turn infinity into 1.8e308, which ruins its charts, so what is not finite is logged as NaN."""
     found: dict[str, float] = {}
     for name, value in values.items():
         key = "/".join(re.sub(r"[^\w\-. ]|^\.+|^$", "_", part) for part in name.split("/"))[:230]
         key += f"_{digest(name)[:6]}" if key != name else ""
         found[key] = float(value) if value is not None and math.isfinite(value) else math.nan
-    return [(name, value, step) for name, value in found.items()]
+    return [(name, value, 0) for name, value in found.items()]
 
 
 def _markdown(text: str) -> str:

@@ -76,7 +76,7 @@ class Tracker:
         with contextlib.suppress(OSError):
             self._process.stdin.close()  # type: ignore[union-attr]
         with contextlib.suppress(subprocess.TimeoutExpired):
-            self._process.wait(TIDY_UP)
+            self._process.wait(0 if self._done else TIDY_UP)
         self._process.kill()
         self._process.wait()
         for database in self._databases:
@@ -99,7 +99,9 @@ class Tracker:
                     )
                 self._error = event["error"]
                 self._failures += event["last"]
-            self._done = self._done or "done" in event
+            if "done" in event:
+                self._done = True
+                break
         self._ended.set()
 
 

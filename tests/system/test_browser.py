@@ -13,7 +13,7 @@ import pytest
 import wpgnn
 import wpgnn_pipeline
 from support.plants import tanks_prior, tanks_record
-from support.sweeps import WPGNN, free_port, listens, small, started, until
+from support.sweeps import WPGNN, free_port, listens, query, small, started, until, written
 
 pytestmark = pytest.mark.slow
 
@@ -77,24 +77,54 @@ def test_the_report_shows_everything_and_markup_stays_text(browser, out):
     assert min(image_widths(browser)) > 500
 
 
-def test_the_link_lands_on_the_runs_and_trials_unfold_and_figures_show(browser, results):
-    port = free_port()
-    with started(WPGNN, "ui", "--out", results.folder.parent, "--port", port) as server:
-        link = server.stdout.readline().split()[1]
-        browser.get(link)
-        until(lambda: "wpgnn 2" in text(browser), 60)
-        assert "seed 0" not in text(browser)
-        summary = browser.find_element("link text", "summary").get_attribute("href")
-        browser.execute_script(
-            "arguments[0].click()",
-            browser.find_element("css selector", ".ag-row button[data-component-id*=runnamecell]"),
-        )
-        until(lambda: "seed 0" in text(browser), 30)
-        browser.get(summary.partition("?")[0] + "/artifacts/figures/correction.png")
-        until(lambda: max(image_widths(browser), default=0) > 500, 60)
-        server.send_signal(signal.SIGINT)
-        assert server.wait(30) == 130
-        until(lambda: not listens(port), 30)
+def table(browser):
+    """MLflow's table from top to bottom, each row by column. It draws only the columns that are in sight."""
+    return browser.execute_script("""
+        const rows = [];
+        for (const cell of document.querySelectorAll(".ag-row .ag-cell"))
+            (rows[cell.parentNode.getAttribute("row-index")] ??= {})[cell.getAttribute("col-id")] = cell.innerText;
+        return rows;
+    """)
+
+
+def opened(browser, link, column):
+    browser.get("about:blank")
+    browser.get(link)
+    return until(lambda: (rows := table(browser)) and all(row and column in row for row in rows) and rows, 60)
+
+
+def test_the_link_opens_on_the_ranking_and_shows_trials_while_they_run(browser, results, tmp_path):
+    port, out = free_port(), results.folder.parent
+    endless = written(tmp_path, small(name="live", methods={"baseline": {}}, seeds=1000))
+    with started(WPGNN, "sweep", endless, "--out", out, "--workers", 0) as driver:
+        until(lambda: query(out / "mlflow.db", "SELECT 1 FROM runs WHERE name = 'baseline 0 seed 2'"))
+        driver.send_signal(signal.SIGSTOP)
+        with started(WPGNN, "ui", "--out", out, "--port", port) as server:
+            links = dict(server.stdout.readline().strip().split(": ") for _ in range(2))
+
+            *rows, _ = opened(browser, links["small"], "params.`gamma_x`")
+            trials = results.trials.sort_values("score")
+            names = [row["attributes.`Run Name`"].splitlines()[-1] for row in rows]  # after the run's colour
+            assert names == [f"{trial.label} {trial.trial}" for trial in trials.itertuples()]
+            best = results.summary["methods"][results.summary["best"]["label"]]
+            for statistic in ("mean", "std"):
+                assert float(rows[0][f"metrics.`rmse_validation_{statistic}`"]) == best["rmse"]["validation"][statistic]
+            assert {row["params.`gamma_x`"] for row in rows} == {"0.001", "0.01", "0.1", "-"}
+            browser.set_window_size(2600, 1000)
+            until(lambda: "simulated" in table(browser)[0].get("attributes.`Dataset`", ""), 30)
+
+            summary = browser.find_element("link text", "summary").get_attribute("href")
+            browser.find_element("link text", "pgnn 0").click()
+            until(lambda: "pgnn 0 seed 1" in text(browser), 30)
+            browser.get(summary.partition("?")[0] + "/artifacts/figures/correction.png")
+            until(lambda: max(image_widths(browser), default=0) > 500, 60)
+
+            (row,) = opened(browser, links["live"], "tags.`wpgnn.state`")
+            assert row["tags.`wpgnn.state`"] == "running"
+            assert 3 <= int(row["metrics.`seeds`"]) < 1000
+            server.send_signal(signal.SIGINT)
+            assert server.wait(30) == 130
+            until(lambda: not listens(port), 30)
 
 
 def test_the_registered_model_answers_through_mlflow_models_serve(results):

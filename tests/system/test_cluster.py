@@ -182,6 +182,11 @@ def test_the_commands_of_the_compose_file_run_a_sweep(tmp_path, inputs):
             )
 
         assert (count("mlflow", "runs"), count("optuna", "trials")) == (14 + 28 + 1, 14)
+        for number, scheme in enumerate(["postgresql", "postgresql+psycopg"]):
+            database.run("createdb", "--username=wpgnn", f"own{number}", env=env)
+            uri = f"{scheme}://wpgnn@postgres/own{number}"
+            sweep.run(WPGNN, "sync", "/srv/results/small", "--tracking-uri", uri, env=service["environment"])
+            assert count(f"own{number}", "runs") == 14 + 28 + 1
         load = "import mlflow; print(mlflow.pyfunc.load_model('models:/small@best').metadata.signature.inputs)"
         assert "'u': double" in sweep.run("python", "-c", load, env=service["environment"]).stdout
 
