@@ -51,11 +51,13 @@ class ClientWriter:
 
         first_step = self._next_step(run_id, run) if run_id and run.revised else 0
         tags = run.tags | {KEY: run.key, "mlflow.user": self.user}
+        logged = {}  # MLflow refuses to change a param, even if only in how another release spells it.
         if run_id:
+            logged = self.client.get_run(run_id).data.params
             self.client.set_tag(run_id, CONTENT, "")
         run_id = run_id or str(self.client.create_run(self.experiment, run.start, tags, run.name).info.run_id)
         metrics = [Metric(name, value, run.end, first_step + step) for name, value, step in run.metrics]
-        params = [Param(*item) for item in run.params.items()]
+        params = [Param(name, value) for name, value in run.params.items() if name not in logged]
         self.client.log_batch(run_id, metrics[:BATCH], params, [RunTag(*item) for item in run.tags.items()])
         for start in range(BATCH, len(metrics), BATCH):
             self.client.log_batch(run_id, metrics[start : start + BATCH])

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import PureWindowsPath
 from typing import Any, NamedTuple
 
-from ruamel.yaml import YAML, YAMLError
+from ..spec.source import parse_yaml
 
 _CONTEXTS = {"train": "training", "final": "training", "validation": "validation", "test": "test"}
 _NAMED = 3  # files in a name
@@ -40,8 +40,8 @@ def datasets(text: str, parts: Mapping[str, str], stage: str) -> list[Dataset]:
 @functools.lru_cache(maxsize=1)
 def _data_section(text: str) -> Mapping[str, Any]:
     try:
-        return dict(YAML(typ="safe").load(text)["data"])
-    except (YAMLError, KeyError, TypeError, ValueError):  # A name is not worth failing for.
+        return dict(parse_yaml(text, "the sweep")[0]["data"])
+    except (KeyError, TypeError, ValueError):  # A name is not worth failing for.
         return {}
 
 

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from wpgnn.errors import InputError
 from wpgnn.training.flat_settings import configure, flatten
 
 from ..data.digest import digest
@@ -135,7 +136,10 @@ def _trial_name(trial: Trial) -> str:
 
 def _trial_params(trial: Trial) -> dict[str, str]:
     """Params cannot change, so they are logged in one spelling: 0 and 0.0 are the same setting."""
-    spelled = flatten(*configure(trial.settings))
+    try:
+        spelled = flatten(*configure(trial.settings))
+    except InputError:  # Only an earlier release took these settings.
+        spelled = {}
     values = {"label": trial.label, "trial": trial.number, "stage": trial.stage}
     values |= {name: spelled.get(name, value) for name, value in trial.settings.items()}
     return {name: str(list(value) if isinstance(value, tuple) else value)[:6000] for name, value in values.items()}
