@@ -35,8 +35,8 @@ class Simulator(mlflow.pyfunc.PythonModel):
 
     def predict(self, context, model_input: pd.DataFrame, params=None) -> pd.DataFrame:
         x0 = (params or {{}}).get("initial_state", X0)
-        if len(x0) != len(STATES):
-            raise ValueError(f"initial_state needs a value for each of {{STATES}}")
+        if len(x0) not in ({physical}, len(STATES)):
+            raise ValueError(f"initial_state needs a value for each of {{STATES[:{physical}]}}")
         x, y = simulate(model_input[list(INPUTS)].to_numpy(float), x0)
         return pd.DataFrame(np.hstack([y, x]), columns=COLUMNS, index=model_input.index)
 
@@ -74,7 +74,8 @@ def write(model: ModelData, folder: Path) -> None:
         from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 
         code = Path(scratch) / "wpgnn_simulator.py"
-        code.write_text(source(model) + _WRAPPER.format(columns=ascii(columns)), encoding="utf-8")
+        wrapper = _WRAPPER.format(columns=ascii(columns), physical=len(model.physics.states))
+        code.write_text(source(model) + wrapper, encoding="utf-8")
         signature = mlflow.models.ModelSignature(
             *(Schema([ColSpec("double", name) for name in names]) for names in (_input_columns(model), columns)),
             ParamSchema([ParamSpec("initial_state", "double", model.x0.tolist(), (-1,))]),

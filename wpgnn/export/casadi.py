@@ -13,7 +13,7 @@ from ..equations.primitives import PRIMITIVES
 from ..errors import require
 from ..files import write_whole
 from .exporter import Exporter, Trace
-from .parts import evaluate, input_ranges, networks, physics, typical_input
+from .parts import evaluate, input_ranges, lags, networks, physics, typical_input
 from .running import stepwise
 from .text import render
 
@@ -53,24 +53,31 @@ def _function(ca: Any, model: ModelData) -> Any:
     operations = _operations(ca)
     x, u = ca.SX.sym("x", len(model.states)), ca.SX.sym("u", len(model.inputs))
     signals = ca.vertcat(x, u)
-    f, g = (ca.vertcat(*evaluate(model, half, signals.elements(), operations, ca.SX)) for half in physics(model))
-    dynamics = ca.Function("dynamics", [x, u], [f])
-    added = {"state_network": ca.SX.zeros(f.shape), "output_network": ca.SX.zeros(g.shape)}
+    own = len(model.physics.states)
+    physical = ca.vertcat(x[:own], u).elements()
+    f, g = (ca.vertcat(*evaluate(model, half, physical, operations, ca.SX)) for half in physics(model))
+    dynamics = ca.Function("dynamics", [x[:own], u], [f])
+    added = {"state_network": ca.SX.zeros(x.shape), "output_network": ca.SX.zeros(g.shape)}
+    for lag in lags(model):
+        added["state_network"][lag.state] = lag.pole * x[lag.state] + lag.gain * signals[lag.source] + lag.offset
     for net in networks(model):
         w = {name: ca.DM(array) for name, array in net.arrays().items()}
         z = (signals[net.seen] - w["input_mean"]) / w["input_scale"]
         hidden = net.activate(w["V"] @ z + w["b"], operations, ca.SX)
-        added[net.name][net.targets] = w["output_scale"] * (w["L"] @ z + w["W"] @ hidden + w["c"])
+        added[net.name][net.targets] += w["output_scale"] * (w["L"] @ z + w["W"] @ hidden + w["c"])
     rest = ca.Function("networks_and_outputs", [x, u], [added["state_network"], g + added["output_network"]])
 
     advance = dynamics
     if model.physics.time == "continuous":
-        advance = ca.Function("rk4", [x, u], [rk4_step(model.physics, lambda x: dynamics(x, u), x)])
+        advance = ca.Function("rk4", [x[:own], u], [rk4_step(model.physics, lambda x: dynamics(x, u), x[:own])])
     if model.physics.substeps > 1:
         advance = advance.fold(model.physics.substeps)
         x, u = ca.MX.sym("x", len(model.states)), ca.MX.sym("u", len(model.inputs))
     correction, y = rest(x, u)
-    x_next = advance(x, ca.repmat(u, 1, model.physics.substeps)) + correction
+    x_next = (
+        ca.vertcat(advance(x[:own], ca.repmat(u, 1, model.physics.substeps)), ca.DM.zeros(len(model.extra)))
+        + correction
+    )
     return ca.Function("model_step", [x, u], [ca.densify(x_next), ca.densify(y)], ["x", "u"], ["x_next", "y"])
 
 

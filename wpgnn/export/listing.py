@@ -12,6 +12,7 @@ from ..core.model import ModelData
 from ..equations.function import Equations
 from ..equations.graph import Graph
 from ..equations.primitives import PRIMITIVES, Primitive
+from .parts import Lag
 
 LONGEST = 70  # An expression beyond this many characters gets a variable of its own.
 
@@ -51,6 +52,19 @@ class Language:
                     arguments.add(vector)
         body = self._listing(half.graph, half.roots, variables)
         return body._replace(assignments=assignments + body.assignments, arguments=arguments - {"p"})
+
+    def lags(self, model: ModelData, lags: Sequence[Lag]) -> dict[int, str]:
+        """Each extra state's next value before the network's part, by its index."""
+
+        def signal(position: int) -> str:
+            vector, index = ("x", position) if position < len(model.states) else ("u", position - len(model.states))
+            return self.element.format(vector, index + self.first_index)
+
+        return {
+            lag.state + self.first_index: f"{lag.pole!r} * {signal(lag.state)} + {lag.gain!r} * {signal(lag.source)}"
+            f" {'-' if lag.offset < 0 else '+'} {abs(lag.offset)!r}"
+            for lag in lags
+        }
 
     def activation(self, name: str) -> Listing:
         """A function of `a`."""

@@ -11,7 +11,7 @@ from ..core.model import ModelData
 from ..equations.function import Equations
 from .onnx_graph import Builder, Value
 from .onnx_operations import ONNX
-from .parts import PlacedNetwork, evaluate, networks, physics
+from .parts import PlacedNetwork, evaluate, lags, networks, physics
 
 OPSET, IR_VERSION = 17, 8
 
@@ -20,10 +20,14 @@ def build(model: ModelData) -> ModelProto:
     builder = Builder()
     x, u = Value(builder, "x"), Value(builder, "u")
     dynamics, outputs = physics(model)
-    x_next = _physics(model, dynamics, x, u) if model.physics.time == "discrete" else _integrate(model, dynamics, x, u)
-    y = _physics(model, outputs, x, u)
+    own, signals = x.columns(range(len(model.physics.states))), x.apply("Concat", u, axis=1) if model.inputs else x
+    x_next = (_physics if model.physics.time == "discrete" else _integrate)(model, dynamics, own, u)
+    for lag in lags(model):
+        lagged = lag.pole * x.columns([lag.state]) + lag.gain * signals.columns([lag.source]) + lag.offset
+        x_next = x_next.apply("Concat", lagged, axis=1)
+    y = _physics(model, outputs, own, u)
     for net in networks(model):
-        correction = _network(net, x.apply("Concat", u, axis=1) if model.inputs else x)
+        correction = _network(net, signals)
         x_next, y = (x_next + correction, y) if net.name == "state_network" else (x_next, y + correction)
     builder.node("Identity", x_next, name="x_next")
     builder.node("Identity", y, name="y")
@@ -46,7 +50,9 @@ def build(model: ModelData) -> ModelProto:
 
 
 def _physics(model: ModelData, half: Equations, x: Value, u: Value) -> Value:
-    signals = [x.columns([i]) for i in range(len(model.states))] + [u.columns([i]) for i in range(len(model.inputs))]
+    signals = [
+        vector.columns([i]) for vector, names in zip((x, u), half.arguments[:2], strict=True) for i in range(len(names))
+    ]
     values = evaluate(model, half, signals, ONNX, x.builder.constant)
     return x.builder.node("Concat", *map(x.builder.column, values), axis=1)
 
@@ -65,7 +71,7 @@ def _integrate(model: ModelData, dynamics: Equations, x: Value, u: Value) -> Val
     inner.node("Identity", Value(inner, "go"), name="go_on")
     scalars = {"substep": TensorProto.INT64, "go": TensorProto.BOOL, "go_on": TensorProto.BOOL}
     count, go, go_on = (helper.make_tensor_value_info(name, kind, []) for name, kind in scalars.items())
-    start, end = _batch("start", model.states), _batch("end", model.states)
+    start, end = _batch("start", model.physics.states), _batch("end", model.physics.states)
     body = helper.make_graph(_needed(inner.nodes, {"go_on", "end"}), "rk4", [count, go, start], [go_on, end])
     return outer.node("Loop", outer.indices(model.physics.substeps), outer.tensor(True), x, body=body)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -53,6 +53,22 @@ def networks(model: ModelData) -> Iterator[PlacedNetwork]:
         yield PlacedNetwork(name, net, model.positions(net.inputs), targets, len(completed))
 
 
+class Lag(NamedTuple):
+    """An extra state's own dynamics: `pole x[state] + gain signals[source] + offset`."""
+
+    state: int
+    source: int  # in `(x, u)`
+    pole: float
+    gain: float
+    offset: float
+
+
+def lags(model: ModelData) -> list[Lag]:
+    extra = model.extra
+    numbers = (values.tolist() for values in (extra.pole, extra.gain, extra.offset))
+    return list(map(Lag, model.positions(extra.names), model.positions(extra.sources), *numbers))
+
+
 def physics(model: ModelData) -> tuple[Equations, Equations]:
     """The dynamics and the outputs of a model whose physics is equations."""
     return cast(Equations, model.physics.dynamics), cast(Equations, model.physics.output_map)
@@ -65,8 +81,8 @@ def evaluate(
     operations: Operations,
     constant: Callable[[float], Any],
 ) -> list[Any]:
-    """One half of the physics in a format's algebra, given each state and input."""
-    variables = dict(zip(model.states + model.inputs, signals, strict=True))
+    """One half of the physics in a format's algebra, given each of the prior's states and each input."""
+    variables = dict(zip(model.physics.states + model.inputs, signals, strict=True))
     variables |= {name: constant(model.parameters[name]) for name in model.physics.fitted}
     return half.graph.evaluate(half.roots, variables, operations, constant)
 

@@ -10,7 +10,7 @@ from .._version import __version__
 from ..core.model import ModelData
 from ..equations.primitives import PRIMITIVES
 from .listing import Language
-from .parts import networks, physics
+from .parts import lags, networks, physics
 
 
 def render(template: str, model: ModelData, **values: Any) -> str:
@@ -23,7 +23,8 @@ def program(template: str, model: ModelData, language: Language) -> str:
     nets = {net.name: net for net in networks(model)}
     activations = {net.weights.activation: language.activation(net.weights.activation) for net in nets.values()}
     used = set().union(*(listing.operations for listing in (dynamics, outputs, *activations.values())))
-    return render(template, model, dynamics=dynamics, outputs=outputs, nets=nets, activations=activations, used=used)
+    functions = {"dynamics": dynamics, "outputs": outputs, "activations": activations}
+    return render(template, model, **functions, nets=nets, lags=language.lags(model, lags(model)), used=used)
 
 
 def numbers(values: Iterable[float], indent: int = 4, line_end: str = "") -> str:

@@ -27,13 +27,14 @@ class Linearization(NamedTuple):
 
 
 def linearize(model: ModelData, x: Array, u: Array) -> Linearization:
-    prior, n, z = model.physics, len(x), np.concatenate([x, u])
+    prior, extra, n, z = model.physics, model.extra, len(x), np.concatenate([x, u])
+    own, identity = len(prior.states), np.eye(len(z))
 
     def dynamics(rows: Array) -> Array:
         """`rows` holds each state and then its jacobian by `(x, u)`."""
         values, jacobian = prior.dynamics.linearize(rows[:, 0], u, model.fitted_values)
-        chained = jacobian[:, :n] @ rows[:, 1:]
-        chained[:, n:] += jacobian[:, n:]
+        chained = jacobian[:, :own] @ rows[:, 1:]
+        chained[:, n:] += jacobian[:, own:]
         return np.column_stack([values, chained])
 
     def completed(jacobian: Array, net: Completion, names: tuple[str, ...]) -> Array:
@@ -42,8 +43,9 @@ def linearize(model: ModelData, x: Array, u: Array) -> Linearization:
             jacobian[np.ix_([names.index(name) for name in net.targets], columns)] += net.jacobian(z[columns])
         return jacobian
 
-    f = completed(
-        advance(prior, dynamics, np.column_stack([x, np.eye(n, len(z))]))[:, 1:], model.state_network, model.states
-    )
-    g = completed(prior.output_map.linearize(x, u, model.fitted_values)[1], model.output_network, model.outputs)
+    flow = advance(prior, dynamics, np.column_stack([x[:own], identity[:own]]))[:, 1:]
+    lags = extra.pole[:, None] * identity[own:n] + extra.gain[:, None] * identity[model.positions(extra.sources)]
+    f = completed(np.vstack([flow, lags]), model.state_network, model.states)
+    sensed = prior.output_map.linearize(x[:own], u, model.fitted_values)[1]
+    g = completed(sensed @ identity[model.positions(prior.states + prior.inputs)], model.output_network, model.outputs)
     return Linearization(f[:, :n], f[:, n:], g[:, :n], g[:, n:])

@@ -1,5 +1,7 @@
 """Free runs of a model, and their errors."""
 
+import math
+import numbers
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..core.memory import step_states
 from ..core.model import ModelData
-from ..core.records import Point, Record, Series, as_vector, bind
+from ..core.records import DEFAULT_WARMUP, Point, Record, Series, bind, real_numbers
 from ..engine.coverage import coverage
 from ..engine.engine import Engine
-from ..errors import InputError
-from .initial_state import estimate_initial_state
+from ..errors import InputError, suggestion
+from .initial_state import estimate_initial_state, with_extra_states
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +50,14 @@ class Response:
 
 def simulate(model: ModelData, given: Any, initial_state: Point | None = None, warmup: int | None = None) -> Response:
     """A free run on data as users give them. The initial state is estimated where it is not known."""
-    if initial_state is not None or warmup is not None:
-        given = _with_options(model, given, initial_state, warmup)
-    record = bind(given, model.physics)
+    record, added = _bound(model, given, initial_state, warmup)
     if warmup and np.isnan(record.y[:warmup]).all():
         raise InputError(f"the first {warmup} samples hold no measured output to estimate the state from", ("warmup",))
     if (unknown := np.isnan(record.x0)).any():
         record = replace(record, x0=np.where(unknown, model.x0[: len(unknown)], record.x0))
         starts = ", ".join(f"{model.states[i]} = {record.x0[i]:.6g}" for i in np.flatnonzero(unknown))
         warnings.warn(f"No measured output gives the initial state, so it is as in training: {starts}", stacklevel=3)
+    record = _with_known(model, with_extra_states(model, record), added)
     return run_from(model, record, estimate_initial_state(model, record))
 
 
@@ -81,14 +83,51 @@ def column_names(model: ModelData) -> list[str]:
     return names
 
 
-def _with_options(model: ModelData, given: Any, initial_state: Point | None, warmup: int | None) -> Record:
+def named_states(model: ModelData, count: int, argument: str) -> tuple[str, ...]:
+    """The states that so many values in order stand for: the prior's, or all."""
+    own, everything = model.physics.states, step_states(model)
+    if count not in (len(own), len(everything)):
+        or_all = f", or {len(everything):,} for all of the model's states" if everything != own else ""
+        raise InputError(f"expected {len(own)} value(s), for {', '.join(own)}{or_all}; found {count}", (argument,))
+    return everything[:count]
+
+
+def _bound(
+    model: ModelData, given: Any, initial_state: Point | None, warmup: int | None
+) -> tuple[Series, dict[str, float]]:
+    """The record in the prior's terms, and the initial values that were given for states which the prior lacks."""
+    if isinstance(given, Series):
+        return given, {}
     if isinstance(given, int) and not model.inputs:
-        given = np.zeros((given, 0))
+        given = np.zeros((max(given, 0), 0))
     record = given if isinstance(given, Record) else Record(given)
-    if initial_state is not None and not isinstance(initial_state, Mapping):
-        initial_state = dict(zip(model.states, as_vector(initial_state, model.states, "initial_state"), strict=True))
+    starts = {**(record.initial_state or {}), **_by_name(model, initial_state)}
+    added = {name: _known(model, name, starts.pop(name)) for name in list(starts) if name not in model.physics.states}
+    record = replace(record, initial_state=starts, warmup=record.warmup if warmup is None else warmup)
+    series = bind(record, model.physics)
+    hidden = series.estimated and set(model.extra.names) - set(added)
+    if hidden and record.warmup is None and np.isfinite(series.y).any():
+        series = bind(replace(record, warmup=min(DEFAULT_WARMUP, len(series) // 5)), model.physics)
+    return series, added
+
+
+def _by_name(model: ModelData, initial_state: Point | None) -> Mapping[str, Any]:
+    if initial_state is None or isinstance(initial_state, Mapping):
+        return initial_state or {}
+    values = real_numbers(initial_state, "initial_state").ravel()
+    return dict(zip(named_states(model, len(values), "initial_state"), values, strict=True))
+
+
+def _known(model: ModelData, name: str, value: Any) -> float:
+    if name not in step_states(model):
+        raise InputError(f"not a state; {suggestion(str(name), model.states)}", ("initial_state", name))
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"expected a finite number, found {value!r}", ("initial_state", name))
+    return float(value)
+
+
+def _with_known(model: ModelData, record: Series, known: Mapping[str, float]) -> Series:
+    x0 = [known.get(name, value) for name, value in zip(model.states, record.x0, strict=True)]
     return replace(
-        record,
-        initial_state={**(record.initial_state or {}), **(initial_state or {})},
-        warmup=record.warmup if warmup is None else warmup,
+        record, x0=np.array(x0), estimated=tuple(i for i in record.estimated if model.states[i] not in known)
     )

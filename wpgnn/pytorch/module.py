@@ -1,6 +1,6 @@
 """The model and its costs under autograd. It shares no derivative with the compiled engine, which it checks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 
 from ..core.model import ModelData
-from ..errors import InputError
+from ..errors import InputError, chosen
+from ..inference.simulate import named_states
 from ..training.methods import Baseline, Method, coverage_signals, coverage_weights, penalty_of
 from .step import TorchStep, as_tensor, physics_step
 
@@ -39,7 +40,8 @@ class TorchModel(TorchStep, Generic[PublicModel]):
 
         Args:
             u: The inputs, of shape `(samples, inputs)`.
-            x0: The initial state, of shape `(states,)`. By default that of the first training record.
+            x0: The initial state: by name, or the prior's states or all of `Model.states` in order. What is not given
+                starts as in the first training record.
 
         Returns:
             The states, of shape `(samples, states)`, and the outputs, of shape `(samples, outputs)`.
@@ -66,7 +68,7 @@ class TorchModel(TorchStep, Generic[PublicModel]):
             y: The measured outputs, of shape `(samples, outputs)`. NaN marks a missing one.
             method: `Baseline()`, `PGNN(…)` or `WPGNN(…)`.
             surrogate: The surrogate input, of shape `(any, inputs)`. PGNN and W-PGNN need it.
-            x0: Where both runs start. By default the first training record's initial state.
+            x0: Where both runs start, as in `simulate`.
             scaling: `"auto"` for standardised units, or `"none"` for the signals' own.
 
         Returns:
@@ -111,12 +113,23 @@ class TorchModel(TorchStep, Generic[PublicModel]):
         return self._publish(replace(self._model, fitted_values=values, state_network=f, output_network=g, info=info))
 
     def _run(self, step: Any, u: Tensor, x0: Any) -> tuple[Tensor, Tensor]:
-        x, states, outputs = as_tensor(self._model.x0 if x0 is None else x0).reshape(1, -1), [], []
+        x, states, outputs = self._start(x0)[None], [], []
         for sample in u[:, None]:
             states.append(x)
             x, y = step(x, sample)
             outputs.append(y)
         return torch.cat(states), torch.cat(outputs)
+
+    def _start(self, given: Any) -> Tensor:
+        """What is not given starts as in the first training record."""
+        default, names = as_tensor(self._model.x0), self._model.states
+        if given is None:
+            return default
+        if isinstance(given, Mapping):
+            chosen(list(given), names, ("x0",))
+            return torch.stack([as_tensor(given.get(name, default[i])).reshape(()) for i, name in enumerate(names)])
+        values = as_tensor(given).reshape(-1)
+        return torch.cat([values, default[len(named_states(self._model, len(values), "x0")) :]])
 
     @staticmethod
     def _columns(values: Any, names: tuple[str, ...]) -> Tensor:

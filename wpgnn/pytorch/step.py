@@ -72,6 +72,12 @@ class TorchStep(nn.Module):
 
 
 def physics_step(model: ModelData, x: Tensor, u: Tensor, p: Tensor) -> tuple[Tensor, Tensor]:
-    """The prior alone, with the fitted parameters `p`."""
-    physics = model.physics
-    return advance(physics, lambda x: evaluate(physics.dynamics, x, u, p), x), evaluate(physics.output_map, x, u, p)
+    """The prior and the extra states' lags, without the networks. `p` holds the fitted parameters."""
+    physics, extra = model.physics, model.extra
+    own = x[..., : len(physics.states)]
+    x_next = advance(physics, lambda x: evaluate(physics.dynamics, x, u, p), own)
+    if extra:
+        sources = torch.cat([x, u], dim=-1)[..., model.positions(extra.sources)]
+        pole, gain, offset = (x.new_tensor(values.tolist()) for values in (extra.pole, extra.gain, extra.offset))
+        x_next = torch.cat([x_next, pole * x[..., len(physics.states) :] + gain * sources + offset], dim=-1)
+    return x_next, evaluate(physics.output_map, own, u, p)

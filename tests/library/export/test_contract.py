@@ -43,6 +43,14 @@ EDGES = {
     "networks that see nothing": {"network": {"inputs": []}},
     "output network only": {"network": {"states": [], "outputs": ["z"], "inputs": ["u"]}},
     "signals out of order": {"network": {"states": ["b", "a"], "outputs": ["z", "y"], "inputs": ["u", "a"]}},
+    "extra states": {"network": {"extra_states": 3, "states": ["b"]}},
+    "extra states in continuous time": {"network": {"extra_states": 2}, "time": "continuous", "dt": 0.1, "substeps": 2},
+    "extra states and no inputs": {
+        "states": ["x"],
+        "dynamics": {"x": "cos(3*x)/4"},
+        "outputs": {"y": "x"},
+        "network": {"extra_states": 1},
+    },
     "odd names": {
         "states": ODD_STATES,
         "inputs": ["E", "I"],
