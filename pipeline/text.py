@@ -112,7 +112,7 @@ def _decode_as(path: Path, raw: bytes, encoding: str, advice: str) -> str:
     try:
         return raw.decode(encoding)
     except UnicodeDecodeError as error:
-        line = raw[: error.start].decode(encoding, "replace").count("\n") + 1
+        line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: is not valid {encoding}; {advice}") from None
     except (LookupError, ValueError):
         raise InputError(f"{path}: `encoding: {encoding}` is unknown; try utf-8, cp1252 or shift_jis") from None

@@ -40,8 +40,6 @@ class Measured:
     """For each signal that was found, "file: column"."""
     warnings: list[str] = field(default_factory=list)
     """What looks wrong in the data and would mislead a fit. Each names its file, and the key that mends it."""
-    files: list[Path] = field(default_factory=list)
-    """The files that were read."""
     corrected: bool = False
     """Whether an earlier wpgnn may have read other values from the same files and keys. It errs towards true."""
 
@@ -121,7 +119,6 @@ def _read(
         notes=list(dict.fromkeys(notes + remarks.notes)),
         sources=sources,
         warnings=list(dict.fromkeys(warnings)),
-        files=list(dict.fromkeys(stream.table.path for stream in streams)),
         corrected=remarks.corrected or any(s.table.corrected or s.remarks.corrected for s in streams),
     )
 

@@ -9,16 +9,41 @@ import numpy as np
 
 from ..errors import InputError
 
+MAX_BYTES = 250_000_000
+MAX_LISTS = 2_000_000
+"""A model has a list for each row of its matrices. Each takes twenty times more memory than its brackets."""
+
 
 def read_model_file(path: Path) -> Any:
+    """The content of a JSON file that is small enough to be a model."""
     try:
-        return json.loads(path.read_bytes())
+        return json.loads(_bytes(path))
+    except InputError:
+        raise
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: not a model file, as it is not JSON ({error.msg})") from None
-    except (UnicodeDecodeError, RecursionError):
+    except (ValueError, RecursionError):
         raise InputError(f"{path}: not a model file, as it is not JSON") from None
+    except MemoryError:
+        raise InputError(f"{path}: reading it takes more memory than is free") from None
+
+
+def _bytes(path: Path) -> bytearray:
+    too_large = InputError(f"{path}: not a model file, as it passes the limit of {MAX_BYTES / 1e6:g} MB")
+    if path.stat().st_size > MAX_BYTES:
+        raise too_large
+    content = bytearray()
+    with path.open("rb") as file:
+        # A pipe or a device does not tell its size.
+        while piece := file.read(1 << 20):
+            content += piece
+            if len(content) > MAX_BYTES:
+                raise too_large
+    if content.count(b"[") + content.count(b"{") > MAX_LISTS:
+        raise InputError(f"{path}: not a model file, as it passes the limit of {MAX_LISTS:,} lists")
+    return content
 
 
 def as_text(document: dict[str, Any]) -> str:

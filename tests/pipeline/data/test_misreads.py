@@ -115,9 +115,9 @@ def test_a_fault_in_the_last_time_keeps_its_row(read_file):
     assert len(read_file("t,u,y\n0,1,2\n1,3,4\n2,5,6\nERR,3,4").u) == 4
 
 
-def test_a_plain_file_is_read_as_ever(tmp_path, read_file):
+def test_a_plain_file_is_read_as_ever(read_file):
     found = read_file("t,u,y\n0,1,2\n1,3,4", time="t", resample=True)
-    assert (found.corrected, found.files, found.warnings) == (False, [tmp_path / "log.csv"], [])
+    assert (found.corrected, found.warnings) == (False, [])
 
 
 def test_sparse_outputs_are_not_interpolated(tmp_path, read_file):
