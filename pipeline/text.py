@@ -98,9 +98,15 @@ def _decode(path: Path, raw: bytes, encoding: str | None) -> tuple[str, str | No
         return text, None if codecs.lookup(encoding).name == "utf-8" else f"Read as {encoding}."
     try:
         return raw.decode("utf-8"), None
-    except UnicodeDecodeError:
-        # Digits and delimiters are the same in every legacy code page, so only names can come out wrong.
-        return raw.decode("cp1252", "replace"), GUESSED
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+    # Another editor, or noise on a serial line, can leave a few stray bytes in what is plainly UTF-8.
+    sound = raw.decode("utf-8", "ignore")
+    stray, accented = len(raw) - len(sound.encode()), len(sound) - len(sound.encode("ascii", "ignore"))
+    if accented >= 3 * stray:
+        return raw.decode("utf-8", "replace"), f"Read as UTF-8, though line {line} has a stray byte."
+    # Digits and delimiters are the same in every legacy code page, so only names can come out wrong.
+    return raw.decode("cp1252", "replace"), GUESSED
 
 
 def _wide_encoding(head: bytes) -> str | None:

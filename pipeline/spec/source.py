@@ -51,6 +51,9 @@ class Source:
         if not isinstance(data, dict):
             raise InputError(f"{path}: expected keys such as name, prior and data; `wpgnn init` writes an example")
         source = cls(str(path), path.parent, data, text, note, lines)
+        for key, written in _texts(data, ()) if note and note != GUESSED else ():
+            if "\ufffd" in written:
+                raise source.error(key, f"{written[:60]!r} has a byte that is not UTF-8; type it anew")
         for key, written in source._guessed_texts():
             # The names of columns may match a data file that is in the same code page.
             if _GARBLED.search(written) and not {"columns", "time", "where"} & set(key[1:]):

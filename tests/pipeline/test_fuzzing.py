@@ -278,7 +278,7 @@ def test_an_oversized_sweep_file_names_the_limit(tmp_path, text, message):
 def test_an_oversized_model_file_names_the_limit(tmp_path):
     with (path := tmp_path / "model.json").open("wb") as file:
         file.truncate(json_file.MAX_BYTES + 1)
-    with pytest.raises(wpgnn.InputError, match="limit of 250 MB"):
+    with pytest.raises(wpgnn.InputError, match="limit of 100 MB"):
         wpgnn.load(path)
     path.write_text("[" + "[]," * json_file.MAX_LISTS + "[]]")
     with pytest.raises(wpgnn.InputError, match="limit of 2,000,000 lists"):

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 
-MAX_BYTES = 250_000_000
+MAX_BYTES = 100_000_000
 MAX_LISTS = 2_000_000
 """A model has a list for each row of its matrices. Each takes twenty times more memory than its brackets."""
 

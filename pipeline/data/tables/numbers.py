@@ -167,8 +167,8 @@ class _Text:
         """Speak up where every point, as in 1.002, may group thousands, and nothing in the file shows otherwise."""
         if self.table.decimal == ".":
             return
-        pointed = matches(cells, r"\.")
-        if not self._own(pointed).any() or (pointed & matches(cells, NUMBER["."]) & ~matches(cells, NUMBER[","])).any():
+        pointed = matches(cells, r"\.") & matches(cells, NUMBER["."])
+        if not self._own(pointed).any() or (pointed & ~matches(cells, NUMBER[","])).any():
             return
         first, own = int(self._own(pointed).argmax()), self._own(cells)
         whole = np.abs(np.asarray(cells.filter(matches(cells, "^-?[0-9]{1,3}$")).cast(pa.float64())))

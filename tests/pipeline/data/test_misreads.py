@@ -40,7 +40,10 @@ def test_a_typed_cell_has_no_locale(tmp_path, read_file, keys):
     assert found.corrected
 
 
-@pytest.mark.parametrize(("cells", "message"), [((998, "1.000", 999), "ambiguous"), ((0.125, "13%", 0.5), "not a num")])
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [((998, "1.000", 999), "ambiguous"), ((0.125, "13%", 0.5), "not a num"), ((998, "about 1.5", 2), "not a num")],
+)
 def test_typed_cells_do_not_excuse_doubtful_text(tmp_path, read_file, cells, message):
     workbook(tmp_path / "a.xlsx", [("u", "y"), *((1, cell) for cell in cells)])
     with pytest.raises(InputError, match=message):

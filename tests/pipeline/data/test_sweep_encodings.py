@@ -29,3 +29,11 @@ def test_a_column_that_is_not_found_points_at_the_encoding(tmp_path):
     found = source(tmp_path, "data: {train: {columns: {u: вход}}}\n", "cp1251")
     name = found.data["data"]["train"]["columns"]["u"]
     assert "save it as UTF-8" in str(found.error(("data", "train"), f"has no column {name!r}."))
+
+
+def test_a_stray_byte_does_not_garble_the_rest(tmp_path):
+    (path := tmp_path / "s.yaml").write_bytes("name: Печь\n".encode() + b"# 20 \xb0C\n")
+    assert Source.read(path).data == {"name": "Печь"}
+    path.write_bytes("name: Печь\n".encode() + b"unit: \xb0C\n")
+    with pytest.raises(InputError, match=r"line 2.*not UTF-8"):
+        Source.read(path)
