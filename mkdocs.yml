@@ -9,6 +9,7 @@ nav:
   - sweep-file.md
   - files.md
   - commands.md
+  - tracking.md
   - python.md
   - export.md
   - cluster.md

@@ -25,8 +25,9 @@ from .results.lock import driving
 from .results.standings import Standings
 from .search.schedule import Job, Schedule
 from .spec.plan import Plan
+from .tracking.addresses import tracking_uri
 from .tracking.optuna_store import write_studies
-from .tracking.tracker import Tracker, tracking_uri
+from .tracking.tracker import Tracker
 from .worker.scoring import Assignment, load_kernels
 
 HOPELESS_START = 6
@@ -94,7 +95,9 @@ def _drive(
 ) -> Standings:
     plan, assignments = study.plan, study.assignments()
     manifest.record(ledger, study, parts, assignments)
-    display.say(f"{plan.sweep.name}: {plan.fits():,} fits, with results in {ledger.folder}")
+    display.say(
+        f"{plan.sweep.name}: {'about ' * plan.is_adaptive}{plan.fits():,} fits, with results in {ledger.folder}"
+    )
     if plan.source.note:
         display.say(f"{plan.source.title}: {plan.source.note}")
     for warning in ledger.get("plan")["warnings"]:

@@ -14,9 +14,9 @@ from wpgnn.errors import suggestion
 from wpgnn.files import write_whole
 from wpgnn.inference.simulate import simulate, squared_errors
 
-from ..results.comparison import beats_physics
 from ..results.files import cell
 from ..results.standings import Standings
+from ..results.verdict import beats_physics
 from ..spec.measured import MeasuredRecord
 from ..spec.overrides import override, parse_override
 from ..spec.plan import first_problem

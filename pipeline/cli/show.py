@@ -12,10 +12,11 @@ from rich.text import Text
 from wpgnn.errors import WpgnnError
 
 from ..progress import console
-from ..results.comparison import beats_physics, comparison, number, settings_text, verdict
+from ..results.comparison import comparison, number, settings_text
 from ..results.ledger import Trial
 from ..results.lock import is_running
 from ..results.standings import Standings
+from ..results.verdict import beats_physics, physics_is_sound, structure_in_words, verdict
 
 RANKED = 10
 
@@ -38,9 +39,9 @@ def show_outcome(standings: Standings, tracking_uri: str | None) -> None:
     print(f"\nNext:\n  open {shlex.quote(str(standings.folder / 'report.html'))}")
     if not (tracking_uri or os.environ.get("MLFLOW_TRACKING_URI")):
         print("  wpgnn ui" + (f" --out {out}" if out != "runs" else ""))
-    print(
-        f"  wpgnn export {folder} --format python --to model" + ("" if beats_physics(standings) else " --label physics")
-    )
+    if physics_is_sound(standings):
+        label = "" if beats_physics(standings) else f" --label {standings.physics_label}"
+        print(f"  wpgnn export {folder} --format python --to model{label}")
 
 
 def show_status(folder: Path) -> None:
@@ -48,7 +49,8 @@ def show_status(folder: Path) -> None:
     fits = [fit for trial in standings.trials for fit in standings.fits_of(trial)]
     spared = sum(standings.seeds - len(trial.scores) for trial in standings.trials if trial.state == "pruned")
     resting = "finished" if standings.ledger.get("finished") else "stopped; the same sweep command resumes it"
-    print(f"{standings.name}: {len(fits):,} of {standings.plan['fits'] - spared:,} fits, ", end="")
+    planned = "" if standings.plan.get("adaptive") else f" of {standings.plan['fits'] - spared:,}"
+    print(f"{standings.name}: {len(fits):,}{planned} fits, ", end="")
     print("running" if is_running(folder) else resting)
     for status in ("diverged", "timeout", "failed"):
         if count := sum(fit.status == status for fit in fits):
@@ -67,6 +69,8 @@ def _show_comparison(standings: Standings) -> None:
     table = comparison(standings)
     print_table(table.headings, table.rows, table.best)
     print(*table.notes, "", sep="\n")
+    if words := structure_in_words(standings):
+        print(*words, "", sep="\n")
     for label in standings.spaces:
         if chosen := standings.chosen(label):
             print(f"{label}, trial {chosen.number}: {settings_text(standings, chosen)}")

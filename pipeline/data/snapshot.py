@@ -25,6 +25,7 @@ class Stage:
     surrogate: list[Series]
     physics: ModelData
     starts: list[list[float]]
+    linear: ModelData | None
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,9 @@ class Snapshot:
     system: Physics | None
 
 
-def pack(assignments: Mapping[str, Assignment], system: Physics | None) -> bytes:
+def pack(
+    assignments: Mapping[str, Assignment], linear: Mapping[str, ModelData | None], system: Physics | None
+) -> bytes:
     """An .npz archive whose entry `index` is JSON that names the other entries."""
     arrays: dict[int, tuple[str, Any]] = {}  # by identity, since the stages share records
 
@@ -41,7 +44,15 @@ def pack(assignments: Mapping[str, Assignment], system: Physics | None) -> bytes
         return None if array is None else arrays.setdefault(id(array), (str(len(arrays)), array))[0]
 
     def record(data: Series) -> list[Any]:
-        return [stored(data.u), stored(data.y), stored(data.x0), data.estimated, data.warmup, list(data.bounds.items())]
+        return [
+            stored(data.u),
+            stored(data.y),
+            stored(data.x0),
+            data.estimated,
+            data.warmup,
+            list(data.bounds.items()),
+            stored(data.restarts),
+        ]
 
     stages = {
         stage: {
@@ -49,6 +60,7 @@ def pack(assignments: Mapping[str, Assignment], system: Physics | None) -> bytes
             "surrogate": [record(data) for data in a.problem.surrogate],
             "physics": to_dict(a.problem.start.model),
             "starts": plain(a.problem.start.starts),
+            "linear": to_dict(model) if (model := linear[stage]) else None,
         }
         for stage, a in assignments.items()
     }
@@ -63,8 +75,24 @@ def unpack(packed: bytes, prior: Physics | None = None) -> Snapshot:
     archive = np.load(io.BytesIO(packed), allow_pickle=False)
     index = json.loads(archive["index"].tobytes())
 
-    def record(u: str, y: str, x0: str, estimated: list[int], warmup: int, bounds: Sequence[Any] = ()) -> Series:
-        return Series(archive[u], archive[y], archive[x0], tuple(estimated), warmup, dict(bounds))
+    def record(
+        u: str,
+        y: str,
+        x0: str,
+        estimated: list[int],
+        warmup: int,
+        bounds: Sequence[Any] = (),
+        restarts: str | None = None,
+    ) -> Series:
+        return Series(
+            archive[u],
+            archive[y],
+            archive[x0],
+            tuple(estimated),
+            warmup,
+            dict(bounds),
+            restarts=archive[restarts] if restarts else None,
+        )
 
     stages = {
         name: Stage(
@@ -75,6 +103,7 @@ def unpack(packed: bytes, prior: Physics | None = None) -> Snapshot:
             [record(*data) for data in stage["surrogate"]],
             from_dict(stage["physics"], prior),
             stage["starts"],
+            from_dict(stage["linear"]) if stage.get("linear") else None,
         )
         for name, stage in index["stages"].items()
     }

@@ -20,6 +20,7 @@ from ..spec.advice import idle_settings
 from ..spec.measured import MeasuredRecord
 from ..spec.plan import Plan
 from ..spec.sweep import Generated, SimulatedRecord, Tail
+from ..worker.judging import probe_of
 from ..worker.scoring import Assignment, Experiment
 from . import simulated
 from .plants import plants
@@ -35,6 +36,7 @@ class Study:
     records: dict[str, list[Experiment]] = field(default_factory=dict)
     surrogate: Surrogate | list[Series] = field(default_factory=list)
     notes: dict[tuple[str, int], list[str]] = field(default_factory=dict)  # how each record was read
+    doubts: list[str] = field(default_factory=list)  # about the data, such as spikes
     corrected: bool = False  # whether a file is read otherwise than the first release read it
 
     def assignments(self) -> dict[str, Assignment]:
@@ -43,13 +45,17 @@ class Study:
         found = {}
         for stage, split in (("search", "train"), ("final", "final")):
             if split in self.records:
-                found[stage] = Assignment(self._problem(split), {"train": self.records[split], **held_out})
+                problem = self._problem(split)
+                splits = {"train": self.records[split], **held_out}
+                found[stage] = Assignment(problem, splits, probe_of(problem, self.surrogate))
         self._check_networks(found["search"].problem)
         return found
 
     def warnings(self, problem: Problem) -> list[str]:
         """What may make the sweep worth less than it looks."""
-        found, sweep = list(problem.advice), self.plan.sweep
+        robust, sweep = problem.criterion.loss == "huber", self.plan.sweep
+        doubts = [text for text in dict.fromkeys(self.doubts) if not (robust and "training.loss: huber" in text)]
+        found = [*getattr(self.plan.source, "warnings", ()), *doubts, *problem.advice]
         for split in ("validation", "test"):
             for i, name in enumerate(self.prior.outputs if split in self.records else ()):
                 if all(np.isnan(record.data.scored[:, i]).all() for record in self.records[split]):
@@ -193,7 +199,10 @@ def _read(study: Study, record: MeasuredRecord, outputs: tuple[str, ...]) -> Any
     from .measured import read_record
 
     root = study.plan.source.folder / Path(study.plan.sweep.data.root).expanduser()
-    return read_record(record, root=root, inputs=study.prior.inputs, outputs=outputs, dt=study.prior.dt)
+    measured = read_record(record, root=root, inputs=study.prior.inputs, outputs=outputs, dt=study.prior.dt)
+    study.doubts += measured.warnings
+    study.corrected |= measured.corrected
+    return measured
 
 
 def _generator(study: Study, split: str, index: int) -> np.random.Generator:

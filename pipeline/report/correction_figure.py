@@ -21,15 +21,18 @@ def correction(evidence: Evidence) -> Figure | None:
     if "train" not in evidence.best_runs or not (fitted := evidence.fitted(stage, str(evidence.best_label))):
         return None
     best, signals = fitted[0].model, physics.states + physics.inputs
-    seen = (best.state_network.inputs or best.output_network.inputs)[:MOST_PANELS]
-    targets = [(physics.states.index(name), f"next {name}") for name in best.state_network.targets][:MOST_PANELS]
+    own = len(physics.states)
+    seen = [name for name in best.state_network.inputs or best.output_network.inputs if name in signals][:MOST_PANELS]
+    targets = [(i, f"next {name}") for i, name in enumerate(physics.states) if name in best.state_network.targets]
+    targets = targets[:MOST_PANELS]
     targets += [(len(physics.states) + physics.outputs.index(name), name) for name in best.output_network.targets][
         :MOST_PANELS
     ]
     if not (seen and targets):
         return None
     visited = {
-        split: np.concatenate([np.hstack([r.x, r.u]) for r in runs]) for split, runs in evidence.best_runs.items()
+        split: np.concatenate([np.hstack([r.x[:, :own], r.u]) for r in runs])
+        for split, runs in evidence.best_runs.items()
     }
     centre, everywhere = np.median(visited["train"], axis=0), np.concatenate(list(visited.values()))
     figure, axes = canvas.panels(len(targets), len(seen), 3.0 if len(targets) * len(seen) == 1 else 1.9, narrow=True)
@@ -75,8 +78,11 @@ def correction(evidence: Evidence) -> Figure | None:
 
 
 def _steps(model: ModelData, points: Array) -> Array:
-    """The next state and the output for each row of `(x, u)`."""
-    engine, theta, states = Engine(model), model.theta(), len(model.states)
-    inputs = np.repeat(points[:, None, states:], 2, axis=1)
-    runs = [engine.run(theta, point[:states], u)[0] for point, u in zip(points, inputs, strict=True)]
-    return np.hstack([[run.x[1] for run in runs], [run.y[0] for run in runs]])
+    """The prior's next state and the output for each row of `(x, u)`, with any extra states at rest there."""
+    engine, theta, own = Engine(model), model.theta(), len(model.physics.states)
+    rows = []
+    for point in points:
+        extra = model.extra.at_rest(dict(zip(model.physics.states + model.inputs, point, strict=True)))
+        run, _ = engine.run(theta, np.append(point[:own], extra), np.tile(point[own:], (2, 1)))
+        rows.append([*run.x[1, :own], *run.y[0]])
+    return np.array(rows)

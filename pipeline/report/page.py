@@ -10,8 +10,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from wpgnn.files import write_whole
 from wpgnn.inference.simulate import run_from
 
-from ..results.comparison import comparison, number, settings_text, verdict
+from ..results.comparison import comparison, number, settings_text
 from ..results.standings import Standings
+from ..results.verdict import structure_in_words, verdict
 from . import canvas, search_figures, time_figures
 from .correction_figure import MOST_PANELS, correction
 from .evidence import MOST_SEEDS, Evidence
@@ -49,6 +50,7 @@ def write_report(standings: Standings) -> None:
             plan=standings.plan,
             unfinished=any(trial.state == "pending" for trial in standings.trials),
             verdict=verdict(standings),
+            structure=structure_in_words(standings),
             table=comparison(standings, medians=True),
             chosen={label: settings_text(standings, evidence.trials["search", label]) for label in evidence.labels},
             by_output=_by_output(evidence),

@@ -14,7 +14,7 @@ from .ledger import Ledger
 from .manifest import as_run
 
 _READ_PARTS = ("data.", "regularization", "prior.tables")
-_SEARCH_KEYS = ("methods", "network", "training", "search", "seeds")
+_SEARCH_KEYS = ("methods", "network", "training", "search", "seeds", "data.final")
 
 
 def changed_by_upgrade(ledger: Ledger, study: Study, parts: Mapping[str, str]) -> list[str]:
@@ -47,14 +47,13 @@ def changed_by_upgrade(ledger: Ledger, study: Study, parts: Mapping[str, str]) -
 
 def is_finished_as_asked(ledger: Ledger, plan: Plan) -> bool:
     """Whether the ledger holds the finished sweep that the plan describes, so that nothing is left to fit."""
-    finished = bool(ledger.get("finished")) and ledger.get("plan")["fits"] == plan.fits()
-    return finished and _keys_as_run(ledger, plan, *_SEARCH_KEYS)
+    return bool(ledger.get("finished")) and _keys_as_run(ledger, plan, *_SEARCH_KEYS)
 
 
 def refused_only_by_upgrade(ledger: Ledger, plan: Plan) -> bool:
     """Whether another release finished this very sweep, whose files this release will not read."""
     other_release = ledger.get("plan")["versions"]["wpgnn"] != __version__
-    unedited = _keys_as_run(ledger, plan, "prior", "scaling") and _same_sources(ledger, plan, corrected=True)
+    unedited = _keys_as_run(ledger, plan, "prior", "scaling", "horizon") and _same_sources(ledger, plan, corrected=True)
     return other_release and unedited and is_finished_as_asked(ledger, plan)
 
 

@@ -28,6 +28,7 @@ def write_results(standings: Standings) -> None:
 
 def fit_columns(standings: Standings) -> list[str]:
     settings = dict.fromkeys(name for space in standings.spaces.values() for name in (*space.fixed, *space.searched))
+    settings |= dict.fromkeys(name for trial in standings.trials for name in trial.settings)
     errors = [f"rmse_{split}" for split in SPLITS]
     return ["label", "trial", "seed", "stage", "status", *settings, *errors, "iterations", "seconds", "stop"]
 

@@ -6,15 +6,20 @@ import platform
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from ruamel.yaml import YAML
 
 from wpgnn import __version__
+from wpgnn.core.model import ModelData
+from wpgnn.training.roles import uncertain_states
 
 from ..data import snapshot
 from ..data.identity import file_digests
 from ..data.study import Study
 from ..spec.plan import Plan
-from ..worker.scoring import Assignment, errors
+from ..worker.judging import validation_profile
+from ..worker.scoring import Assignment, errors_of_runs, responses
+from ..worker.yardsticks import Runs, best_linear_model, hold_runs, linear_runs, physics_runs
 from .ledger import Ledger
 from .standings import finite
 
@@ -22,36 +27,80 @@ LIBRARIES = ("numpy", "numba", "llvmlite", "ray", "optuna", "mlflow", "torch")
 
 
 def record(ledger: Ledger, study: Study, parts: Mapping[str, str], assignments: Mapping[str, Assignment]) -> None:
-    plan, physics = study.plan, {stage: physics_alone(assignment) for stage, assignment in assignments.items()}
+    plan, search = study.plan, assignments["search"]
+    linear = {"search": best_linear_model(search)}
+    if "final" in assignments:
+        linear["final"] = linear["search"] and best_linear_model(assignments["final"], len(linear["search"].states))
+    rows = {stage: yardsticks(assignment, linear[stage]) for stage, assignment in assignments.items()}
+    for name, row in rows.get("final", {}).items():
+        rows["search"][name]["final"] = row
     ledger.put(
         parts=parts,
         files=file_digests(plan),
         finished=None,
-        study=snapshot.pack(assignments, study.system),
+        structure=None,
+        study=snapshot.pack(assignments, linear, study.system),
         plan={
             "name": plan.sweep.name,
             "seeds": plan.sweep.seeds,
             "fits": plan.fits(),
             "spaces": {label: space.as_data() for label, space in plan.spaces.items()},
-            "prior": physics["search"] | ({"final": physics["final"]} if "final" in physics else {}),
+            **rows["search"],
             "outputs": study.prior.outputs,
             "symbolic": study.prior.symbolic,
-            "warnings": study.warnings(assignments["search"].problem),
+            "warnings": study.warnings(search.problem),
             "text": as_run(plan),
             "versions": _versions(),
+            "horizon": plan.sweep.horizon,
+            "auto_structure": plan.auto_structure,
+            "adaptive": plan.is_adaptive,
+            "physics": _physics_facts(search),
         },
     )
 
 
+def yardsticks(assignment: Assignment, linear: ModelData | None) -> dict[str, dict[str, Any]]:
+    """The entries `prior`, `linear` and `hold` of the summary."""
+    rows, splits, physics = {"prior": physics_alone(assignment)}, assignment.splits, assignment.problem.start.model
+    if linear:
+        rows["linear"] = _row(linear_runs(linear, splits), assignment) | {"order": len(linear.states)}
+    if horizon := assignment.problem.criterion.horizon:
+        rows["hold"] = _row(hold_runs(physics, splits, horizon), assignment)
+    return rows
+
+
 def physics_alone(assignment: Assignment) -> dict[str, Any]:
-    start = assignment.problem.start
-    rmse, score = errors(start.model, assignment.splits, start.starts)
-    fitted = {name: start.model.parameters[name] for name in start.model.physics.fitted}
+    model = assignment.problem.start.model
+    return _row(physics_runs(assignment), assignment) | {
+        "parameters": {name: model.parameters[name] for name in model.physics.fitted},
+        "parameter_std": {name: finite(std) for name, std in model.parameter_std.items()},
+    }
+
+
+def _row(runs: Runs, assignment: Assignment) -> dict[str, Any]:
+    rmse, score = errors_of_runs(runs, assignment.splits)
+    return {"rmse": {name: finite(value) for name, value in rmse.items()}, "score": finite(score)}
+
+
+def _physics_facts(assignment: Assignment) -> dict[str, Any]:
+    """What the search for a structure, and the choice among its models, need to know of the physics alone."""
+    problem = assignment.problem
+    model, runs = (
+        problem.start.model,
+        responses(problem.start.model, "validation", assignment.splits["validation"], problem.start.starts),
+    )
     return {
-        "rmse": {name: finite(value) for name, value in rmse.items()},
-        "score": finite(score),
-        "parameters": fitted,
-        "parameter_std": {name: finite(std) for name, std in start.model.parameter_std.items()},
+        "profile": validation_profile(runs) if all(np.isfinite(run.y).all() for run in runs) else None,
+        "misfit": model.misfit,
+        "cost_unit": float(
+            np.mean((model.scales.output / model.scales.of_costs(problem.criterion.scaling).output) ** 2)
+        ),
+        "samples": int(sum(np.isfinite(record.scored).sum() for record in problem.records)),
+        "states": model.states,
+        "uncertain_states": uncertain_states(model.physics),
+        "outputs": model.outputs,
+        "fitted": model.physics.fitted,
+        "sound": not model.info.get("free_run_unsound"),
     }
 
 

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from .comparison import yardsticks
 from .files import fit_columns, fit_rows
 from .standings import SPLITS, Standings
 
@@ -62,10 +63,13 @@ class Results:
 
     @property
     def table(self) -> "pd.DataFrame":
-        """The RMSE of the physics alone and of each label's chosen trial: mean and deviation over seeds, by split."""
+        """The RMSE of the physics alone, a linear model and each label's chosen trial: mean and std over seeds."""
         import pandas as pd
 
-        rows = {"physics alone": {f"{s}_mean": v for s, v in self.summary["prior"]["rmse"].items() if s in SPLITS}}
+        rows = {
+            name: {f"{split}_mean": value for split, value in row["rmse"].items() if split in SPLITS}
+            for name, row in yardsticks(self._standings).items()
+        }
         for label, method in self.summary["methods"].items():
             for name, stage in ((label, method), (f"{label}, final", method.get("final"))):
                 if stage:

@@ -12,6 +12,8 @@ from wpgnn.errors import InputError, WpgnnError, suggestion
 
 from ..spec.advice import edges
 from ..spec.space import STARTUP, Space
+from . import remarks
+from .choice import Candidate, choose
 from .ledger import Fit, Ledger, Trial
 
 if TYPE_CHECKING:
@@ -35,9 +37,21 @@ class Standings:
         self.name: str = self.plan["name"]
         self.seeds: int = self.plan["seeds"]
         self.spaces = {label: Space.from_data(space) for label, space in self.plan["spaces"].items()}
+        self.auto_structure: bool = self.plan.get("auto_structure", False)
+        self._candidates: dict[str, Candidate] = {}
         order = list(self.spaces)
         asked = [trial for trial in self.ledger.trials() if trial.active and trial.label in order]
         self.trials = sorted(asked, key=lambda trial: order.index(trial.label))
+
+    def built_in(self, name: str) -> str:
+        """What a row of our own is called. It gives way to a label of the same name."""
+        while name in self.spaces:
+            name += "_"
+        return name
+
+    @property
+    def physics_label(self) -> str:
+        return self.built_in(PHYSICS)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -61,7 +75,8 @@ class Standings:
         return {
             "format": FORMAT,
             "name": self.name,
-            "prior": self.plan["prior"],
+            **{name: self.plan[name] for name in ("prior", "linear", "hold") if name in self.plan},
+            **({"structure": structure} if (structure := self.ledger.get("structure")) else {}),
             "methods": methods,
             "best": best and {"label": best[0].label, "trial": best[0].number, "seed": best[1].seed},
             "warnings": self._warnings(),
@@ -74,7 +89,7 @@ class Standings:
         """
         from wpgnn.core.storage import from_dict
 
-        if label == PHYSICS and label not in self.spaces:
+        if label == self.physics_label:
             return self._physics_alone()
         return from_dict(self.model_document(label), self.physics)
 
@@ -88,7 +103,9 @@ class Standings:
 
     def model_document(self, label: str | None = None) -> dict[str, Any]:
         if label is not None and label not in self.spaces:
-            raise InputError(f"{self.folder} has no label {label!r}; {suggestion(label, [*self.spaces, PHYSICS])}")
+            raise InputError(
+                f"{self.folder} has no label {label!r}; {suggestion(label, [*self.spaces, self.physics_label])}"
+            )
         best = self.best(label)
         if best is None:
             raise WpgnnError(f"{self.folder} has no model yet: no finished trial has a seed that stayed finite")
@@ -102,19 +119,42 @@ class Standings:
         return [t for t in self.trials if t.label == label and t.stage == "search" and t.state != "pending"]
 
     def chosen(self, label: str) -> Trial | None:
-        return min((t for t in self.searched(label) if t.state == "complete"), key=Trial.rank, default=None)
+        """The label's trial with the lowest score; with `structure: auto`, the careful choice of `choice.py`."""
+        complete = self._complete(label)
+        careful = choose(self.candidates(complete), Candidate.of_physics(self.plan)) if self.auto_structure else None
+        return min(complete, key=Trial.rank, default=None) if careful is None else complete[careful]
+
+    def candidates(self, trials: Sequence[Trial]) -> dict[int, Candidate]:
+        """By position."""
+        for trial in trials:
+            if trial.configuration not in self._candidates:
+                self._candidates[trial.configuration] = Candidate.of(self.fits_of(trial))
+        return {position: self._candidates[trial.configuration] for position, trial in enumerate(trials)}
+
+    def winners(self) -> list[Trial]:
+        """Each label's chosen trial, the best first."""
+        ranked = sorted(filter(None, map(self.chosen, self.spaces)), key=lambda trial: trial.rank()[:3])
+        if self.auto_structure and ranked:
+            lowest = min((trial for label in self.spaces for trial in self._complete(label)), key=Trial.rank)
+            first = choose(self.candidates(ranked), Candidate.of_physics(self.plan), self.candidates([lowest])[0])
+            ranked.insert(0, ranked.pop(first or 0))
+        return ranked
+
+    def _complete(self, label: str) -> list[Trial]:
+        return [trial for trial in self.searched(label) if trial.state == "complete"]
 
     def final(self, chosen: Trial) -> Trial | None:
         wanted = (chosen.label, "final", chosen.number, "complete")
         return next((t for t in self.trials if (t.label, t.stage, t.number, t.state) == wanted), None)
 
     def fits_of(self, trial: Trial) -> list[Fit]:
-        return self.ledger.fits(trial.configuration, len(trial.scores) if trial.state == "pruned" else self.seeds)
+        return self.ledger.fits(
+            trial.configuration, self.seeds if trial.state in ("pending", "complete") else len(trial.scores)
+        )
 
     def best(self, label: str | None = None) -> tuple[Trial, Fit] | None:
         """Validation scores alone decide. Should every final fit have diverged, the search stage's stand in."""
-        chosen = [trial for name in ([label] if label else self.spaces) if (trial := self.chosen(name))]
-        for winner in sorted(chosen, key=lambda trial: trial.rank()[:3]):
+        for winner in (trial for trial in self.winners() if label in (None, trial.label)):
             for trial in filter(None, (self.final(winner), winner)):
                 if fits := [fit for fit in self.fits_of(trial) if fit.status == "ok"]:
                     return trial, min(fits, key=lambda fit: fit.score)
@@ -133,10 +173,18 @@ class Standings:
             # After a few random draws, a winner at the edge means nothing.
             if (
                 chosen
+                and not self.auto_structure
                 and math.isfinite(chosen.score)
                 and (chosen.origin == "grid" or len(self.searched(label)) >= STARTUP)
             ):
                 found += edges(label, space, chosen.settings)
+        if "physics" in self.plan:  # A summary of the first release's results stays as it was.
+            found += remarks.on_names(self.spaces)
+            for label in self.spaces:
+                found += remarks.on_stuck_fits(label, [fit for t in self.searched(label) for fit in self.fits_of(t)])
+            if best := self.best():
+                found += remarks.on_model(best[0].label, self.model_document(), found)
+                found += remarks.on_echoes(self.fits_of(self.winners()[0]), self.auto_structure)
         return found
 
 

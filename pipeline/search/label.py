@@ -1,18 +1,16 @@
 """The trials of one label, from the first proposal to the final stage."""
 
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
 from ..data.digest import digest
 from ..data.identity import configuration_key
-from ..results.ledger import Ledger, Trial
+from ..results.choice import Candidate, choose
+from ..results.ledger import Trial
 from ..spec.plan import Plan
-from ..spec.space import STARTUP
+from ..spec.space import STARTUP, Space
 from .history import History
-
-Request = tuple[Trial, range]
-"""A trial, and the seeds that it needs now."""
+from .rounds import Book, Request
 
 
 class LabelSearch:
@@ -21,29 +19,28 @@ class LabelSearch:
     That makes the search independent of timing and of interruptions, while `parallel` trials can be under way.
     """
 
-    def __init__(
-        self, plan: Plan, label: str, parts: Mapping[str, str], ledger: Ledger, stored: Sequence[Trial]
-    ) -> None:
-        self.label, self._parts, self._ledger = label, parts, ledger
-        self._space, self._sampler, self._total = plan.spaces[label], plan.sampler(label), plan.trials(label)
+    def __init__(self, plan: Plan, book: Book, space: Space, physics: Candidate | None = None) -> None:
+        """With `physics`, the final stage goes to the careful choice of `choice.py`, and not to the lowest score."""
+        label, parts, stored = book.label, book.parts, book.stored
+        self.label, self._book, self._ledger, self._physics = label, book, book.ledger, physics
+        self._space, self._sampler, self._total = space, plan.sampler(label), plan.trials(label)
+        self.total = plan.label_fits(label)
         self._search, self._seeds = plan.sweep.search, plan.sweep.seeds
         self._origin = "grid" if self._sampler == "grid" else f"{self._sampler}:{self._search.seed}"
         self._wants_final = "data.final" in parts
         prune = self._search.prune
         self._first_seeds = min(prune.after, self._seeds) if prune else self._seeds
         searched = [trial for trial in stored if trial.stage == "search"]
-        self._next_number = len(searched)
         self._drawn = sum(trial.origin == self._origin for trial in searched)
         self.trials = self._grid(searched) if self._sampler == "grid" else self._still_wanted(searched)
         self._tried: set[str] | None = None
         self._history = History()
         self._begun = 0
-        self.spared = 0  # fits that pruning made needless
         # The best complete trial among the first n, as far as all are settled.
         self._leaders: list[Trial | None] = [None]
         self._scores: dict[tuple[str, int], dict[int, float]] = {}  # of the trials under way
         self._undecided: deque[tuple[int, Trial]] = deque()
-        self._mark(stored)
+        self._mark()
 
     def requests(self) -> Iterator[Request]:
         """The remaining seeds of trials that survive pruning, and at most one new trial."""
@@ -53,7 +50,7 @@ class LabelSearch:
                 break
             self._undecided.popleft()
             if self._is_hopeless(position, trial):
-                self.spared += self._seeds - self._first_seeds
+                self.total -= self._seeds - self._first_seeds
                 self._settle(trial, "pruned")
             else:
                 yield trial, range(self._first_seeds, self._seeds)
@@ -68,7 +65,9 @@ class LabelSearch:
             yield trial, range(self._first_seeds)
         elif self._wants_final and len(self._leaders) > self._total and (chosen := self._leaders[-1]):
             self._wants_final = False
-            yield self._final(chosen), range(self._seeds)
+            final = self._book.final(self._chosen() or chosen)
+            self._scores["final", final.number] = {}
+            yield final, range(self._seeds)
 
     def deliver(self, trial: Trial, seed: int, score: float) -> bool:
         """True if this completes the trial."""
@@ -80,9 +79,7 @@ class LabelSearch:
 
     def _settle(self, trial: Trial, state: str) -> None:
         scores = [score for _, score in sorted(self._scores.pop((trial.stage, trial.number)).items())]
-        if (trial.state, trial.scores, trial.active) != (state, scores, True):
-            trial.state, trial.scores, trial.active = state, scores, True
-            self._ledger.save_trials([trial])
+        self._book.settle(trial, state, scores)
         while (settled := len(self._leaders) - 1) < self._begun:
             trial, leader = self.trials[settled], self._leaders[-1]
             if ("search", trial.number) in self._scores:
@@ -117,20 +114,16 @@ class LabelSearch:
         settings = suggest(self._space, self._sampler if learns else "random", seed, told, pending, self._tried)
         self._tried.add(point_key(settings))
         self._drawn += 1
-        self.trials.append(self._new(settings, configuration_key(self._parts, "search", settings)))
+        self.trials.append(self._book.new(self._origin, settings))
         self._ledger.save_trials(self.trials[-1:])
         return True
-
-    def _new(self, settings: dict[str, object], configuration: str) -> Trial:
-        self._next_number += 1
-        return Trial(self.label, "search", self._next_number - 1, self._origin, settings, configuration)
 
     def _grid(self, stored: Sequence[Trial]) -> list[Trial]:
         """Optuna's own grid sampler repeats and skips points across restarts, so the grid is enumerated here."""
         known, trials = {trial.configuration: trial for trial in stored if trial.origin == "grid"}, []
         for settings in self._space.grid():
-            key = configuration_key(self._parts, "search", settings)
-            trial = known.pop(key, None) or self._new(settings, key)
+            key = configuration_key(self._book.parts, "search", settings)
+            trial = known.pop(key, None) or self._book.new(self._origin, settings)
             trial.active = trial.active and trial.settings == settings  # Otherwise `_mark` saves the new spelling.
             trial.settings = settings
             trials.append(trial)
@@ -139,12 +132,11 @@ class LabelSearch:
     def _still_wanted(self, stored: Sequence[Trial]) -> list[Trial]:
         return [t for t in stored if t.origin == self._origin and self._space.holds(t.settings)][: self._total]
 
-    def _mark(self, stored: Sequence[Trial]) -> None:
+    def _mark(self) -> None:
         """Record which trials the sweep file asks for now. The others stay in the ledger, out of every ranking."""
-        wanted = {trial.number for trial in self.trials}
-        changed = [t for t in stored if t.active and (t.stage == "final" or t.number not in wanted)]
-        for trial in changed:
-            trial.active = False
+        if self._physics is None:  # Otherwise the search for a structure has withdrawn them, and has trials of its own.
+            self._book.withdraw(kept=self.trials)
+        changed = []
         for trial in self.trials:
             stale = trial.state == "complete" and len(trial.scores) != self._seeds
             if stale or not (trial.active and trial.revision):
@@ -152,9 +144,9 @@ class LabelSearch:
                 changed.append(trial)
         self._ledger.save_trials(changed)
 
-    def _final(self, chosen: Trial) -> Trial:
-        key = configuration_key(self._parts, "final", chosen.settings)
-        trial = replace(chosen, stage="final", configuration=key, state="pending", scores=[])
-        self._scores["final", trial.number] = {}
-        self._ledger.save_trials([trial])
-        return trial
+    def _chosen(self) -> Trial | None:
+        if self._physics is None:
+            return None
+        complete = [trial for trial in self.trials if trial.state == "complete"]
+        position = choose({i: self._book.candidate(t, self._seeds) for i, t in enumerate(complete)}, self._physics)
+        return None if position is None else complete[position]

@@ -40,7 +40,8 @@ def distributions(space: Space) -> dict[str, BaseDistribution]:
         elif name in WHOLE_NUMBERS:
             found[name] = IntDistribution(round(axis.low), round(axis.high), log=axis.log)
         else:
-            found[name] = FloatDistribution(axis.low, axis.high, log=axis.log)
+            ends = [axis.low, axis.high, *(axis.values(False) if axis.points else ())]  # A grid's ends are rounded.
+            found[name] = FloatDistribution(min(ends), max(ends), log=axis.log)
     return found
 
 
@@ -74,6 +75,20 @@ def suggest(
                 break
             if not redraw:
                 study.sampler = _sampler("random", seed)
+    return settings
+
+
+def spread_evenly(space: Space, seed: int, index: int) -> Settings:
+    """Point `index` of a Halton sequence, which covers each range better than a few random draws do."""
+    from scipy.stats.qmc import Halton
+
+    positions, settings = Halton(len(space.searched), rng=seed).random(index + 1)[-1], dict(space.fixed)
+    for (name, axis), position in zip(space.searched.items(), positions, strict=True):
+        if isinstance(axis, Choices):
+            settings[name] = axis.choices[int(position * len(axis.choices))]
+        else:
+            value = axis.at(position)
+            settings[name] = round(value) if name in WHOLE_NUMBERS else _restored(space, name, value)
     return settings
 
 

@@ -5,9 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ..results.choice import Candidate
 from ..results.ledger import Fit, Ledger, Trial
 from ..spec.plan import Plan
+from ..spec.space import Space
+from . import strengths
+from .growth import Growth, pilot_label
 from .label import LabelSearch
+from .race import Race
+from .rounds import Book, Search
 
 
 @dataclass(frozen=True)
@@ -24,25 +30,33 @@ class Job:
 
 
 class Schedule:
+    """With `structure: auto`, one search finds the structure, and then each label's tunes its settings for it."""
+
     def __init__(self, plan: Plan, parts: Mapping[str, str], ledger: Ledger) -> None:
-        self._planned, self._ledger, self._time_limit = plan.fits(), ledger, plan.sweep.time_limit
-        stored = ledger.trials()
-        dropped = [trial for trial in stored if trial.active and trial.label not in plan.spaces]
-        for trial in dropped:
-            trial.active = False
-        ledger.save_trials(dropped)
-        self._searches = deque(
-            LabelSearch(plan, label, parts, ledger, [t for t in stored if t.label == label]) for label in plan.spaces
-        )
+        self._plan, self._ledger, self._time_limit = plan, ledger, plan.sweep.time_limit
+        for label in {trial.label for trial in ledger.trials()} - set(plan.spaces):
+            Book(label, parts, ledger).withdraw()
+        self._books = {label: Book(label, parts, ledger) for label in plan.spaces}
+        for label, book in self._books.items():
+            if plan.auto_structure or plan.races(label):
+                book.withdraw()
+        self._growth: Growth | None = None
+        self._searches: deque[Search] = deque()
+        if plan.auto_structure:
+            self._growth = Growth(plan, self._books[pilot_label(plan)], ledger.get("plan"))
+            self._searches.append(self._growth)
+        else:
+            self._searches.extend(self._tuning(label) for label in plan.spaces)
         self._ready: deque[Job] = deque()
-        self._waiting: dict[tuple[str, int], list[tuple[LabelSearch, Trial]]] = {}
+        self._waiting: dict[tuple[str, int], list[tuple[Search, Trial]]] = {}
         self.finished = 0
         self.reused = 0
         self.best: Trial | None = None
 
     @property
     def total(self) -> int:
-        return self._planned - sum(search.spared for search in self._searches)
+        later = sum(map(self._plan.label_fits, self._plan.spaces)) if self._growth else 0
+        return later + sum(search.total for search in self._searches)
 
     def next_job(self) -> Job | None:
         """`None` if nothing can start before another fit finishes. Labels take turns."""
@@ -54,14 +68,31 @@ class Schedule:
             for trial, seeds in search.requests():
                 self._request(search, trial, seeds)
                 idle = 0
+            if self._growth and self._growth.done:
+                self._searches.extend(self._tuning(label, self._growth) for label in self._plan.spaces)
+                self._growth, idle = None, 0
         return self._ready.popleft() if self._ready else None
+
+    def _tuning(self, label: str, growth: Growth | None = None) -> Search:
+        plan, space, physics, first = self._plan, self._plan.spaces[label], None, None
+        if growth:
+            stored = self._ledger.get("plan")
+            physics, samples = Candidate.of_physics(stored), stored["physics"]["samples"]
+            found = {key: value for key, value in growth.structure.items() if key not in space.searched}
+            space = Space(found | space.fixed, space.searched)
+            if not plan.sweep.methods:
+                space = strengths.narrowed(space, growth.cost, samples)
+            first = strengths.mild(space, growth.cost, samples)
+        if plan.races(label):
+            return Race(plan, self._books[label], space, physics, first)
+        return LabelSearch(plan, self._books[label], space, physics)
 
     def record(self, job: Job, scored: Mapping[str, Any]) -> None:
         self._ledger.save_fit(job.configuration, job.seed, scored, self._time_limit)
         for search, trial in self._waiting.pop(job.key):
             self._deliver(search, trial, job.seed, scored["score"])
 
-    def _request(self, search: LabelSearch, trial: Trial, seeds: range) -> None:
+    def _request(self, search: Search, trial: Trial, seeds: range) -> None:
         stored = {fit.seed: fit for fit in self._ledger.fits(trial.configuration, seeds.stop) if self._stands(fit)}
         for seed in seeds:
             job = Job(trial.stage, trial.configuration, seed, trial.label, trial.settings)
@@ -79,7 +110,7 @@ class Schedule:
             return self._time_limit is not None and self._time_limit <= (fit.time_limit or 0)
         return fit.status != "failed"
 
-    def _deliver(self, search: LabelSearch, trial: Trial, seed: int, score: float) -> None:
+    def _deliver(self, search: Search, trial: Trial, seed: int, score: float) -> None:
         self.finished += 1
         complete = search.deliver(trial, seed, score)
         if complete and trial.stage == "search" and (self.best is None or trial.rank() < self.best.rank()):

@@ -19,6 +19,9 @@ from .source import Key, Source
 from .space import Choices, Range, Settings, Space, axis_of, default_methods
 from .sweep import MAX_FITS, Sweep
 
+TRIALS_PER_SETTING = 4
+FINALISTS, STRUCTURE_FITS = 3, 35
+"""For estimates: about how many trials of a race get all their seeds, and how many fits find a structure."""
 _WANTED = {
     "model_type": "keys and values",
     "dict_type": "keys and values",
@@ -34,6 +37,15 @@ class Plan:
     spaces: dict[str, Space]
     places: dict[tuple[str, str], Key]  # where each label's setting stands in the file
 
+    @property
+    def auto_structure(self) -> bool:
+        return self.sweep.search.structure == "auto"
+
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether the number of fits depends on their results, so that `fits` is an estimate."""
+        return self.auto_structure or any(map(self.races, self.spaces))
+
     def sampler(self, label: str) -> str:
         """A list of values that the budget covers is walked as a grid, whatever the sampler."""
         search, space = self.sweep.search, self.spaces[label]
@@ -41,12 +53,27 @@ class Plan:
             return "grid"
         return search.sampler or ("grid" if space.has_grid else "tpe")
 
+    def races(self, label: str) -> bool:
+        """A grid always stays complete."""
+        search = self.sweep.search
+        wanted = self.auto_structure and not search.prune if search.race is None else search.race
+        return wanted and self.sampler(label) != "grid"
+
     def trials(self, label: str) -> int:
-        return self.spaces[label].grid_size() if self.sampler(label) == "grid" else self.sweep.search.trials
+        search, space = self.sweep.search, self.spaces[label]
+        if self.sampler(label) == "grid":
+            return space.grid_size()
+        if self.auto_structure and "trials" not in search.model_fields_set:
+            return min(TRIALS_PER_SETTING * len(space.searched), search.trials)
+        return search.trials
+
+    def label_fits(self, label: str) -> int:
+        trials, seeds = self.trials(label), self.sweep.seeds
+        searched = trials + min(trials, FINALISTS) * (seeds - 1) if self.races(label) else trials * seeds
+        return searched + (seeds if self.sweep.data.final else 0)
 
     def fits(self) -> int:
-        final = len(self.spaces) if self.sweep.data.final else 0
-        return (sum(map(self.trials, self.spaces)) + final) * self.sweep.seeds
+        return sum(map(self.label_fits, self.spaces)) + (STRUCTURE_FITS if self.auto_structure else 0)
 
     def examples(self, label: str) -> Iterator[Settings]:
         """Configurations among which each choice, and each end of a range, occurs."""

@@ -60,6 +60,12 @@ class Range(Section):
     def holds(self, value: Any) -> bool:
         return isinstance(value, int | float) and self.low <= value <= self.high
 
+    def at(self, position: float) -> float:
+        """The inverse of `position`."""
+        if self.log:
+            return float(self.low * (self.high / self.low) ** position)
+        return self.low + (self.high - self.low) * position
+
     def position(self, value: float) -> float:
         """From 0 at the low end to 1 at the high end."""
         low, high, value = (math.log(v) if self.log else v for v in (self.low, self.high, value))
@@ -129,9 +135,12 @@ def default_methods(sweep: Mapping[str, Any]) -> dict[str, Settings]:
     def between(low: float, high: float) -> Settings:
         return {"low": low, "high": high, "log": True} | ({"points": 4} if search.get("sampler") == "grid" else {})
 
-    decay = {} if "weight_decay" in training else {"training.weight_decay": between(1e-8, 1e-2)}
+    # A structure search narrows these to the size of the errors that it reaches, which can be tiny.
+    wide = search.get("structure") == "auto" and search.get("sampler") != "grid"
+    least_gamma, least_decay = (1e-10, 1e-12) if wide else (1e-6, 1e-8)
+    decay = {} if "weight_decay" in training else {"training.weight_decay": between(least_decay, 1e-2)}
     return {
         "baseline": {**decay},
-        "pgnn": {"gamma": between(1e-6, 1), **decay},
-        "wpgnn": {"gamma_x": between(1e-6, 1), "sigma": between(0.1, 1), **decay},
+        "pgnn": {"gamma": between(least_gamma, 1), **decay},
+        "wpgnn": {"gamma_x": between(least_gamma, 1), "sigma": between(0.1, 1), **decay},
     }

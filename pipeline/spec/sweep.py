@@ -3,7 +3,7 @@
 import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, StrictBool, Tag, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from wpgnn.core.records import Record
@@ -122,7 +122,7 @@ class Search(Section):
     sampler: Literal["grid", "tpe", "gp", "random"] | None = None
     """Default: `grid` for a label whose searched settings all have a list of values, and `tpe` for the others."""
     trials: Annotated[Count, Field(ge=1, le=MAX_FITS)] = 20
-    """The total for each label. A grid ignores it."""
+    """The total for each label. A grid ignores it. With `structure: auto`, it is 4 for each searched setting."""
     seed: Annotated[Count, Field(ge=0)] = 0
     """The sampler's seed."""
     parallel: Annotated[Count, Field(ge=1)] = 4
@@ -134,6 +134,16 @@ class Search(Section):
         ),
     ] = None
     """`true`, or `{after, p}`, to stop hopeless trials after a few seeds."""
+    structure: Literal["auto", "fixed"] = "fixed"
+    """With `auto`, the search also chooses the extra states, what is corrected, the size and the activation."""
+    race: StrictBool | None = None
+    """Give a trial more seeds only while it can still win. Default: on with `structure: auto` and no `prune`."""
+
+    @model_validator(mode="after")
+    def _one_way_to_save_seeds(self) -> "Search":
+        if self.race and self.prune:
+            raise ValueError("race and prune both decide which trials get all their seeds; choose one")
+        return self
 
 
 class Sweep(Section):

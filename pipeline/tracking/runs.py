@@ -10,9 +10,10 @@ from wpgnn.errors import InputError
 from wpgnn.training.flat_settings import configure, flatten
 
 from ..data.digest import digest
-from ..results.comparison import comparison, verdict
+from ..results.comparison import comparison
 from ..results.ledger import Fit, Ledger, Trial
 from ..results.standings import Standings, error_of, statistics_of
+from ..results.verdict import verdict
 from . import view
 from .datasets import Dataset, datasets
 

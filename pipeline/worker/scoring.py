@@ -17,12 +17,15 @@ from wpgnn.core.storage import dumps
 from wpgnn.errors import require
 from wpgnn.inference.initial_state import estimate_initial_state
 from wpgnn.inference.predict import predict
+from wpgnn.inference.residuals import echoed_inputs
 from wpgnn.inference.simulate import Response, run_from, squared_errors
 from wpgnn.solvers.least_squares import StopReason
 from wpgnn.training.flat_settings import configure
 from wpgnn.training.journal import Journal
 from wpgnn.training.problem import Problem
 from wpgnn.training.train import train
+
+from .judging import Probe, departure, validation_profile
 
 NUMERICS = 2
 """Raised by a release whose fits give other results, so that a resumed sweep never mixes the two."""
@@ -46,6 +49,7 @@ class Assignment:
 
     problem: Problem
     splits: Mapping[str, Sequence[Experiment]]
+    probe: Probe = ()
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,11 @@ class Scored:
     starts: list[list[float]] = field(default_factory=list)  # of the training records
     model: str | None = None
     traceback: str = ""  # of a fit that failed
+    # The rest is for a fit that is `ok`; see `judging.py`. Ledgers of the first release lack it.
+    profile: dict[str, Any] | None = None
+    departure: float = np.inf
+    misfit: float = 1.0
+    echoed: list[str] = field(default_factory=list)
 
 
 def attempt(assignment: Assignment, settings: Mapping[str, Any], seed: int, time_limit: float | None) -> dict[str, Any]:
@@ -94,7 +103,10 @@ def fit_and_score(assignment: Assignment, settings: Mapping[str, Any], seed: int
     seconds, model, iterations = time.perf_counter() - began, result.model, len(result.history)
     if result.stop_reason == StopReason.TIME_LIMIT:
         return Scored("timeout", message=f"stopped after {time_limit:g} s", iterations=iterations, seconds=seconds)
-    rmse, score = errors(model, assignment.splits, result.initial_states)
+    runs = {
+        split: responses(model, split, records, result.initial_states) for split, records in assignment.splits.items()
+    }
+    rmse, score = errors_of_runs(runs, assignment.splits)
     model.info["rmse"] = {name: value if np.isfinite(value) else None for name, value in rmse.items()}
     finite = np.isfinite(score) and np.isfinite(rmse["train"])
     shown = np.unique(np.linspace(0, iterations - 1, min(iterations, CURVE_POINTS)).round().astype(int))
@@ -108,6 +120,10 @@ def fit_and_score(assignment: Assignment, settings: Mapping[str, Any], seed: int
         [(int(i) + 1, result.history[i][1]) for i in shown],
         [x0.tolist() for x0 in result.initial_states],
         dumps(model),
+        profile=validation_profile(runs["validation"]) if finite else None,
+        departure=departure(model, assignment.probe) if finite else np.inf,
+        misfit=model.misfit,
+        echoed=echoed_inputs(runs["validation"]) if finite else [],
     )
 
 
@@ -124,7 +140,16 @@ def responses(model: ModelData, split: str, records: Sequence[Experiment], start
 def errors(
     model: ModelData, splits: Mapping[str, Sequence[Experiment]], starts: Sequence[Any]
 ) -> tuple[dict[str, float], float]:
+    return errors_of_runs(
+        {split: responses(model, split, records, starts) for split, records in splits.items()}, splits
+    )
+
+
+def errors_of_runs(
+    runs_by_split: Mapping[str, Sequence[Response]], splits: Mapping[str, Sequence[Experiment]]
+) -> tuple[dict[str, float], float]:
     """Every RMSE by name, and the validation score, in which several outputs are weighed by their size in training."""
+    model = next(iter(runs_by_split.values()))[0].model
     std, rmse, score = model.scales.output, {}, np.inf
 
     def mean_squares(parts: Sequence[tuple[Array, Array]]) -> Array:
@@ -133,7 +158,7 @@ def errors(
         return np.where(np.sqrt(mean) < HOPELESS_ERROR * std, mean, np.inf)
 
     for split, records in splits.items():
-        runs = responses(model, split, records, starts)
+        runs = runs_by_split[split]
         parts = [squared_errors(run.y, record.data.scored) for run, record in zip(runs, records, strict=True)]
         rmse[split] = float(np.sqrt(mean_squares(parts).sum()))
         if split == "validation":

@@ -15,8 +15,8 @@ from wpgnn.export import export_with
 from wpgnn.model import data_of
 from wpgnn_pipeline.execution.cpus import available_cpus
 from wpgnn_pipeline.redaction import redacted
-from wpgnn_pipeline.results.comparison import verdict
 from wpgnn_pipeline.results.standings import Standings
+from wpgnn_pipeline.results.verdict import verdict
 from wpgnn_pipeline.tracking import pyfunc
 
 

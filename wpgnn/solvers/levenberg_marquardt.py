@@ -29,7 +29,8 @@ def minimize(
     if not np.isfinite(cost):
         return Outcome(vector, costs, np.inf, StopReason.DIVERGED)
     factor, step, scale = aligned_zeros(len(vector) + 1, len(vector)), np.zeros_like(vector), np.zeros_like(vector)
-    damping, gains, promised = FIRST_DAMPING, [], 0.0
+    damping, promised = FIRST_DAMPING, 0.0
+    gains: list[float] = []
 
     def at_rest() -> Outcome:
         stuck = sum(gains) < NEGLIGIBLE and promised > PROMISING and cost > EXACT

@@ -41,7 +41,11 @@ def penalised(objective: Objective, penalty: Penalty, surrogate: Sequence[Series
         return objective
     no_target, no_weights = np.zeros((0, 0)), np.zeros(0)
     blocks = [
-        Block(record, Residuals(record.y if penalty.imitate else no_target, y_gain[None], no_weights, f_gain, g_gain), observer_of(record))
+        Block(
+            record,
+            Residuals(record.y if penalty.imitate else no_target, y_gain[None], no_weights, f_gain, g_gain),
+            observer_of(record),
+        )
         for record in surrogate
     ]
     signals = model.positions(coverage_signals(penalty, model))

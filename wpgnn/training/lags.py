@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..engine.engine import FREE_RUN, Engine
 from ..engine.rollout import Observer
 from ..inference.initial_state import with_extra_states
 from .costs import data_objective
+from .physics_first import FittedPhysics
 from .stages import SENSOR_NOISE, observers
 
 MOST_SOURCES = 12
@@ -30,28 +32,33 @@ class Lag(NamedTuple):
     time_constant: float  # in samples
 
 
-def with_lags(physics: ModelData, records: Sequence[Series], starts: Sequence[Array], count: int) -> ModelData:
+_CHOSEN: WeakKeyDictionary[FittedPhysics, list[Lag]] = WeakKeyDictionary()
+"""The lags found so far for each fit of the physics, which all trials of a sweep share."""
+
+
+def with_lags(start: FittedPhysics, records: Sequence[Series], count: int) -> ModelData:
     """The fitted physics with `count` extra states, which do not act on it yet.
 
     They are chosen one at a time, so a smaller number gives the first of a larger one. A candidate is a lag of an
     input, of a state, or of a lag already chosen, which builds the chains that stand for delays.
     """
+    physics = start.model
     if not count:
         return physics
-    records = _shortened(records, starts)
+    records = _shortened(records, start.starts)
     runs = _runs(physics, records)
     constants = [1.0]
     while constants[-1] * 4 * 8 <= max(map(len, records)):
         constants.append(constants[-1] * 4)
-    chosen: list[Lag] = []
+    chosen = _CHOSEN.setdefault(start, [])
     while len(chosen) < count:
         signals = [*physics.inputs, *physics.states][:MOST_SOURCES]
         sources = [*_names(physics, len(chosen))[::-1][:2], *signals]
         candidates = [lag for tau in constants for source in sources if (lag := Lag(source, tau)) not in chosen]
-        gains = _gains(_extended(physics, [*chosen, *candidates], records, runs), records, len(candidates))
+        gains = _gains(_extended(physics, [*chosen, *candidates], runs), records, len(candidates))
         handicap = SLOWER_MUST_GAIN ** np.array([constants.index(lag.time_constant) for lag in candidates])
         chosen.append(candidates[int(np.argmax(gains / handicap))])
-    return _extended(physics, chosen, records, runs)
+    return _extended(physics, chosen[:count], runs)
 
 
 def _shortened(records: Sequence[Series], starts: Sequence[Array]) -> list[Series]:
@@ -88,15 +95,13 @@ def _names(physics: ModelData, count: int) -> list[str]:
     return names
 
 
-def _extended(physics: ModelData, lags: Sequence[Lag], records: Sequence[Series], runs: Sequence[Array]) -> ModelData:
+def _extended(physics: ModelData, lags: Sequence[Lag], runs: Sequence[Array]) -> ModelData:
     """With these lags as extra states, each standardised along the runs."""
-    from scipy.signal import lfilter
-
     names, rows = _names(physics, len(lags)), []
     signals = {name: [run[:, i] for run in runs] for i, name in enumerate(physics.states + physics.inputs)}
     for name, (source, time_constant) in zip(names, lags, strict=True):
         pole = np.exp(-1 / time_constant)
-        lagged = [x[0] + lfilter([0, 1 - pole], [1, -pole], x - x[0]) for x in signals[source]]
+        lagged = [_lagged(values, pole) for values in signals[source]]
         mean, size = np.concatenate(lagged).mean(), typical_size(np.concatenate(lagged)[:, None])[0]
         signals[name] = [(values - mean) / size for values in lagged]
         step = np.sqrt(np.mean(np.concatenate([np.diff(values, prepend=values[0]) for values in signals[name]]) ** 2))
@@ -105,6 +110,16 @@ def _extended(physics: ModelData, lags: Sequence[Lag], records: Sequence[Series]
     extra = ExtraStates(tuple(names), tuple(lag.source for lag in lags), pole, gain, offset)
     x0 = np.append(physics.x0, [signals[name][0][0] for name in names])
     return replace(physics, extra=extra, scales=physics.scales.with_more_states(steps), x0=x0, noise=None)
+
+
+def _lagged(values: Array, pole: float) -> Array:
+    """`e⁺ = pole e + (1 - pole) values`, from rest. Each pass doubles the number of past samples that are summed."""
+    sums, reach, weight = (1 - pole) * np.append(0.0, values[:-1] - values[0]), 1, pole
+    while reach < len(sums) and weight > 1e-18:
+        sums[reach:] += weight * sums[:-reach]
+        reach, weight = 2 * reach, weight**2
+    lagged: Array = values[0] + sums
+    return lagged
 
 
 def _gains(model: ModelData, records: Sequence[Series], candidates: int) -> Array:

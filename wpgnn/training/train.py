@@ -9,22 +9,23 @@ import numpy as np
 from ..arrays import Array
 from ..core.json_file import plain
 from ..core.model import ModelData
+from ..core.records import Series
 from ..errors import require
 from ..inference.initial_state import with_extra_states
 from ..solvers import levenberg_marquardt
 from ..solvers.least_squares import Minimizer, StopReason
 from .annotation import annotated
 from .costs import data_objective, penalised
+from .drift import drift_warning
 from .flat_settings import flatten
 from .journal import Journal
 from .lags import with_lags
 from .methods import Method, penalty_of
 from .networks import check_size, with_networks
+from .objective import Objective
 from .physics_first import ITERATIONS, fit_physics
 from .problem import Problem
-from .objective import Objective
 from .restarts import restarted_often
-from ..core.records import Series
 from .settings import Network, Training
 from .stages import ways
 
@@ -57,7 +58,7 @@ def train(
         start = fit_physics(start.model.physics, problem.records, criterion, min(training.iterations // 3, ITERATIONS))
     model = start.model
     if network:
-        model = with_networks(with_lags(model, problem.records, start.starts, network.extra_states), network, seed)
+        model = with_networks(with_lags(start, problem.records, network.extra_states), network, seed)
     records = [with_extra_states(model, record) for record in problem.records]
     starts = [np.append(x0, record.x0[len(x0) :]) for x0, record in zip(start.starts, records, strict=True)]
     check_size(model, records)
@@ -89,6 +90,7 @@ def train(
     model = model.with_theta(np.append(model.fitted_values, theta) if training.parameters == "held" else theta)
     model = annotated(model, problem.records, starts, penalty, criterion)
     model.info["settings"] = plain(flatten(method, network, training) | {"scaling": criterion.scaling, "seed": seed})
+    model.info["warnings"] = [*start.model.info.get("warnings", ()), *filter(None, [drift_warning(start.model, model)])]
     return Trained(model, history, stop, starts)
 
 

@@ -1,0 +1,88 @@
+"""A choice that respects what validation can tell.
+
+A short record whose errors are correlated holds few independent samples, and cannot rank models whose scores are near
+each other, however well their seeds agree. Among those, the model that stays nearest the physics is the safer one.
+"""
+
+import math
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .ledger import Fit
+
+NEGLIGIBLE = 0.02
+"""A difference in score below this share never counts."""
+APART, PAIRED = 1.0, 2.0
+"""The standard errors by which scores must differ: taken each by itself, or compared part by part."""
+
+Key = TypeVar("Key")
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A trial's evidence, averaged over its seeds so far."""
+
+    score: float
+    seed_variance: float = 0.0
+    """Of the logarithm of that mean."""
+    parts: Sequence[float] = ()
+    independent: float = 1.0
+    departure: float = math.inf
+
+    @classmethod
+    def of(cls, fits: Sequence[Fit]) -> "Candidate":
+        profiles = [fit.details.get("profile") for fit in fits]
+        if not fits or None in profiles:
+            return cls(statistics.fmean(fit.score for fit in fits) if fits else math.inf)
+        logs = [math.log(max(fit.score, 1e-300)) for fit in fits]
+        return cls(
+            statistics.fmean(fit.score for fit in fits),
+            statistics.variance(logs) / len(logs) if len(logs) > 1 else 0.0,
+            np.mean([fit.details["profile"]["parts"] for fit in fits], axis=0).tolist(),
+            statistics.geometric_mean(fit.details["profile"]["independent"] for fit in fits),
+            statistics.fmean(fit.details["departure"] for fit in fits),
+        )
+
+    @classmethod
+    def of_physics(cls, plan: Mapping[str, Any]) -> "Candidate":
+        score, profile = plan["prior"]["score"], plan["physics"]["profile"]
+        if score is None or profile is None:
+            return cls(math.inf)
+        return cls(score, 0.0, profile["parts"], profile["independent"], 0.0)
+
+
+def clearly_better(first: Candidate, second: Candidate) -> bool:
+    """Whether validation can tell that `first` has the lower error."""
+    if not first.score < (1 - NEGLIGIBLE) * second.score:
+        return False
+    if not (first.parts and second.parts and first.score):
+        return True
+    # One wild seed must not hide behind the variance that it causes, so the worse candidate's counts at most as much.
+    seeds = first.seed_variance + min(second.seed_variance, first.seed_variance)
+    record = 0.5 / first.independent + 0.5 / second.independent  # the variance of the logarithm of a ratio of RMSEs
+    if math.log(second.score / first.score) > APART * math.sqrt(record + seeds):
+        return True
+    # Errors that both share, such as noise, cancel when the same stretches of the record are compared.
+    count = max(min(int(math.sqrt(first.independent * second.independent)), len(first.parts)), 1)
+    gains = np.array([part.sum() for part in np.array_split(np.subtract(second.parts, first.parts), count)])
+    gains /= sum(first.parts) + sum(second.parts)
+    return bool(gains.sum() > PAIRED * math.sqrt(np.square(gains).sum() + seeds))
+
+
+def alike(candidates: Mapping[Key, Candidate], physics: Candidate, best: Candidate | None = None) -> list[Key]:
+    """Those that validation cannot tell from the best. If the best clearly beats the physics, they must beat it too."""
+    best = best or min(candidates.values(), key=lambda candidate: candidate.score)
+    ceiling = physics.score if clearly_better(best, physics) else math.inf
+    return [key for key, other in candidates.items() if other.score < ceiling and not clearly_better(best, other)]
+
+
+def choose(candidates: Mapping[Key, Candidate], physics: Candidate, best: Candidate | None = None) -> Key | None:
+    """Of those alike, the one nearest the physics away from the data. `None` if no score is finite."""
+    if not candidates:
+        return None
+    keys = alike(candidates, physics, best)
+    return min(keys, key=lambda key: (candidates[key].departure, candidates[key].score), default=None)

@@ -1,0 +1,127 @@
+"""The search for a structure: start simple, and grow only while validation pays for it."""
+
+import statistics
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from typing import Any
+
+from ..results.choice import Candidate, clearly_better
+from ..results.ledger import Trial
+from ..results.standings import finite
+from ..spec.plan import STRUCTURE_FITS, Plan
+from ..spec.space import Settings
+from . import strengths
+from .rounds import Book, Round, RoundSearch
+from .structures import KEYS, Structures, change_in_words, in_words
+
+ORIGIN = "structure"
+ITERATIONS = 120
+SEEDS = 3
+MOST_ROUNDS = 6
+WORTH_GROWING = 0.04
+JOINT_MUST_GAIN = 0.25
+
+
+def pilot_label(plan: Plan) -> str:
+    """The label whose fits compare structures: W-PGNN if there is one, as its fits seldom blow up on validation."""
+    order = ["wpgnn", "pgnn", "baseline"]
+    return min(plan.spaces, key=lambda label: order.index(plan.spaces[label].fixed["method"]))
+
+
+class Growth(RoundSearch):
+    """Each round fits the neighbours of the structure so far with one seed, and the most promising with a few more."""
+
+    def __init__(self, plan: Plan, book: Book, stored_plan: Mapping[str, Any]) -> None:
+        self._space, self._facts = plan.spaces[book.label], stored_plan["physics"]
+        self._physics, self._trials = Candidate.of_physics(stored_plan), dict[int, Trial]()
+        self.cost: float = self._facts["cost_unit"] * self._facts["misfit"] ** 2
+        """The data's cost with the structure so far, which sets the strength of the penalties."""
+        self.structure: Settings = {}
+        own = {key: value for key, value in self._mild().items() if key in KEYS}
+        self._structures = Structures(self._facts, own)
+        super().__init__(book, min(plan.sweep.seeds, SEEDS), STRUCTURE_FITS)
+
+    def counts(self, trial: Trial) -> bool:
+        return False
+
+    def rounds(self) -> Iterator[Round]:
+        leader = yield from self._contest(None, self._structures.first())
+        steps = [self._step(f"The start is {in_words(self._adopt(leader))}", self._physics.score, leader)]
+        declined: list[Settings] = []
+        for _ in range(MOST_ROUNDS):
+            declined = [s for s in self._structures.neighbours(self.structure) if s != self.structure]
+            if not (yield from self._try(declined, WORTH_GROWING, steps)):
+                break
+            declined = []
+        joint = [structure for structure in self._structures.joint(self.structure) if structure != self.structure]
+        before = self.structure
+        if joint and not (yield from self._try(joint, JOINT_MUST_GAIN, steps)):
+            declined += joint
+        rejected = [
+            {"change": change_in_words(before, s), "score": finite(statistics.fmean(self.scores(self._trial(s))))}
+            for s in (declined if before == self.structure else [])
+        ]
+        for trial in self._trials.values():
+            self.book.settle(trial, "explored", self.scores(trial))
+        chosen = {"settings": self.structure, "words": in_words(self.structure)}
+        self.book.ledger.put(structure=chosen | {"steps": steps, "declined": rejected})
+
+    def _try(
+        self, options: Sequence[Settings], gain: float, steps: list[dict[str, Any]]
+    ) -> Generator[Round, None, bool]:
+        """Move to one of the options, if one pays."""
+        incumbent, before = self._trial(self.structure), self.structure
+        winner = yield from self._contest(incumbent, options, gain)
+        if winner is incumbent:
+            return False
+        change = change_in_words(before, self._adopt(winner))
+        steps.append(self._step(change[0].upper() + change[1:], self.candidate(incumbent).score, winner))
+        return True
+
+    def _contest(
+        self, incumbent: Trial | None, options: Sequence[Settings], gain: float = 0.0
+    ) -> Generator[Round, None, Trial]:
+        trials = [self._trial(structure) for structure in options]
+        yield [*((trial, 1) for trial in trials), *([(incumbent, self.seeds)] if incumbent else [])]
+        while True:
+            winner = self._winner(incumbent, trials, gain)
+            best = min(trials, key=lambda trial: self.candidate(trial).score, default=winner)
+            unproven = [t for t in (winner, best) if len(self.scores(t)) < self.seeds]
+            if winner is incumbent or not unproven:
+                return winner
+            yield [(trial, self.seeds) for trial in unproven]
+
+    def _winner(self, incumbent: Trial | None, trials: Sequence[Trial], gain: float) -> Trial:
+        """The simplest of those that pay and that validation cannot tell from the best."""
+        if incumbent:
+            held = self.candidate(incumbent)
+            trials = [t for t in trials if self._pays(t, incumbent, held, gain)]
+            if not trials:
+                return incumbent
+        best = min(map(self.candidate, trials), key=lambda candidate: candidate.score)
+        tied = [trial for trial in trials if not clearly_better(best, self.candidate(trial))]
+        return min(tied, key=lambda trial: (self._structures.weights(trial.settings), self.candidate(trial).score))
+
+    def _pays(self, trial: Trial, incumbent: Trial, held: Candidate, gain: float) -> bool:
+        """Growing must clearly lower the error. A simpler structure need only lower it."""
+        own = self.candidate(trial)
+        if self._structures.weights(trial.settings) < self._structures.weights(incumbent.settings):
+            return own.score < held.score
+        return own.score < (1 - gain) * held.score and clearly_better(own, held)
+
+    def _adopt(self, trial: Trial) -> Settings:
+        self.structure = {key: trial.settings[key] for key in KEYS}
+        fits = self.book.ledger.fits(trial.configuration, len(self.scores(trial)))
+        misfit = statistics.median(fit.details.get("misfit", 1.0) for fit in fits)
+        self.cost = min(self.cost, self._facts["cost_unit"] * misfit**2)
+        return self.structure
+
+    def _mild(self) -> Settings:
+        return strengths.mild(self._space, self.cost, self._facts["samples"])
+
+    def _trial(self, structure: Settings) -> Trial:
+        trial = self.book.trial(ORIGIN, {"training.iterations": ITERATIONS} | structure | self._mild())
+        return self._trials.setdefault(trial.number, trial)
+
+    def _step(self, change: str, before: float, trial: Trial) -> dict[str, Any]:
+        after = self.candidate(trial).score
+        return {"change": change, "before": finite(before), "after": finite(after), "trial": trial.number}

@@ -1,0 +1,98 @@
+"""A raced search: every trial gets one seed, and more only while it can still win."""
+
+import math
+import statistics
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from ..data.digest import digest
+from ..results.choice import Candidate, choose
+from ..results.ledger import Trial
+from ..spec.plan import Plan
+from ..spec.space import STARTUP, Settings, Space
+from .history import History
+from .rounds import Book, Round, RoundSearch
+
+LUCK = 1.3
+"""A trial stays in the race if its remaining seeds, this many standard deviations lucky, would make it the best."""
+WORTH_WINNING = 0.02
+
+
+class Race(RoundSearch):
+    """With `physics`, the winner is the careful choice of `choice.py`, and otherwise the lowest score."""
+
+    def __init__(
+        self, plan: Plan, book: Book, space: Space, physics: Candidate | None = None, first: Settings | None = None
+    ) -> None:
+        self._plan, self._space, self._physics, self._first = plan, space, physics, first
+        super().__init__(book, plan.sweep.seeds, plan.label_fits(book.label))
+
+    def rounds(self) -> Iterator[Round]:
+        trials: list[Trial] = []
+        yield from self._first_seeds(trials)
+        while wanted := self._next_heat(trials):
+            yield wanted
+        complete = [trial for trial in trials if len(self.scores(trial)) == self.seeds]
+        for trial in trials:
+            self.book.settle(trial, "complete" if trial in complete else "pruned", self.scores(trial))
+        if self._plan.sweep.data.final:
+            yield [(self.book.final(self._chosen(complete) or min(complete, key=Trial.rank)), self.seeds)]
+
+    def _first_seeds(self, trials: list[Trial]) -> Iterator[Round]:
+        """Proposals come `search.parallel` at a time, and each batch sees the first seeds of all before it."""
+        label, search, history = self.book.label, self._plan.sweep.search, History()
+        total, origin = self._plan.trials(label), f"raced {self._plan.sampler(label)}:{search.seed}"
+        earlier = [t for t in self.book.stored if (t.stage, t.origin) == ("search", origin)]
+        # A plain search goes on from its stored proposals, which another Optuna might not repeat.
+        proposed = [] if self._first else [t.settings for t in earlier if self._space.holds(t.settings)]
+        drawn = 0
+        while drawn < total:
+            told = history.recall([replace(trial, scores=self.scores(trial)[:1]) for trial in trials], len(trials))
+            batch: list[Trial] = []
+            for _ in range(min(search.parallel if drawn else STARTUP, total - drawn)):
+                settings = proposed[drawn] if drawn < len(proposed) else self._propose(drawn, told, batch, trials)
+                drawn += 1
+                if (trial := self.book.trial(origin, settings)) not in trials + batch:
+                    batch.append(trial)
+            trials += batch
+            yield [(trial, 1) for trial in batch]
+
+    def _propose(self, index: int, told: Sequence[Trial], pending: Sequence[Trial], done: Sequence[Trial]) -> Settings:
+        from .sampling import point_key, spread_evenly, suggest
+
+        label, search = self.book.label, self._plan.sweep.search
+        if index == 0 and self._first:
+            return self._first
+        if index < STARTUP and self._plan.sampler(label) != "random":
+            return spread_evenly(self._space, int(digest(search.seed, label)[:8], 16), index)
+        seed, tried = int(digest(search.seed, label, index)[:8], 16), {point_key(t.settings) for t in (*done, *pending)}
+        return suggest(self._space, self._plan.sampler(label), seed, told, pending, tried)
+
+    def _next_heat(self, trials: Sequence[Trial]) -> Round:
+        """The favourites get all their seeds first. They show how much seeds differ, and so who else has a chance."""
+        leader = min(trials, key=lambda trial: replace(trial, scores=self.scores(trial)).rank())
+        favourites = [t for t in (leader, self._chosen(trials)) if t and len(self.scores(t)) < self.seeds]
+        if favourites:
+            return [(trial, 2 if len(self.scores(trial)) == 1 else self.seeds) for trial in favourites]
+        deviation, best = self._seed_deviation(trials), statistics.fmean(self.scores(leader))
+
+        def can_win(scores: Sequence[float]) -> bool:
+            luck = LUCK * deviation * math.sqrt(1 / len(scores) - 1 / self.seeds)
+            return statistics.fmean(scores) * math.exp(-luck) < (1 - WORTH_WINNING) * best
+
+        return [(trial, len(self.scores(trial)) + 1) for trial in trials if can_win(self.scores(trial))]
+
+    def _chosen(self, trials: Sequence[Trial]) -> Trial | None:
+        if self._physics is None:
+            return None
+        position = choose(dict(enumerate(map(self.candidate, trials))), self._physics)
+        return None if position is None else trials[position]
+
+    def _seed_deviation(self, trials: Sequence[Trial]) -> float:
+        """Of the logarithm of a score: the median over the trials that have several seeds."""
+        repeated = [
+            scores
+            for scores in map(self.scores, trials)
+            if len(scores) > 1 and 0 < min(scores) <= max(scores) < math.inf
+        ]
+        return statistics.median([statistics.stdev(map(math.log, scores)) for scores in repeated] or [0.0])

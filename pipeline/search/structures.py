@@ -1,0 +1,107 @@
+"""The structures that a search can choose among, the steps between them, and how they are said in words."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ..spec.space import Settings
+
+EXTRA, NEURONS, ACTIVATION = "network.extra_states", "network.neurons", "network.activation"
+STATES, OUTPUTS, PARAMETERS = "network.states", "network.outputs", "training.parameters"
+KEYS = (EXTRA, NEURONS, ACTIVATION, STATES, OUTPUTS, PARAMETERS)
+
+SIZES = (0, 3, 6, 12, 24)
+MOST_EXTRA_STATES = 8
+
+
+class Structures:
+    """`facts` are those that the ledger holds about the physics. `fixed` are the user's values, which never change."""
+
+    def __init__(self, facts: Mapping[str, Any], fixed: Settings) -> None:
+        self._facts, self._fixed = facts, fixed
+
+    def first(self) -> list[Settings]:
+        """A linear correction and a small network, for each way of correcting that spares the exact states."""
+        simplest = {EXTRA: 0, NEURONS: 0, ACTIVATION: "tanh", PARAMETERS: "held"}
+        ways = self._corrections()[:3]
+        return self._allowed([simplest | ways[0], *(simplest | way | {NEURONS: 6} for way in ways)])
+
+    def neighbours(self, now: Settings) -> list[Settings]:
+        return self._allowed([now | change for change in self._steps(now)])
+
+    def joint(self, now: Settings) -> list[Settings]:
+        return self._allowed([now | {PARAMETERS: "joint"}]) if self._facts["fitted"] else []
+
+    def weights(self, structure: Settings) -> int:
+        """About how many weights it has, which is what "simpler" means."""
+        seen = len(self._facts["states"]) + structure[EXTRA] + 2
+        states = self._facts["states"] if structure[STATES] is None else structure[STATES]
+        sizes = (len(states) + structure[EXTRA], len(structure[OUTPUTS]))
+        return sum(structure[NEURONS] * (seen + targets) + seen * targets for targets in sizes if targets)
+
+    def _steps(self, now: Settings) -> Iterator[Settings]:
+        # A delay or a resonance shows only with two states at once.
+        for more in (1, 2):
+            if now[EXTRA] + more <= MOST_EXTRA_STATES:
+                yield {EXTRA: now[EXTRA] + more}
+        if now[NEURONS] and not now[EXTRA]:
+            yield {EXTRA: 2, NEURONS: 0}
+        for size in [size for size in SIZES if size > now[NEURONS]][:1]:
+            yield {NEURONS: size}
+        for size in [size for size in SIZES if size < now[NEURONS]][-1:]:
+            yield {NEURONS: size}
+        if now[NEURONS]:
+            yield {ACTIVATION: "rbf" if now[ACTIVATION] == "tanh" else "tanh"}
+        yield from self._corrections()
+
+    def _corrections(self) -> list[Settings]:
+        uncertain, states, outputs = (list(self._facts[key]) for key in ("uncertain_states", "states", "outputs"))
+        ways = [(uncertain, []), ([], outputs), (uncertain, outputs), (states, outputs)]
+        return [{STATES: corrected, OUTPUTS: measured} for corrected, measured in ways]
+
+    def _allowed(self, structures: list[Settings]) -> list[Settings]:
+        """With the user's values in place, and without repeats and structures that correct nothing."""
+        found: list[Settings] = []
+        for structure in structures:
+            structure = structure | self._fixed
+            if not structure[NEURONS] and ACTIVATION not in self._fixed:
+                structure[ACTIVATION] = "tanh"
+            if structure not in found and (structure[STATES] != [] or structure[OUTPUTS]):
+                found.append(structure)
+        return found or [structures[0] | self._fixed]
+
+
+def in_words(structure: Settings) -> str:
+    parts = [_network(structure), _corrected(structure), _extra(structure[EXTRA])]
+    return f"{parts[0]} that {parts[1]}, with {parts[2]}"
+
+
+def change_in_words(before: Settings, after: Settings) -> str:
+    changes = []
+    if before[EXTRA] != after[EXTRA]:
+        changes.append(_extra(after[EXTRA]))
+    if (before[NEURONS], before[ACTIVATION]) != (after[NEURONS], after[ACTIVATION]):
+        changes.append(_network(after))
+    if (before[STATES], before[OUTPUTS]) != (after[STATES], after[OUTPUTS]):
+        changes.append(f"a network that {_corrected(after)}")
+    if before[PARAMETERS] != after[PARAMETERS]:
+        changes.append("training the physical parameters with the network")
+    return " and ".join(changes)
+
+
+def _network(structure: Settings) -> str:
+    return (
+        f"a network of {structure[NEURONS]} {structure[ACTIVATION]} neurons" if structure[NEURONS] else "a linear term"
+    )
+
+
+def _corrected(structure: Settings) -> str:
+    states, outputs = structure[STATES], structure[OUTPUTS]
+    parts = (
+        ["all states"] if states is None else [f"the state{'s' * (len(states) > 1)} {', '.join(states)}"] * bool(states)
+    )
+    parts += [f"the output{'s' * (len(outputs) > 1)} {', '.join(outputs)}"] * bool(outputs)
+    return f"corrects {' and '.join(parts) or 'nothing'}"
+
+
+def _extra(count: int) -> str:
+    return f"{count or 'no'} extra state{'s' * (count != 1)}"

@@ -1,0 +1,73 @@
+"""What a careful choice needs to know of a fit, besides its score: how its errors lie, and how far it strays."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from wpgnn.arrays import Array
+from wpgnn.core.model import ModelData
+from wpgnn.core.records import Series
+from wpgnn.engine.coverage import weights
+from wpgnn.engine.engine import Engine
+from wpgnn.inference.initial_state import with_extra_states
+from wpgnn.inference.residuals import independent_samples
+from wpgnn.inference.simulate import Response
+from wpgnn.training.methods import WPGNN
+from wpgnn.training.problem import Problem
+from wpgnn.training.restarts import observer_of
+from wpgnn.training.surrogate import Surrogate, surrogate_records
+
+PARTS = 64
+MOST_POINTS = 5000
+
+Probe = Sequence[tuple[Series, Array]]
+"""Runs of the physics alone, and for each sample how far it is from the data, from zero to one."""
+
+
+def validation_profile(runs: Sequence[Response]) -> dict[str, Any]:
+    """The squared score in up to `PARTS` consecutive parts, and the number of independent samples that it is worth."""
+    measured = np.concatenate([run.record.scored for run in runs])
+    errors = (np.concatenate([run.y for run in runs]) - measured) / runs[0].model.scales.output
+    columns = [column[present] for column, present in zip(errors.T, np.isfinite(measured).T, strict=True)]
+    columns = [column for column in columns if len(column)]
+    count = min(PARTS, *map(len, columns))
+    parts = np.array([[np.mean(part**2) for part in np.array_split(column, count)] for column in columns])
+    shares = parts.mean(axis=1) / (parts.mean(axis=1).sum() or 1.0)
+    variance = sum(share**2 / independent_samples(column) for share, column in zip(shares, columns, strict=True))
+    return {"parts": [_rounded(value) for value in parts.sum(axis=0)], "independent": _rounded(1 / (variance or 1.0))}
+
+
+def probe_of(problem: Problem, recipe: Any) -> Probe:
+    """A generated surrogate input is drawn afresh, so that no model is judged on what it was trained on."""
+    physics, runs = problem.start.model, problem.surrogate
+    if isinstance(recipe, Surrogate) and not problem.criterion.horizon:
+        runs = surrogate_records(replace(recipe, seed=recipe.seed + 1), physics, problem.records)
+    engine, theta, size = Engine(physics), physics.theta(), physics.scales.std
+
+    def points(record: Series, x0: Array) -> Array:
+        return np.hstack([engine.run(theta, x0, record.u, observer_of(record))[0].x, record.u]) / size
+
+    seen = np.concatenate([points(*pair) for pair in zip(problem.records, problem.start.starts, strict=True)])
+    seen = seen[(np.abs(seen) < 1e12).all(axis=1)]
+    seen = seen[:: len(seen) // MOST_POINTS + 1]
+    if not len(seen):
+        return [(run, np.ones(len(run))) for run in runs]
+    return [(run, WPGNN.epsilon * weights(seen, points(run, run.x0), WPGNN.sigma, WPGNN.epsilon)) for run in runs]
+
+
+def departure(model: ModelData, probe: Probe) -> float:
+    """The RMS difference from the physics alone where there are no data, in standard deviations of the outputs."""
+    engine, squares, total = Engine(model), 0.0, 0.0
+    for record, far in probe:
+        run, finite = engine.run(model.theta(), with_extra_states(model, record).x0, record.u, observer_of(record))
+        if not finite:
+            return np.inf
+        squares += float((far * (((run.y - record.y) / model.scales.output) ** 2).mean(axis=1)).sum())
+        total += float(far.sum())
+    return _rounded(np.sqrt(squares / total)) if total else 0.0
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.5g}")
