@@ -36,9 +36,10 @@ def signal_warnings(
             f"measurement, set `missing: [{code:.10g}]` in the record.{robust}"
         )
     if found.period and source.unwrap is None:
+        equation = "" if stirred is None else ", and leave any % or mod out of that output's equation"
         warnings.append(
             f"{start} jumps by about {found.period:.6g} in {_listed(stream, rows, found.wraps)}. If it is an angle "
-            f"that wraps, set `unwrap: {found.period:.10g}` in `columns.{name}`."
+            f"that wraps, set `unwrap: {found.period:.10g}` in `columns.{name}`{equation}."
         )
     if len(found.spikes):
         shown = ", ".join(f"{value:.6g}" for value in values[found.spikes[:3]])

@@ -273,7 +273,7 @@ def _scaled(stream: Stream, name: str, written: np.ndarray) -> np.ndarray:
             known, values = ~np.isnan(written), written.copy()
             values[known] = np.unwrap(written[known], period=source.unwrap)
             turns = np.sum(np.abs(np.diff(values[known] - written[known])) > source.unwrap / 2)
-            notes.append(f"{name} is unwrapped at {turns} jumps of {source.unwrap:g}.")
+            notes.append(f"{name} is unwrapped at {turns} jumps of {source.unwrap:g}, so the model must not wrap it.")
         if (source.scale, source.offset) != (1, 0):
             notes.append(f"{name} is {source.scale:g} × {stream.table.label(column)} {source.offset:+g}.")
             values = source.scale * values + source.offset
