@@ -1,80 +1,135 @@
-"""One extended Kalman filter pass, for the gains of the observer warm start."""
+"""One pass of an extended Kalman filter, for the gains of the warm start and for prediction."""
 
+import math
 from typing import NamedTuple
+
+import numpy as np
 
 from ..arrays import Array
 from .jit import kernel, piece
 from .layout import NEXT, KernelModel, X, Y
 from .rollout import Observer, bounded, correct, output, step
 from .sensitivity import output_rows, state_rows
+from .simd import at
+
+
+class Track(NamedTuple):
+    """What a pass leaves behind, with a row for each sample. An array with no rows is not filled."""
+
+    x: Array = np.zeros((0, 0))  # before the sample's outputs are used; one more row holds the state after the last
+    innovation: Array = np.zeros((0, 0))  # of each measured output, given the sample's earlier ones
+    variance: Array = np.zeros((0, 0))  # of the innovation
+    covariance: Array = np.zeros((0, 0, 0))  # of `x`
+    transition: Array = np.zeros((0, 0, 0))  # `dx⁺/dx`
 
 
 class Filter(NamedTuple):
     process: Array  # the variance of each state's disturbance
     sensor: Array  # the variance of each output's noise
-    covariance: Array  # of the initial state, on entry
+    covariance: Array  # of the initial state on entry, and of the last on return
     identity: Array  # a sensitivity whose last columns are those of the state itself
     c: Array  # `dŷ/dx` and `dx⁺/dx`, in those columns
     a: Array
     work: Array  # states × states
+    coupling: Array = np.zeros((0, 0))  # the disturbances' covariances, if they have any
+    outlier: float = np.inf  # an innovation of more standard deviations than this moves the state no further
+    track: Track = Track()
 
 
 @piece
-def _measure(f: Filter, first: int, i: int, gain: Array) -> None:
-    """Take in output `i`, and fold its gain into the one that acts on all of the sample's errors together."""
-    states, cross = len(f.covariance), f.work[0]
-    variance = f.sensor[i]
+def output_variance(f: Filter, first: int, i: int) -> float:
+    """`C P Cᵀ + R` of output `i`. It leaves `P Cᵀ` in the first row of `work`."""
+    states, variance = len(f.covariance), at(f.sensor, i)
     for j in range(states):
-        cross[j] = 0.0
+        cross = 0.0
         for m in range(states):
-            cross[j] += f.covariance[j, m] * f.c[i, first + m]
-        variance += f.c[i, first + j] * cross[j]
+            cross += at(f.covariance, (j, m)) * at(f.c, (i, first + m))
+        f.work[0, j] = cross
+        variance += at(f.c, (i, first + j)) * cross
+    return float(variance)
+
+
+@piece
+def _innovation(f: Filter, first: int, observer: Observer, k: int, i: int, y: Array) -> float:
+    """The error of output `i` that is left once the sample's earlier outputs have corrected the state."""
+    innovation = at(observer.y, (k, i)) - at(y, i)
+    for earlier in range(i):
+        error = at(observer.y, (k, earlier)) - at(y, earlier)
+        if error == error:
+            for j in range(len(f.covariance)):
+                innovation -= at(f.c, (i, first + j)) * observer.gain[k, earlier, j] * error
+    return float(innovation)
+
+
+@piece
+def _measure(f: Filter, first: int, i: int, variance: float, gain: Array) -> None:
+    """Take in output `i`, and fold its gain into the one that acts on all of the sample's errors together."""
+    states = len(f.covariance)
     for earlier in range(i + 1):
         unexplained = 1.0 if earlier == i else 0.0
         for j in range(states):
-            unexplained -= f.c[i, first + j] * gain[earlier, j]
+            unexplained -= at(f.c, (i, first + j)) * at(gain, (earlier, j))
         for j in range(states):
-            gain[earlier, j] += cross[j] / variance * unexplained
+            gain[earlier, j] += at(f.work, j) / variance * unexplained
     for j in range(states):
         for m in range(states):
-            f.covariance[j, m] -= cross[j] * cross[m] / variance
+            f.covariance[j, m] -= at(f.work, j) * at(f.work, m) / variance
 
 
 @piece
-def _predict(f: Filter, first: int) -> None:
+def propagate(f: Filter, first: int) -> None:
     """`P ← A P Aᵀ + Q`."""
     states = len(f.covariance)
     for i in range(states):
         for j in range(states):
-            f.work[i, j] = 0.0
+            entry = 0.0
             for m in range(states):
-                f.work[i, j] += f.a[i, first + m] * f.covariance[m, j]
+                entry += at(f.a, (i, first + m)) * at(f.covariance, (m, j))
+            f.work[i, j] = entry
     for i in range(states):
         for j in range(i + 1):
-            entry = f.process[i] if i == j else 0.0
+            entry = at(f.process, i) if i == j else at(f.coupling, (i, j)) if len(f.coupling) else 0.0
             for m in range(states):
-                entry += f.work[i, m] * f.a[j, first + m]
+                entry += at(f.work, (i, m)) * at(f.a, (j, first + m))
             f.covariance[i, j] = f.covariance[j, i] = entry
+
+
+@piece
+def _keep(matrix: Array, first: int, kept: Array, k: int) -> None:
+    if len(kept):
+        for i in range(len(matrix)):
+            for j in range(len(matrix)):
+                kept[k, i, j] = at(matrix, (i, first + j))
 
 
 @kernel
 def kalman_gains(model: KernelModel, theta: Array, x0: Array, u: Array, f: Filter, observer: Observer) -> bool:
-    """Fill `observer.gain`, which is zero on entry. False if the filter blew up."""
-    x, x_next, y = model.work[X], model.work[NEXT], model.work[Y]
+    """Fill `observer.gain`, which is zero on entry, and `f.track`. False if the filter blew up."""
+    x, x_next, y, track = model.work[X], model.work[NEXT], model.work[Y], f.track
     first = f.identity.shape[1] - model.states
     for i in range(model.states):
         x_next[i] = x0[i]
-    for k in range(len(u)):
+    for k in range(len(u) + 1):
         x, x_next = x_next, x
+        for i in range(track.x.shape[1]):
+            track.x[k, i] = at(x, i)
+        if k == len(u):
+            break
+        _keep(f.covariance, 0, track.covariance, k)
         output(model, theta, x, u[k], y)
         output_rows(model, theta, x, u[k], f.identity, f.c)
         for i in range(model.outputs):
-            if observer.y[k, i] == observer.y[k, i]:
-                _measure(f, first, i, observer.gain[k])
+            if at(observer.y, (k, i)) == at(observer.y, (k, i)):
+                innovation, variance = _innovation(f, first, observer, k, i, y), output_variance(f, first, i)
+                if len(track.innovation):
+                    track.innovation[k, i], track.variance[k, i] = innovation, variance
+                excess = abs(innovation) / (f.outlier * math.sqrt(variance))
+                _measure(f, first, i, variance * excess if excess > 1 else variance, observer.gain[k])
         correct(observer, k, y, x, model.states)
         if not bounded(x, model.states):
             return False
         state_rows(model, theta, x, u[k], f.identity, f.a)
         step(model, theta, x, u[k], x_next)
-        _predict(f, first)
+        _keep(f.a, first, track.transition, k)
+        propagate(f, first)
     return True

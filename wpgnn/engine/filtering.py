@@ -1,0 +1,85 @@
+"""The Kalman filter's kernels behind a plain interface."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, aligned_zeros, dense
+from ..core.model import ModelData
+from ..core.noise import Noise
+from ..core.records import Series
+from .branches import Branching, Forecast, forecast
+from .engine import Engine
+from .kalman import Filter, Track, kalman_gains
+from .rollout import Observer
+
+CHUNK = 4096
+"""Covariances are held for about this many samples at a time."""
+
+
+class Stretch(NamedTuple):
+    """Samples to filter, and the state to start from."""
+
+    x0: Array
+    drive: Array
+    y: Array
+
+
+class Filtered(NamedTuple):
+    """One pass. From where it blew up, the track holds NaN."""
+
+    track: Track
+    observer: Observer
+    covariance: Array  # after the last sample
+    finite: bool
+
+
+class KalmanFilter:
+    """The extended Kalman filter of one model. Like an `Engine`, it owns scratch space.
+
+    An innovation of more than `outlier` standard deviations moves the state only as far as one of that size.
+    """
+
+    def __init__(self, model: ModelData, outlier: float = np.inf) -> None:
+        states, outputs = len(model.states), len(model.outputs)
+        self.model, self.outlier = model, outlier
+        self._engine, self._theta = Engine(model, states), model.theta()
+        self._rows = [aligned_zeros(rows, self._engine.width) for rows in (states, outputs, states)]
+        self._rows[0][:, -states:] = np.eye(states)
+
+    def stretch(self, record: Series, x0: Array) -> Stretch:
+        return Stretch(dense(x0), self._engine.drive(self._theta, record.u, record.past), record.y)
+
+    def run(self, stretch: Stretch, noise: Noise, *, covariances: bool = False, transitions: bool = False) -> Filtered:
+        engine, (samples, outputs), states = self._engine, stretch.y.shape, len(stretch.x0)
+        track = Track(
+            np.full((samples + 1, states), np.nan),
+            np.full((samples, outputs), np.nan),
+            np.full((samples, outputs), np.nan),
+            np.full((samples if covariances else 0, states, states), np.nan),
+            np.full((samples if transitions else 0, states, states), np.nan),
+        )
+        f, observer = self._filter(noise, track), Observer(stretch.y, np.zeros((samples, outputs, states)))
+        finite = kalman_gains(engine.layout, engine.padded_theta(self._theta), stretch.x0, stretch.drive, f, observer)
+        engine.raise_pending()
+        return Filtered(track, observer, f.covariance, finite)
+
+    def forecast(self, stretch: Stretch, noise: Noise, branching: Branching, *, variance: bool = True) -> Forecast:
+        engine, (samples, outputs), x = self._engine, stretch.y.shape, stretch.x0
+        shapes = (samples, len(x)), (samples, outputs), (samples if variance else 0, outputs)
+        ahead = Forecast(*(np.full(shape, np.nan) for shape in shapes))
+        chunk = branching.stride * -(-CHUNK // branching.stride)
+        for offset in range(0, samples, chunk):
+            rows = slice(offset, offset + chunk)
+            filtered = self.run(Stretch(x, stretch.drive[rows], stretch.y[rows]), noise, covariances=variance)
+            f = self._filter(noise, filtered.track)
+            forecast(engine.layout, engine.padded_theta(self._theta), stretch.drive, branching, offset, f, ahead)
+            engine.raise_pending()
+            x, noise = filtered.track.x[-1], Noise(noise.process, noise.sensor, filtered.covariance)
+        return ahead
+
+    def _filter(self, noise: Noise, track: Track) -> Filter:
+        identity, c, a = self._rows
+        process, covariance = dense(noise.process), np.array(noise.start, dtype=float, order="C")
+        work, variances = np.zeros_like(covariance), process.diagonal().copy()
+        return Filter(variances, dense(noise.sensor), covariance, identity, c, a, work, process, self.outlier, track)
