@@ -10,6 +10,8 @@ from .rollout import bounded, output, step
 from .sensitivity import output_rows, state_rows
 from .simd import at
 
+OVERLAP = 5
+
 
 class Branching(NamedTuple):
     """A branch starts at every `stride`-th sample, from the state that the outputs before that sample give.
@@ -20,6 +22,12 @@ class Branching(NamedTuple):
 
     horizon: int
     stride: int = 1
+
+    @classmethod
+    def sparse(cls, horizon: int, samples: int) -> "Branching":
+        """With at most `OVERLAP` branches through a sample, so that the work does not grow with the horizon."""
+        horizon = min(horizon, samples)
+        return cls(horizon, -(-horizon // OVERLAP))
 
 
 class Forecast(NamedTuple):

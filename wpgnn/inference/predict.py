@@ -27,6 +27,14 @@ def predict(model: ModelData, given: Any, horizon: int, *, with_std: bool = True
     return Response(model, record, ahead.x, ahead.y, y_std)
 
 
+def repeated(y: Array, horizon: int) -> Array:
+    """The plainest prediction: each output's last measurement that is at least `horizon` samples old, or else NaN."""
+    latest = np.maximum.accumulate(np.where(np.isfinite(y), np.arange(len(y))[:, None], 0), axis=0)
+    held = np.full_like(y, np.nan)
+    held[horizon:] = np.take_along_axis(y, latest, axis=0)[: max(len(y) - horizon, 0)]
+    return held
+
+
 def filter_noise(model: ModelData) -> Noise:
     """What the model's filter assumes: the noise that training estimated, or else a guess from the model's misfit.
 

@@ -1,4 +1,4 @@
-"""What a fitted model carries about its training data: its error, the ranges seen, and the support for coverage."""
+"""What a fitted model carries about its training data: its error and noise, the ranges seen, and their coverage."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,18 +11,25 @@ from ..core.json_file import plain
 from ..core.model import ModelData
 from ..core.records import Series
 from ..engine.coverage import support_of
-from ..inference.simulate import run_from, squared_errors
+from ..engine.engine import Engine
+from ..inference.predict import filter_noise, predict
+from ..inference.simulate import Response, run_from, squared_errors
 from .criterion import Criterion
 from .methods import WPGNN, Penalty, coverage_signals
+from .noise_levels import estimate_noise, kalman_filter
+from .prediction_cost import settled_gains
 
 
 def annotated(
     model: ModelData, records: Sequence[Series], starts: Sequence[Array], penalty: Penalty, criterion: Criterion
 ) -> ModelData:
-    runs = [run_from(model, record, x0) for record, x0 in zip(records, starts, strict=True)]
-    squares, counts = np.sum([squared_errors(run.y, run.record.scored) for run in runs], axis=0)
-    info: dict[str, Any] = {"rmse": {"train": plain(np.sqrt(np.sum(squares / counts)))}}
-    misfit = min(float(np.sqrt(np.mean(squares / counts / model.scales.output**2))), 1.0)
+    own = len(model.physics.states)
+    model = with_noise(replace(model, x0=np.append(starts[0][:own], model.x0[own:])), records, starts, criterion)
+    runs = scored = runs_along_data(model, records, starts, criterion)
+    if criterion.horizon:
+        scored = [predict(model, record, criterion.horizon, with_std=False) for record in records]
+    info: dict[str, Any] = {"rmse": {"train": plain(np.sqrt(np.sum(_mean_squares(scored))))}}
+    info |= {key: model.info[key] for key in ("warnings",) if key in model.info}
     z, support = np.concatenate([np.hstack([run.x, run.u]) for run in runs]), None
     if np.isfinite(z).all():
         y = np.concatenate([record.y for record in records])
@@ -33,6 +40,35 @@ def annotated(
         seen, units = model.positions(signals), model.scales.of_costs(criterion.scaling if kernel else "auto")
         sigma, epsilon = kernel or (WPGNN.sigma, WPGNN.epsilon)
         support = support_of(signals, z[:, seen], sigma * units.std[seen], epsilon)
-    own = len(model.physics.states)
-    x0 = np.append(starts[0][:own], model.x0[own:])
-    return replace(model, x0=x0, horizon=criterion.horizon, support=support, misfit=misfit, info=info)
+    return replace(model, support=support, misfit=misfit_of(runs), info=info)
+
+
+def with_noise(model: ModelData, records: Sequence[Series], starts: Sequence[Array], criterion: Criterion) -> ModelData:
+    """The model with its horizon, and the noise that its filter is to assume."""
+    guess = model.noise if criterion.horizon else None
+    noise = estimate_noise(kalman_filter(model, criterion.loss), records, starts, criterion.horizon or 1, guess)
+    return replace(model, horizon=criterion.horizon, noise=noise)
+
+
+def runs_along_data(
+    model: ModelData, records: Sequence[Series], starts: Sequence[Array], criterion: Criterion
+) -> list[Response]:
+    """The runs that training saw: free ones, or with a horizon the filter's."""
+    gains = criterion.horizon and settled_gains(
+        kalman_filter(model, criterion.loss), records, starts, filter_noise(model)
+    )
+    if not gains:
+        return [run_from(model, record, x0) for record, x0 in zip(records, starts, strict=True)]
+    engine, theta = Engine(model), model.theta()
+    runs = (engine.run(theta, x0, r.u, gain, r.past)[0] for r, x0, gain in zip(records, starts, gains, strict=True))
+    return [Response(model, record, run.x, run.y) for record, run in zip(records, runs, strict=True)]
+
+
+def misfit_of(runs: Sequence[Response]) -> float:
+    return min(float(np.sqrt(np.mean(_mean_squares(runs) / runs[0].model.scales.output ** 2))), 1.0)
+
+
+def _mean_squares(runs: Sequence[Response]) -> Array:
+    squares, counts = np.sum([squared_errors(run.y, run.record.scored) for run in runs], axis=0)
+    means: Array = squares / counts
+    return means

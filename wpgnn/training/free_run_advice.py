@@ -1,11 +1,69 @@
 """Is a free run a sound way to fit this plant?"""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
+
+from ..arrays import Array
+from ..core.model import ModelData
 from ..core.records import Series
+from ..solvers.levenberg_marquardt import minimize
+from .costs import data_objective
 from .criterion import Criterion
+from .journal import Journal
 from .physics_first import FittedPhysics
+from .stability import growth_rate
+from .stages import ways
+
+UNSTABLE = np.log(1000.0)
+"""The logarithm of the growth, within one record, at which no free run can follow the data."""
+DOUBTFUL = 0.3
+"""A free run with a misfit below this follows the data, whatever the first guesses would have done."""
+SAMPLES, ITERATIONS = 2000, 30
+_REMEDY = "set horizon to the number of samples that the model must predict ahead, such as 10"
 
 
 def free_run_advice(fitted: FittedPhysics, records: Sequence[Series], criterion: Criterion) -> list[str]:
+    """A sentence for the user if a free run says nothing about the physical parameters, and otherwise none."""
+    if criterion.horizon:
+        return []
+    if (rate := _instability(fitted, records, criterion)) is not None:
+        return [
+            f"The physics is unstable along the data: a small error doubles every {np.log(2) / rate:.3g} samples. "
+            f"No free run can follow such a plant, and parameters that are fitted to one mean nothing; {_REMEDY}."
+        ]
+    if fitted.model.misfit >= 1:
+        return [
+            "The free run of the physics alone is no better than a constant. If the plant is unstable, integrates "
+            f"its errors or was logged in closed loop, {_REMEDY}."
+        ]
     return []
+
+
+def _instability(fitted: FittedPhysics, records: Sequence[Series], criterion: Criterion) -> float | None:
+    """The plant's rate of growth, if that is too much for the records.
+
+    A fit to a free run hides it, by bending the parameters until the run is stable. So where the first guesses are
+    unstable, a fit to the next sample decides.
+    """
+    model, starts, longest = fitted.model, fitted.starts, max(map(len, records))
+    if (rate := growth_rate(model, records, starts)) * longest > UNSTABLE and model.misfit > DOUBTFUL:
+        return rate
+    guess, guessed = model.with_theta(model.physics.first_guess()), [record.x0 for record in records]
+    if not model.physics.fitted or not growth_rate(guess, records, guessed) * longest > UNSTABLE:
+        return None
+    rate = growth_rate(*_fitted_to_next_sample(guess, records, criterion))
+    return rate if rate * longest > UNSTABLE else None
+
+
+def _fitted_to_next_sample(
+    guess: ModelData, records: Sequence[Series], criterion: Criterion
+) -> tuple[ModelData, list[Series], list[Array]]:
+    longest = max(records, key=len)
+    head = replace(longest, u=longest.u[:SAMPLES], y=longest.y[:SAMPLES], warmup=0)
+    criterion = replace(criterion, horizon=1)
+    objective = data_objective(guess, [head], criterion)
+    first = objective.vector(guess.theta(), [head.x0])
+    vector = ways(criterion)[-1](objective, first, ITERATIONS, minimize, Journal()).vector
+    return guess.with_theta(objective.theta(vector)), [head], objective.initial_states(vector)

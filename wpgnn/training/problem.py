@@ -8,13 +8,23 @@ import numpy as np
 
 from ..core.model import ModelData
 from ..core.physics import Physics
-from ..core.records import Series, bind
+from ..core.records import DEFAULT_WARMUP, Series, bind
 from ..errors import InputError
 from ..inference.initial_state import estimate_initial_state
+from .annotation import runs_along_data, with_noise
 from .criterion import Criterion
+from .free_run_advice import free_run_advice
 from .journal import Journal
+from .noise_levels import WINDOW
 from .physics_first import FittedPhysics, fit_physics
+from .short_runs import short_runs
+from .stability import growth_rate
 from .surrogate import Surrogate, surrogate_advice, surrogate_records
+
+UNSOUND = "free_run_unsound"
+"""The key in the physics' `info` that says that its parameters are not to be recommended."""
+FORGETTING = 1.0
+"""A stable prior shrinks a disturbance by e to this power within a record."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,18 +49,44 @@ class Problem:
         criterion, prior = criterion or Criterion(), start.physics if isinstance(start, ModelData) else start
         records = training_records(data, prior)
         if isinstance(start, ModelData):
-            starts = [estimate_initial_state(start, replace(record, warmup=len(record))) for record in records]
-            x0 = np.append(starts[0][: len(prior.states)], start.x0[len(prior.states) :])
-            fitted = FittedPhysics(replace(start, x0=x0), starts, [])
+            fitted, unsound = _resumed(start, records, criterion), []
         else:
             fitted = fit_physics(prior, records, criterion, journal=journal)
-        recipe = Surrogate() if surrogate is None else surrogate
+            unsound = free_run_advice(fitted, records, criterion)
+            model = with_noise(fitted.model, records, fitted.starts, criterion) if criterion.horizon else fitted.model
+            fitted = replace(fitted, model=replace(model, info=model.info | ({UNSOUND: True} if unsound else {})))
+        recipe, advice = Surrogate() if surrogate is None else surrogate, [*unsound, *fitted.advice]
         try:
-            runs = surrogate_records(recipe, fitted.model.without_networks(), records)
+            runs = _surrogate_runs(recipe, fitted, records, criterion)
         except InputError as error:
-            raise InputError(" ".join([f"{error.cause}.", *fitted.advice]).rstrip("."), error.key) from None
+            raise InputError(" ".join([f"{error.cause}.", *advice]).rstrip("."), error.key) from None
         remark = surrogate_advice(recipe, runs, records)
-        return cls(records, runs, criterion, fitted, [*fitted.advice, *([f"{remark}."] if remark else [])])
+        return cls(records, runs, criterion, fitted, [*advice, *([f"{remark}."] if remark else [])])
+
+
+def _resumed(model: ModelData, records: Sequence[Series], criterion: Criterion) -> FittedPhysics:
+    """A trained model, with its initial states on these records."""
+    warmups = [min(len(record), DEFAULT_WARMUP) if criterion.horizon else len(record) for record in records]
+    starts = [estimate_initial_state(model, replace(r, warmup=n)) for r, n in zip(records, warmups, strict=True)]
+    own = len(model.physics.states)
+    return FittedPhysics(replace(model, x0=np.append(starts[0][:own], model.x0[own:])), starts, [])
+
+
+def _surrogate_runs(
+    recipe: Any, fitted: FittedPhysics, records: Sequence[Series], criterion: Criterion
+) -> list[Series]:
+    """With a horizon, a prior that does not forget its state would leave the data behind, so its runs are short."""
+    physics = fitted.model.without_networks()
+    if criterion.horizon:
+        own = len(physics.states)
+        rate = growth_rate(physics, records, [x0[:own] for x0 in fitted.starts])
+        states = np.concatenate(
+            [run.x[:, :own] for run in runs_along_data(fitted.model, records, fitted.starts, criterion)]
+        )
+        states = states[np.isfinite(states).all(axis=1)]
+        if rate * min(max(map(len, records)), WINDOW) > -FORGETTING and len(states):
+            return short_runs(recipe, replace(physics, horizon=criterion.horizon), records, states, rate)
+    return surrogate_records(recipe, physics, records)
 
 
 def training_records(data: Any, prior: Physics) -> list[Series]:

@@ -1,8 +1,8 @@
-"""The observer warm start, and then the free run."""
+"""The observer warm start, and then the free run. A model with a horizon has stages of its own."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
@@ -15,20 +15,11 @@ from ..solvers.least_squares import Minimizer, StopReason
 from .criterion import Criterion
 from .journal import Journal
 from .objective import Objective
+from .prediction_stages import for_prediction
+from .progress import TOLERANCE, WARM_SHARE, WARM_TOLERANCE, Progress
 
-TOLERANCE = 1e-3
-WARM_TOLERANCE = 2e-2
-WARM_SHARE = 0.2
 SENSOR_NOISE = (0.01, 0.3)
 """What the filter of each warm stage assumes, as a share of the outputs' size: a tight observer, then a loose one."""
-
-
-class Progress(NamedTuple):
-    vector: Array
-    history: list[tuple[str, float]]  # each iteration's stage and cost
-    cost: float
-    stop: StopReason
-
 
 Way = Callable[[Objective, Array, int, Minimizer, Journal], Progress]
 """A sequence of stages: `(objective, vector, iterations, minimize, journal)`."""
@@ -36,6 +27,8 @@ Way = Callable[[Objective, Array, int, Minimizer, Journal], Progress]
 
 def ways(criterion: Criterion) -> list[Way]:
     """The ways to minimise a criterion. The first has no warm start, and the last has one."""
+    if criterion.horizon:
+        return [partial(for_prediction, criterion, warm) for warm in (False, True)]
     return [free_run, warm_started]
 
 

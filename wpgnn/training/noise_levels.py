@@ -1,0 +1,173 @@
+"""How large the disturbances and the sensors' noise are: the levels under which the filter's errors are most likely."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..core.model import ModelData
+from ..core.noise import Noise
+from ..core.records import Series
+from ..engine.branches import Branching
+from ..engine.filtering import KalmanFilter, Stretch
+from ..inference.predict import LEAST_NOISE, start_covariance
+
+WINDOW = 1000
+WINDOWS = 2
+"""The levels are estimated from so many windows of so many measurements, or from more and shorter ones."""
+MOST_LEVELS = 8
+"""If there are more states than this, some share a level."""
+OUTLIER = 3.0
+"""With a robust loss, an innovation of more standard deviations than this counts as a spike."""
+ITERATIONS = 12
+SETTLED = 1e-4
+"""The gain in log-likelihood, for each measurement, that is not worth another iteration."""
+CAUTION = 0.25
+"""How much log-likelihood is given up to make a level e times larger. So a level that the data hardly show stays as
+large as they allow, and the filter never stops listening to the sensors."""
+NUDGE = 0.02
+MOST_CHANGE = 30.0
+
+
+def kalman_filter(model: ModelData, loss: str) -> KalmanFilter:
+    return KalmanFilter(model, OUTLIER if loss == "huber" else np.inf)
+
+
+def attentive_noise(model: ModelData) -> Noise:
+    """A filter that follows the measurements closely, and so stays near the data whatever the model's faults."""
+    scales = model.scales
+    return Noise(np.diag((0.3 * scales.step) ** 2), (0.03 * scales.output) ** 2, start_covariance(model))
+
+
+def excerpts(kalman: KalmanFilter, records: Sequence[Series], starts: Sequence[Array], window: int) -> list[Stretch]:
+    """Evenly spread parts of the records, few enough that the work on them does not grow with the records' length."""
+    measured = np.concatenate([np.isfinite(record.y) for record in records])
+    window = int(window / max(measured.mean(axis=0).min(), 0.1))
+    parts = [
+        (number, slice(rows[0], rows[-1] + 1))
+        for number, record in enumerate(records)
+        for rows in np.array_split(np.arange(len(record)), max(round(len(record) / window), 1))
+        if np.isfinite(record.y[rows]).any()
+    ]
+    count = min(len(parts), -(-WINDOWS * window * len(parts) // len(measured)))
+    chosen = [parts[(2 * i + 1) * len(parts) // (2 * count)] for i in range(count)]
+    found = []
+    for number, rows in chosen:
+        x0, drive, y = kalman.stretch(records[number], starts[number])
+        if rows.start:
+            lead_in = Stretch(x0, drive[: rows.start], y[: rows.start])
+            x0 = kalman.run(lead_in, attentive_noise(kalman.model)).track.x[-1]
+        found.append(Stretch(x0 if np.isfinite(x0).all() else starts[number], drive[rows], y[rows]))
+    return found
+
+
+def estimate_noise(
+    kalman: KalmanFilter, records: Sequence[Series], starts: Sequence[Array], horizon: int, guess: Noise | None = None
+) -> Noise | None:
+    """Fisher's scoring on a level for each state and each output. `None` if the filter blows up.
+
+    With a horizon above one, the errors that far ahead count beside the innovations. For a correct model that changes
+    nothing. For any other it keeps the filter from serving the next sample alone.
+    """
+    likelihood = _Likelihood(kalman, excerpts(kalman, records, starts, max(WINDOW, 10 * horizon)), horizon)
+    guesses = (likelihood.at(likelihood.levels(noise)) for noise in (guess, attentive_noise(kalman.model)) if noise)
+    here = next((point for point in guesses if np.isfinite(point.cost)), None)
+    if here is None:
+        return None
+    for _ in range(ITERATIONS):
+        change, gain = likelihood.scoring_step(here)
+        if gain < max(SETTLED * len(here.errors), CAUTION):
+            break
+        factors = np.clip(1 + change, 1 / MOST_CHANGE, MOST_CHANGE**2)
+        trials = (likelihood.at(here.levels * factors**share) for share in (1, 0.4, 0.1))
+        if (better := next((trial for trial in trials if trial.cost < here.cost), None)) is None:
+            break
+        here = better
+    return likelihood.noise(here.levels)
+
+
+class _Point(NamedTuple):
+    levels: Array
+    errors: Array
+    variances: Array
+    cost: float  # the negative log-likelihood
+
+
+class _Likelihood:
+    """Of the levels: variances as shares of the squared typical step of a state, or size of an output."""
+
+    def __init__(self, kalman: KalmanFilter, stretches: Sequence[Stretch], horizon: int) -> None:
+        model = kalman.model
+        self.kalman, self.stretches, self.horizon = kalman, stretches, horizon
+        self.start, self.states = start_covariance(model), len(model.states)
+        self.units = np.append(model.scales.step, model.scales.output) ** 2
+        groups = np.arange(self.states)
+        if self.states > MOST_LEVELS:
+            own = len(model.physics.states)
+            groups = np.minimum(groups, own) if own < MOST_LEVELS else (groups >= own).astype(int)
+        self.groups = np.append(groups, groups[-1] + 1 + np.arange(len(model.outputs)))
+
+    def noise(self, levels: Array) -> Noise:
+        variances = levels[self.groups] * self.units
+        return Noise(np.diag(variances[: self.states]), variances[self.states :], self.start)
+
+    def levels(self, noise: Noise) -> Array:
+        shares = np.append(noise.process.diagonal(), noise.sensor) / self.units
+        return np.bincount(self.groups, shares) / np.bincount(self.groups)
+
+    def at(self, levels: Array) -> _Point:
+        levels = np.maximum(levels, LEAST_NOISE**2)
+        noise, terms = self.noise(levels), []
+        for stretch in self.stretches:
+            measured, track = np.isfinite(stretch.y), self.kalman.run(stretch, noise).track
+            terms.append([track.innovation[measured], track.variance[measured]])
+            if self.horizon > 1:
+                ahead = self.kalman.forecast(stretch, noise, Branching.sparse(self.horizon, len(stretch.y)))
+                terms.append([(stretch.y - ahead.y)[measured], ahead.variance[measured]])
+        errors, variances = np.concatenate(terms, axis=1)
+        with np.errstate(all="ignore"):
+            squares = errors**2 / variances
+            weights = self._weights(squares)
+            misfit = np.sum(np.log(variances) + weights * squares * (1 - np.log(weights))) / 2
+        cost = float(misfit + CAUTION * np.sum(levels - np.log(levels)))
+        return _Point(levels, errors, variances, cost if np.isfinite(cost) else np.inf)
+
+    def scoring_step(self, here: _Point) -> tuple[Array, float]:
+        """The change of each level as a share of itself, and how much log-likelihood that promises."""
+        levels, std = here.levels, np.sqrt(here.variances)
+        nudged = [self.at(levels * (1 + NUDGE * unit)) for unit in np.eye(len(levels))]
+        if not all(np.isfinite(point.cost) for point in nudged):
+            return np.zeros(len(levels)), 0.0
+        by_error = np.array([point.errors - here.errors for point in nudged]) / (NUDGE * std)
+        by_variance = np.array([point.variances / here.variances - 1 for point in nudged]) / NUDGE
+        z = here.errors / std
+        weights = self._weights(z**2)
+        gradient = (by_variance * (1 - weights * z**2) / 2 + by_error * weights * z).sum(axis=1) + CAUTION * (
+            levels - 1
+        )
+        information = np.einsum("ik,jk", by_variance, by_variance) / 2 + np.einsum(
+            "ik,jk", by_error * weights, by_error
+        )
+        information += CAUTION * np.eye(len(levels))
+        lowest = np.maximum(1 / MOST_CHANGE, LEAST_NOISE**2 / levels) - 1
+        change = _bounded_step(information, gradient, lowest)
+        return change, float(-change @ (gradient + information @ change / 2))
+
+    def _weights(self, squares: Array) -> Array:
+        """One, except for a spike."""
+        weights: Array = 1 / np.maximum(squares / self.kalman.outlier**2, 1)
+        return weights
+
+
+def _bounded_step(information: Array, gradient: Array, lowest: Array) -> Array:
+    """Newton's step. An entry that falls below `lowest` is held there, and the others make up for that."""
+    change, free = lowest.copy(), np.ones(len(lowest), bool)
+    while free.any():
+        pull = gradient[free] + information[np.ix_(free, ~free)] @ lowest[~free]
+        change[free] = np.linalg.lstsq(information[np.ix_(free, free)], -pull, rcond=None)[0]
+        if (change >= lowest).all():
+            break
+        worst = np.argmin(change - lowest)
+        change[worst], free[worst] = lowest[worst], False
+    return change

@@ -1,0 +1,20 @@
+"""What a sequence of stages has reached."""
+
+from typing import NamedTuple
+
+from ..arrays import Array
+from ..core.noise import Noise
+from ..solvers.least_squares import StopReason
+
+TOLERANCE = 1e-3
+WARM_TOLERANCE = 2e-2
+WARM_SHARE = 0.2
+"""Of the iterations, for each stage of a warm start."""
+
+
+class Progress(NamedTuple):
+    vector: Array
+    history: list[tuple[str, float]]  # each iteration's stage and cost
+    cost: float
+    stop: StopReason
+    noise: Noise | None = None  # what the filter assumed, if the cost is that of predictions
