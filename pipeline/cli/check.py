@@ -41,6 +41,7 @@ def _findings(study: Study, assignment: Assignment) -> dict[str, Any]:
         },
         "regularization": {"samples": sum(map(len, problem.surrogate))},
         "prior": physics_alone(assignment),
+        "substeps": problem.start.model.physics.substeps,
         "methods": {label: {"sampler": plan.sampler(label), "trials": plan.trials(label)} for label in plan.spaces},
         "seeds": plan.sweep.seeds,
         "fits": plan.fits(),
@@ -68,8 +69,12 @@ def _show(study: Study, found: dict[str, Any]) -> None:
     prior, source = study.prior, study.plan.source
     print(f"{found['name']}: {prior.time} time, dt = {prior.dt:g}" + (f" ({source.note})" if source.note else ""))
     print(f"  inputs: {', '.join(prior.inputs) or 'none'}\n  outputs: {', '.join(prior.outputs)}")
+    if prior.auto_substeps:
+        print(f"  substeps: {found['substeps']}, chosen for the fitted physics")
     for name, start in prior.starts.items():
         guess = f"the first {start.value}" if isinstance(start.value, str) else f"{start.value:g}"
+        if np.isfinite([start.min, start.max]).any():
+            guess += f", within [{start.min:g}, {start.max:g}]"
         print(f"  state {name}: " + (f"starts at {guess}" if start.known else f"its start is estimated, from {guess}"))
     rows = []
     for split, records in found["records"].items():
@@ -81,17 +86,31 @@ def _show(study: Study, found: dict[str, Any]) -> None:
                 rows.append([f"{split}/{record['name']}", name, *cells, str(missing)])
     print(f"\nsurrogate input: {found['regularization']['samples']:,} samples")
     print_table(["record", "signal", "mean", "std", "min", "max", "missing"], rows)
-    errors = [f"{name} {number(value)}" for name, value in found["prior"]["rmse"].items() if "/" not in name]
-    print(f"RMSE of the physics alone: {', '.join(errors)}")
-    for name, value in found["prior"]["rmse"].items():
-        if "/" in name and len(prior.outputs) > 1:
-            print(f"  {name}: {number(value)}")
-    for name, value in found["prior"]["parameters"].items():
-        print(f"  {name} = {value:.6g} (first guess {prior.nominal[name]:g})")
+    _show_errors("the physics alone", found["prior"]["rmse"], len(prior.outputs))
+    _show_parameters(found["prior"], prior.nominal)
+    if found.get("linear"):
+        _show_errors("a linear model", found["linear"]["rmse"], len(prior.outputs))
     trials = ", ".join(f"{label} {m['trials']:,} ({m['sampler']})" for label, m in found["methods"].items())
     print(f"\nTrials: {trials}. With {found['seeds']} seed(s): {found['fits']:,} fits.")
+    if found.get("estimate"):
+        print(found["estimate"])
     for warning in found["warnings"]:
         print(f"Warning: {warning}")
+
+
+def _show_errors(model: str, rmse: dict[str, float | None], outputs: int) -> None:
+    splits = [f"{name} {number(value)}" for name, value in rmse.items() if "/" not in name]
+    print(f"RMSE of {model}: {', '.join(splits)}")
+    for name, value in rmse.items():
+        if "/" in name and outputs > 1:
+            print(f"  {name}: {number(value)}")
+
+
+def _show_parameters(physics: dict[str, Any], guesses: dict[str, float]) -> None:
+    for name, value in physics["parameters"].items():
+        std = physics["parameter_std"].get(name)
+        error = "not determined by the data" if std is None else f"standard error {std:.2g}"
+        print(f"  {name} = {value:.6g} (first guess {guesses[name]:g}), {error}")
 
 
 def _draw(study: Study, assignment: Assignment, path: Path, say: bool) -> None:

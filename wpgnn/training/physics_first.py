@@ -9,20 +9,43 @@ from ..arrays import Array
 from ..core.model import ModelData
 from ..core.physics import Physics
 from ..core.records import Series
-from ..core.scales import Scales
 from ..engine.engine import Engine
 from ..errors import InputError
 from ..solvers.least_squares import StopReason
 from ..solvers.levenberg_marquardt import minimize
+from .attempts import Attempt
 from .costs import data_objective
 from .criterion import Criterion
+from .delay_scan import fitted_delays
 from .journal import Journal
+from .objective import Objective
+from .parameter_advice import parameter_advice
+from .physics_scales import rescaled
+from .restarts import DOUBTFUL, with_restarts
+from .robust import without_spikes
 from .stages import SENSOR_NOISE, observers, ways
-from .step_size import step_size_advice
+from .standard_errors import uncertainty
+from .step_size import (
+    MOST_STEPS,
+    TOLERANCE,
+    Shortfall,
+    enough_substeps,
+    is_unstable,
+    most_substeps,
+    shortfall,
+    with_substeps,
+)
 
 ITERATIONS = 100
-ASTRAY = 10
-"""A run whose outputs stray this many standard deviations from the measurements tells nothing of the states."""
+NEAR = 3.0
+"""A guess within this factor of the fitted value was a good one."""
+POOR = 0.5
+"""A fit whose error is more than this share of a constant's says little about the plant."""
+FAILED = 0.95
+"""A fit whose error is this share of a constant's says nothing at all."""
+FINER = 0.3
+"""`substeps: auto` keeps the integration error below this share of what would be warned about."""
+ROUNDS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,64 +65,133 @@ def fit_physics(
     iterations: int = ITERATIONS,
     journal: Journal | None = None,
 ) -> FittedPhysics:
-    """Tries both with and without the warm start, which is cheap with so few parameters, and keeps the better."""
+    """`iterations` caps the history of the fit that is kept. With none, the first guesses stand."""
+    fit = _Fit(records, criterion, iterations, journal or Journal())
+    _check_first_step(prior, records)
+    best = fit.choosing_substeps(prior) if prior.auto_substeps else fit.starting_at(prior, prior.first_guess())
+    model, too_few = _with_scales(best, criterion), None
+    if prior.auto_substeps:
+        model = replace(model, physics=prior.changed(substeps=model.physics.substeps))
+    else:
+        too_few = _too_few_substeps(best, iterations)
+    advice = [f"{too_few}."] if too_few else []
+    if prior.fitted and iterations:
+        found = uncertainty(_as_judged(best, model, criterion), best.vector, criterion.loss == "huber")
+        remarks = parameter_advice(model, found) if np.isfinite(best.cost) else []
+        std = dict(zip(prior.fitted, found.std.tolist(), strict=True))
+        model = replace(model, parameter_std=std, info={"warnings": remarks} if remarks else {})
+        advice += remarks
+    return FittedPhysics(model, best.starts, list(best.costs), best.stop, advice)
+
+
+@dataclass(frozen=True)
+class _Fit:
+    records: Sequence[Series]
+    criterion: Criterion
+    iterations: int
+    journal: Journal
+
+    def starting_at(self, prior: Physics, values: Array) -> Attempt:
+        """With and without the warm start, which is cheap with so few parameters. Then from other starts, if in doubt."""
+        start = Attempt.at(prior, values, self.records, self.criterion)
+        if not len(start.vector):
+            return replace(start, cost=start.objective.evaluate(start.vector).cost, stop=StopReason.CONVERGED)
+        self.journal.note(start.objective, start.vector)
+        tries = [start.continued(way, minimize, self.iterations, self.journal) for way in ways(self.criterion)]
+        best = min(tries, key=lambda attempt: attempt.cost)
+        self.journal.note(best.objective, best.vector)
+        if not (self.iterations and prior.fitted) or best.stop == StopReason.TIME_LIMIT:
+            return best
+        plausible = all(attempt.as_good_as(best) for attempt in tries) and best.misfit < POOR and best.well_integrated
+        if not (plausible and _near_the_guess(best)) or fitted_delays(prior).any():
+            best = with_restarts(best, self.criterion, self.iterations, plausible)
+            self.journal.note(best.objective, best.vector)
+        return best
+
+    def choosing_substeps(self, prior: Physics) -> Attempt:
+        """Begin with what the guess needs, and fit again with what the fitted model needs until the two agree."""
+        guess = Attempt.at(with_substeps(prior, 1), prior.first_guess(), self.records, self.criterion)
+        for_guess = _enough_substeps(guess, TOLERANCE) or 1
+        # A poor guess may be far stiffer than the plant, so a costly number is a last resort.
+        substeps = min(for_guess, max(MOST_STEPS // sum(map(len, self.records)), 1)) if self.iterations else for_guess
+        best = self.starting_at(with_substeps(prior, substeps), guess.values)
+        if substeps < for_guess and not best.misfit < POOR:
+            best = self.starting_at(with_substeps(prior, for_guess), guess.values)
+        for turn in range(ROUNDS):
+            used = best.model.physics.substeps
+            needed = _enough_substeps(best, FINER * best.tolerance) if best.misfit < FAILED else None
+            if needed is None or needed == used or (needed < used and turn):
+                break
+            again = Attempt.at(with_substeps(prior, needed), best.values, self.records, self.criterion)
+            if needed > used:
+                best = self.starting_at(again.model.physics, best.values)
+            else:
+                again = replace(again, vector=best.vector, costs=best.costs)
+                again = again.continued(ways(self.criterion)[0], minimize, self.iterations)
+                best = again if again.as_good_as(best) or again.misfit < best.misfit + TOLERANCE else best
+        return best
+
+
+def _near_the_guess(best: Attempt) -> bool:
+    guess = best.model.physics.first_guess()
+    factors = best.values[guess != 0] / guess[guess != 0]
+    return bool(((factors > 1 / NEAR) & (factors < NEAR)).all())
+
+
+def _enough_substeps(attempt: Attempt, tolerance: float) -> int | None:
+    model = replace(attempt.model, physics=with_substeps(attempt.model.physics, 1))
+    return enough_substeps(model, attempt.records, attempt.starts, tolerance)
+
+
+def _too_few_substeps(best: Attempt, iterations: int) -> Shortfall | None:
+    """The fitted model decides. If the fit failed it tells nothing, and the question is whether the guess could run."""
+    guess, records = best.model.with_theta(best.model.physics.first_guess()), best.records
     starts = [record.x0 for record in records]
-    model = _rescaled(ModelData(prior, prior.first_guess(), _rough_scales(prior, records), starts[0]), records, starts)
-    objective = data_objective(model, records, criterion)
-    vector = objective.vector(model.theta(), starts)
-    if not len(vector):
-        return _finished(model, records, starts, [])
-    journal = journal or Journal()
-    journal.note(objective, vector)
-    tries = [way(objective, vector, iterations, minimize, journal) for way in ways(criterion)]
-    best = min(tries, key=lambda progress: progress.cost)
-    starts = objective.initial_states(best.vector)
-    model = _rescaled(replace(model.with_theta(objective.theta(best.vector)), x0=starts[0]), records, starts)
-    return _finished(model, records, starts, [cost for _, cost in best.history])
+    if best.misfit < FAILED:
+        if best.well_integrated:
+            return None
+        # The free run of an unstable plant drives a fit to nonsense, however finely that is integrated.
+        if best.model.horizon is None and best.misfit > DOUBTFUL and is_unstable(guess, records[0], starts[0]):
+            return None
+        return shortfall(best.model, records, best.starts, best.tolerance)
+    found = shortfall(guess, records, starts)
+    # Training can still begin where an observer holds the run together.
+    if iterations and found and found.blows_up and observers(guess, records, starts, SENSOR_NOISE[0]) is None:
+        raise InputError(str(found), ("substeps",))
+    return found
 
 
-def _finished(model: ModelData, records: Sequence[Series], starts: list[Array], costs: list[float]) -> FittedPhysics:
-    prior, first = model.physics, records[0]
-    # A fit can hide a coarse step by bending the parameters, so the first guess is looked at too.
-    points = ((model.fitted_values, first, starts[0]), (prior.first_guess(), first, first.x0))
-    advice = next(filter(None, (step_size_advice(prior, *point, model.scales.output) for point in points)), None)
-    return FittedPhysics(_with_misfit(model, records, starts), starts, costs, advice=[f"{advice}."] if advice else [])
-
-
-def _with_misfit(model: ModelData, records: Sequence[Series], starts: Sequence[Array]) -> ModelData:
-    objective = data_objective(model, records)
-    cost = objective.evaluate(objective.vector(model.theta(), starts)).cost
-    return replace(model, misfit=min(float(np.sqrt(cost / len(model.outputs))), 1.0))
-
-
-def _rough_scales(prior: Physics, records: Sequence[Series]) -> Scales:
-    """From the start of the prior's run, as far as its outputs stay in sight of the measurements."""
-    engine, runs = Engine(ModelData.untrained(prior)), []
-    size = Scales.of(records, [np.zeros((len(record), len(prior.states))) for record in records]).output
+def _check_first_step(prior: Physics, records: Sequence[Series]) -> None:
+    """A first step that is not finite, however finely it is integrated, is a fault of the equations."""
+    finest = [] if prior.time == "discrete" else [with_substeps(prior, most_substeps(prior))]
     for number, record in enumerate(records, 1):
-        run, _ = engine.run(prior.first_guess(), record.x0, record.u)
-        if not np.isfinite(run.x[:2]).all():
+        runs = (
+            Engine(ModelData.untrained(physics)).run(prior.first_guess(), record.x0, record.u[:2])[0]
+            for physics in (prior, *finest)
+        )
+        if not any(np.isfinite(run.x).all() for run in runs):
             start = ", ".join(f"{name} = {value:g}" for name, value in zip(prior.states, record.x0, strict=True))
             raise InputError(
                 f"the equations have no finite value at the start of training record {number}, where {start}. "
                 "Look for a division by zero or a root or logarithm of a negative number, or set initial_state",
                 ("initial_state",),
             )
-        astray = np.isnan(run.x[:, 0]) | (np.abs(run.y - record.y) > ASTRAY * size).any(axis=1)
-        runs.append(run.x[: max(int(astray.argmax()), 2)] if astray.any() else run.x)
-    inputs = Scales.of(records, [np.zeros((len(record), 0)) for record in records])
-    states = Scales.of([replace(r, u=np.zeros((len(x), 0))) for r, x in zip(records, runs, strict=True)], runs)
-    mean, std = np.append(states.mean, inputs.mean), np.append(states.std, inputs.std)
-    return Scales(mean, std, states.step, size)
 
 
-def _rescaled(model: ModelData, records: Sequence[Series], starts: Sequence[Array]) -> ModelData:
-    """Scales from the model's free run, or from its observed run if the free one is no better than a constant."""
+def _with_scales(best: Attempt, criterion: Criterion) -> ModelData:
+    """The fitted model, with the scales and the misfit of its own run."""
+    model, records = best.model, best.records
+    if criterion.loss == "huber":
+        engine = Engine(model)
+        outputs = [engine.run(best.values, x0, r.u)[0].y for r, x0 in zip(records, best.starts, strict=True)]
+        records = without_spikes(records, outputs)
+    model = rescaled(model, records, best.starts)
     objective = data_objective(model, records)
-    vector = objective.vector(model.theta(), starts)
-    _, cost, runs = objective.evaluate(vector)
-    if not cost < len(model.outputs) and (gains := observers(model, records, starts, SENSOR_NOISE[0])):
-        _, cost, runs = objective.observed(gains).evaluate(vector)
-    if not np.isfinite(cost):
-        return model
-    return replace(model, scales=Scales.of(records, [run.x for run in runs]))
+    cost = objective.evaluate(best.vector).cost
+    return replace(model, misfit=min(float(np.sqrt(cost / len(model.outputs))), 1.0))
+
+
+def _as_judged(best: Attempt, model: ModelData, criterion: Criterion) -> Objective:
+    """The objective whose residuals the fit made small: with a horizon, those of the filter's predictions."""
+    gains = criterion.horizon and observers(model, best.records, best.starts, SENSOR_NOISE[0])
+    return best.objective.observed(gains) if gains else best.objective
