@@ -8,6 +8,8 @@ from ..arrays import Array
 
 HIGHEST_ORDER = 30
 ROUNDS = 4
+NO_NOISE = 1e-200
+"""Below this sum of squares, the arithmetic would underflow."""
 
 
 class Autoregression(NamedTuple):
@@ -24,7 +26,7 @@ def score_covariance(responses: Array, errors: Array) -> Array:
     weights, innovations = np.zeros_like(responses), np.zeros_like(errors)
     measured = np.isfinite(errors)
     for output, rows in enumerate(measured.T):
-        if errors[rows, output].any():
+        if np.square(errors[rows, output]).sum() > NO_NOISE:
             weights[:, rows, output], innovations[rows, output] = _whitened(
                 responses[:, rows, output], errors[rows, output]
             )

@@ -18,10 +18,10 @@ from .costs import data_objective
 from .criterion import Criterion
 from .delay_scan import fitted_delays
 from .journal import Journal
+from .multistart import DOUBTFUL, with_other_starts
 from .objective import Objective
 from .parameter_advice import parameter_advice
 from .physics_scales import rescaled
-from .restarts import DOUBTFUL, with_restarts
 from .robust import without_spikes
 from .stages import SENSOR_NOISE, observers, ways
 from .standard_errors import uncertainty
@@ -92,7 +92,7 @@ class _Fit:
     journal: Journal
 
     def starting_at(self, prior: Physics, values: Array) -> Attempt:
-        """With and without the warm start, which is cheap with so few parameters. Then from other starts, if in doubt."""
+        """With and without the warm start, which is cheap with so few parameters. If in doubt, from other starts."""
         start = Attempt.at(prior, values, self.records, self.criterion)
         if not len(start.vector):
             return replace(start, cost=start.objective.evaluate(start.vector).cost, stop=StopReason.CONVERGED)
@@ -104,7 +104,7 @@ class _Fit:
             return best
         plausible = all(attempt.as_good_as(best) for attempt in tries) and best.misfit < POOR and best.well_integrated
         if not (plausible and _near_the_guess(best)) or fitted_delays(prior).any():
-            best = with_restarts(best, self.criterion, self.iterations, plausible)
+            best = with_other_starts(best, self.criterion, self.iterations, plausible)
             self.journal.note(best.objective, best.vector)
         return best
 

@@ -41,7 +41,7 @@ def _rough_scales(prior: Physics, values: Array, records: Sequence[Series]) -> S
 
 
 def rescaled(model: ModelData, records: Sequence[Series], starts: Sequence[Array]) -> ModelData:
-    """Scales from the model's free run, or from its observed run if it has a horizon or does no better than a constant."""
+    """Scales from the free run. With a horizon, or if that run is no better than a constant, from an observed one."""
     objective = data_objective(model, records)
     vector = objective.vector(model.theta(), starts)
     _, cost, runs = objective.evaluate(vector)
