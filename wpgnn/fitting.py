@@ -38,7 +38,7 @@ class FitResult:
 
     Attributes:
         model: The trained model.
-        history: Each iteration's stage (`"physics"`, `"observer"` or `"free run"`) and cost.
+        history: Each iteration's stage (`"physics"`, `"observer"`, `"free run"` or `"prediction"`) and cost.
         stop_reason: Why training stopped.
         initial_states: The fitted initial state of each training record, each of shape `(states,)`.
 
@@ -166,7 +166,7 @@ def fit_physics(prior: Prior, data: Any, *, training: Training | None = None, ho
     except KeyboardInterrupt as interrupt:
         interrupt.result = _so_far(journal, data, Baseline(), criterion)  # type: ignore[attr-defined]
         raise
-    for advice in [*fitted.advice, *free_run_advice(fitted, records, criterion)]:
+    for advice in free_run_advice(fitted, records, criterion) or fitted.advice:
         warnings.warn(advice, stacklevel=2)
     model = annotated(fitted.model, records, fitted.starts, penalty_of(Baseline()), criterion)
     return FitResult(Model(model), [("physics", cost) for cost in fitted.costs], fitted.stop, fitted.starts)

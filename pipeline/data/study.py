@@ -1,5 +1,6 @@
 """A plan's physics and records, read and checked, and then prepared for the workers."""
 
+import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -55,7 +56,7 @@ class Study:
         """What may make the sweep worth less than it looks."""
         robust, sweep = problem.criterion.loss == "huber", self.plan.sweep
         doubts = [text for text in dict.fromkeys(self.doubts) if not (robust and "training.loss: huber" in text)]
-        found = [*getattr(self.plan.source, "warnings", ()), *doubts, *problem.advice]
+        found = [*self.plan.source.warnings, *doubts, *problem.advice]
         for split in ("validation", "test"):
             for i, name in enumerate(self.prior.outputs if split in self.records else ()):
                 if all(np.isnan(record.data.scored[:, i]).all() for record in self.records[split]):
@@ -135,8 +136,12 @@ def _record(study: Study, split: str, index: int, given: Any) -> Experiment:
     else:
         name = None
     data = bind(given, study.prior, training=split in ("train", "final"))
+    horizon = study.plan.sweep.horizon
+    if horizon and split in ("validation", "test") and getattr(given, "warmup", None) is None:
+        # Until then, a prediction has seen too few of the record's outputs to know its state.
+        data = replace(data, warmup=max(data.warmup, min(horizon + len(study.prior.states), len(data) // 2)))
     if data.warmup:
-        default = "" if getattr(given, "warmup", None) else " (by default, as a state is hidden; see the key warmup)"
+        default = "" if getattr(given, "warmup", None) else " (by default, to find the state; see the key warmup)"
         notes.append(f"the first {data.warmup:,} outputs are a warm-up and are not scored{default}")
     return Experiment(name or default_name, data, clean)
 
@@ -201,6 +206,10 @@ def _read(study: Study, record: MeasuredRecord, outputs: tuple[str, ...]) -> Any
     root = study.plan.source.folder / Path(study.plan.sweep.data.root).expanduser()
     measured = read_record(record, root=root, inputs=study.prior.inputs, outputs=outputs, dt=study.prior.dt)
     study.doubts += measured.warnings
+    equations = study.prior.written["outputs"]
+    for name, column in record.columns.items():
+        if getattr(column, "unwrap", None) and re.search(r"%|\bmod\(", str(equations.get(name, ""))):
+            study.doubts.append(f"{name} is unwrapped, but its equation wraps it again; take the % or mod out.")
     study.corrected |= measured.corrected
     return measured
 

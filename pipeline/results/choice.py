@@ -17,7 +17,7 @@ from .ledger import Fit
 NEGLIGIBLE = 0.02
 """A difference in score below this share never counts."""
 APART, PAIRED = 1.0, 2.0
-"""The standard errors by which scores must differ: taken each by itself, or compared part by part."""
+"""The standard errors by which scores must differ: taken each by itself, or compared band by band."""
 
 Key = TypeVar("Key")
 
@@ -55,8 +55,8 @@ class Candidate:
         return cls(score, 0.0, profile["parts"], profile["independent"], 0.0)
 
 
-def clearly_better(first: Candidate, second: Candidate) -> bool:
-    """Whether validation can tell that `first` has the lower error."""
+def clearly_better(first: Candidate, second: Candidate, caution: float = 1.0) -> bool:
+    """Whether validation can tell that `first` has the lower error. `caution` scales the margin that it takes."""
     if not first.score < (1 - NEGLIGIBLE) * second.score:
         return False
     if not (first.parts and second.parts and first.score):
@@ -64,13 +64,11 @@ def clearly_better(first: Candidate, second: Candidate) -> bool:
     # One wild seed must not hide behind the variance that it causes, so the worse candidate's counts at most as much.
     seeds = first.seed_variance + min(second.seed_variance, first.seed_variance)
     record = 0.5 / first.independent + 0.5 / second.independent  # the variance of the logarithm of a ratio of RMSEs
-    if math.log(second.score / first.score) > APART * math.sqrt(record + seeds):
+    if math.log(second.score / first.score) > caution * APART * math.sqrt(record + seeds):
         return True
-    # Errors that both share, such as noise, cancel when the same stretches of the record are compared.
-    count = max(min(int(math.sqrt(first.independent * second.independent)), len(first.parts)), 1)
-    gains = np.array([part.sum() for part in np.array_split(np.subtract(second.parts, first.parts), count)])
-    gains /= sum(first.parts) + sum(second.parts)
-    return bool(gains.sum() > PAIRED * math.sqrt(np.square(gains).sum() + seeds))
+    # Errors that both share, such as noise or a drift, cancel band by band. A gain in few bands may be chance.
+    gains = np.subtract(second.parts, first.parts) / (sum(first.parts) + sum(second.parts))
+    return bool(gains.sum() > caution * PAIRED * math.sqrt(np.square(gains).sum() + seeds))
 
 
 def alike(candidates: Mapping[Key, Candidate], physics: Candidate, best: Candidate | None = None) -> list[Key]:

@@ -19,6 +19,8 @@ SEEDS = 3
 MOST_ROUNDS = 6
 WORTH_GROWING = 0.04
 JOINT_MUST_GAIN = 0.25
+CAUTION = 0.7
+"""Less than in the final choice, which can still rein in a model that grew too far, but cannot grow one."""
 
 
 def pilot_label(plan: Plan) -> str:
@@ -98,7 +100,7 @@ class Growth(RoundSearch):
             if not trials:
                 return incumbent
         best = min(map(self.candidate, trials), key=lambda candidate: candidate.score)
-        tied = [trial for trial in trials if not clearly_better(best, self.candidate(trial))]
+        tied = [trial for trial in trials if not clearly_better(best, self.candidate(trial), CAUTION)]
         return min(tied, key=lambda trial: (self._structures.weights(trial.settings), self.candidate(trial).score))
 
     def _pays(self, trial: Trial, incumbent: Trial, held: Candidate, gain: float) -> bool:
@@ -106,7 +108,7 @@ class Growth(RoundSearch):
         own = self.candidate(trial)
         if self._structures.weights(trial.settings) < self._structures.weights(incumbent.settings):
             return own.score < held.score
-        return own.score < (1 - gain) * held.score and clearly_better(own, held)
+        return own.score < (1 - gain) * held.score and clearly_better(own, held, CAUTION)
 
     def _adopt(self, trial: Trial) -> Settings:
         self.structure = {key: trial.settings[key] for key in KEYS}

@@ -10,14 +10,14 @@ from ..spec.space import WHOLE_NUMBERS, Choices, Range, Settings, Space
 
 DECAY = "training.weight_decay"
 _GAMMAS = ("gamma", "gamma_x", "gamma_y")
-MILD_GAMMA, GAMMAS = 0.03, (1e-3, 1e3)
+MILD_GAMMA, GAMMAS = 0.003, (1e-3, 1e3)
 """As multiples of the data's cost: what structures are compared with, and the range that is searched afterwards."""
 MILD_DECAY, DECAYS = 1.0, (1e-2, 1e3)
 """As multiples of the data's cost for each sample. One is a prior belief that weights are about one in size."""
 
 
 def mild(space: Space, cost: float, samples: int) -> Settings:
-    """One point of the space. Penalties are weak, and other settings lie mid-way or take their first choice."""
+    """One point of the space. Penalties are weak, σ is wide, and other settings lie mid-way or take their first choice."""
     settings = dict(space.fixed)
     for name, axis in space.searched.items():
         wanted = MILD_GAMMA * cost if name in _GAMMAS else MILD_DECAY * cost / samples if name == DECAY else None
@@ -28,7 +28,7 @@ def mild(space: Space, cost: float, samples: int) -> Settings:
         elif name in WHOLE_NUMBERS:
             settings[name] = round(axis.at(0.5))
         else:
-            value = _power_of_ten(wanted) if wanted else float(f"{axis.at(0.5):.1g}")
+            value = _power_of_ten(wanted) if wanted else float(f"{axis.at(0.8 if name == 'sigma' else 0.5):.1g}")
             settings[name] = min(max(value, axis.low), axis.high)
     return settings
 

@@ -14,6 +14,7 @@ from wpgnn.engine.engine import Engine
 from wpgnn.inference.initial_state import with_extra_states
 from wpgnn.inference.residuals import independent_samples
 from wpgnn.inference.simulate import Response
+from wpgnn.training.annotation import runs_along_data
 from wpgnn.training.methods import WPGNN
 from wpgnn.training.problem import Problem
 from wpgnn.training.restarts import observer_of
@@ -27,16 +28,27 @@ Probe = Sequence[tuple[Series, Array]]
 
 
 def validation_profile(runs: Sequence[Response]) -> dict[str, Any]:
-    """The squared score in up to `PARTS` consecutive parts, and the number of independent samples that it is worth."""
+    """The squared score by band of frequency, and the number of independent samples that the record is worth.
+
+    However correlated the errors are in time, their parts in different bands are nearly independent.
+    """
     measured = np.concatenate([run.record.scored for run in runs])
     errors = (np.concatenate([run.y for run in runs]) - measured) / runs[0].model.scales.output
     columns = [column[present] for column, present in zip(errors.T, np.isfinite(measured).T, strict=True)]
     columns = [column for column in columns if len(column)]
-    count = min(PARTS, *map(len, columns))
-    parts = np.array([[np.mean(part**2) for part in np.array_split(column, count)] for column in columns])
-    shares = parts.mean(axis=1) / (parts.mean(axis=1).sum() or 1.0)
+    parts = np.array([_band_powers(column) for column in columns])
+    shares = parts.sum(axis=1) / (parts.sum() or 1.0)
     variance = sum(share**2 / independent_samples(column) for share, column in zip(shares, columns, strict=True))
     return {"parts": [_rounded(value) for value in parts.sum(axis=0)], "independent": _rounded(1 / (variance or 1.0))}
+
+
+def _band_powers(errors: Array) -> Array:
+    """They add up to the mean square. The lowest bands hold one cosine each, and the others widen in proportion."""
+    powers = np.abs(np.fft.rfft(np.append(errors, errors[::-1]))[:-1]) ** 2 / (2 * len(errors) ** 2)
+    powers[0] /= 2
+    bands = np.arange(PARTS)
+    starts = np.maximum(bands, np.floor(len(errors) ** (bands / PARTS)) - 1)
+    return np.bincount(np.searchsorted(starts, np.arange(len(errors)), side="right") - 1, powers, PARTS)
 
 
 def probe_of(problem: Problem, recipe: Any) -> Probe:
@@ -46,15 +58,16 @@ def probe_of(problem: Problem, recipe: Any) -> Probe:
         runs = surrogate_records(replace(recipe, seed=recipe.seed + 1), physics, problem.records)
     engine, theta, size = Engine(physics), physics.theta(), physics.scales.std
 
-    def points(record: Series, x0: Array) -> Array:
-        return np.hstack([engine.run(theta, x0, record.u, observer_of(record))[0].x, record.u]) / size
+    def points(record: Series) -> Array:
+        return np.hstack([engine.run(theta, record.x0, record.u, observer_of(record))[0].x, record.u]) / size
 
-    seen = np.concatenate([points(*pair) for pair in zip(problem.records, problem.start.starts, strict=True)])
+    along = runs_along_data(physics, problem.records, problem.start.starts, problem.criterion)
+    seen = np.concatenate([np.hstack([run.x, run.u]) / size for run in along])
     seen = seen[(np.abs(seen) < 1e12).all(axis=1)]
     seen = seen[:: len(seen) // MOST_POINTS + 1]
     if not len(seen):
         return [(run, np.ones(len(run))) for run in runs]
-    return [(run, WPGNN.epsilon * weights(seen, points(run, run.x0), WPGNN.sigma, WPGNN.epsilon)) for run in runs]
+    return [(run, WPGNN.epsilon * weights(seen, points(run), WPGNN.sigma, WPGNN.epsilon)) for run in runs]
 
 
 def departure(model: ModelData, probe: Probe) -> float:

@@ -130,7 +130,7 @@ def fit_and_score(assignment: Assignment, settings: Mapping[str, Any], seed: int
 def responses(model: ModelData, split: str, records: Sequence[Experiment], starts: Sequence[Any]) -> list[Response]:
     """Training records start where the fit put them, and the others where their warm-up says."""
     if model.horizon:
-        return [predict(model, record.data, model.horizon) for record in records]
+        return [predict(model, record.data, model.horizon, with_std=False) for record in records]
     return [
         run_from(model, data, np.array(starts[i]) if split == "train" else estimate_initial_state(model, data, starts))
         for i, (_, data, _) in enumerate(records)

@@ -66,6 +66,17 @@ def minimize(
     return Outcome(vector, costs, cost, StopReason.ITERATION_LIMIT)
 
 
+def promised_gain(problem: LeastSquares, vector: Array) -> float:
+    """The share of the cost that a first step from here would gain if the cost were smooth. At a minimum it is none."""
+    cost, gradient, hessian, _ = problem.linearize(problem.evaluate(vector))
+    scale = _damping_scale(np.zeros_like(vector), hessian.diagonal(), problem.shared_scale)
+    held = (scale == 0) | np.where(gradient > 0, vector <= problem.lower, vector >= problem.upper)
+    damping, step = FIRST_DAMPING * np.where(held, np.inf, scale), np.zeros_like(vector)
+    if cost <= EXACT or not solve_damped(hessian, damping, gradient, aligned_zeros(len(step) + 1, len(step)), step):
+        return 0.0
+    return float((step * (FIRST_DAMPING * scale * step - gradient)).sum()) / cost
+
+
 def _damping_scale(previous: Array, curvature: Array, shared: slice) -> Array:
     """The largest curvature seen so far (Moré), which makes steps independent of each parameter's unit.
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Array
 from ..core.model import ModelData
@@ -18,6 +19,8 @@ from .restarts import observer_of
 from .robust import with_huber_loss
 
 _PLAIN = Criterion()
+LONG_SURROGATE, PENALTY_POINTS = 2000, 1500
+"""On a longer surrogate run, W-PGNN's mean is taken over this many of its samples, as neighbours say the same."""
 
 
 def data_objective(model: ModelData, records: Sequence[Series], criterion: Criterion = _PLAIN) -> Objective:
@@ -49,8 +52,20 @@ def penalised(objective: Objective, penalty: Penalty, surrogate: Sequence[Series
         for record in surrogate
     ]
     signals = model.positions(coverage_signals(penalty, model))
-    coverage = [_CoverageWeighting(penalty, len(objective.data), signals, units)] if on_networks else []
+    coverage = (
+        [_CoverageWeighting(penalty, len(objective.data), signals, units, _penalty_points(samples))]
+        if on_networks
+        else []
+    )
     return replace(objective, penalty=blocks, weightings=[*objective.weightings, *coverage])
+
+
+def _penalty_points(samples: int) -> NDArray[np.intp] | slice:
+    """One from each stretch of the run, at a random place in it, so that no period of the input is missed."""
+    if samples <= LONG_SURROGATE:
+        return slice(None)
+    edges = np.arange(PENALTY_POINTS + 1) * samples // PENALTY_POINTS
+    return np.random.default_rng(0).integers(edges[:-1], edges[1:])
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +76,14 @@ class _CoverageWeighting:
     data_blocks: int
     signals: Sequence[int]
     units: Scales
+    counted: NDArray[np.intp] | slice
 
     def __call__(self, blocks: Sequence[Block], runs: Sequence[Trajectory]) -> list[Block]:
         n = self.data_blocks
         training, surrogate = self._points(blocks[:n], runs[:n]), self._points(blocks[n:], runs[n:])
-        root_w, start, weighted = np.sqrt(coverage_weights(self.penalty, training, surrogate)), 0, list(blocks[:n])
+        w, root_w = coverage_weights(self.penalty, training, surrogate[self.counted]), np.zeros(len(surrogate))
+        root_w[self.counted] = np.sqrt(w * (len(surrogate) / len(w)))
+        start, weighted = 0, list(blocks[:n])
         for block in blocks[n:]:
             own = root_w[start : start + len(block.record)]
             weighted.append(Block(block.record, block.residuals._replace(root_w=own), block.observer))

@@ -22,6 +22,7 @@ from .stages import SENSOR_NOISE, observers
 MOST_SOURCES = 12
 MOST_TARGETS = 4
 MOST_SAMPLES = 20_000
+FAST = 4  # samples
 RIDGE = 1e-6
 SLOWER_MUST_GAIN = 1.25
 """A lag's gain is divided by this for each step toward slower, since slow lags fit chance drifts more easily."""
@@ -52,13 +53,21 @@ def with_lags(start: FittedPhysics, records: Sequence[Series], count: int) -> Mo
         constants.append(constants[-1] * 4)
     chosen = _CHOSEN.setdefault(start, [])
     while len(chosen) < count:
-        signals = [*physics.inputs, *physics.states][:MOST_SOURCES]
-        sources = [*_names(physics, len(chosen))[::-1][:2], *signals]
-        candidates = [lag for tau in constants for source in sources if (lag := Lag(source, tau)) not in chosen]
+        candidates = _candidates(physics, chosen, constants)
         gains = _gains(_extended(physics, [*chosen, *candidates], runs), records, len(candidates))
         handicap = SLOWER_MUST_GAIN ** np.array([constants.index(lag.time_constant) for lag in candidates])
         chosen.append(candidates[int(np.argmax(gains / handicap))])
     return _extended(physics, chosen[:count], runs)
+
+
+def _candidates(physics: ModelData, chosen: Sequence[Lag], constants: Sequence[float]) -> list[Lag]:
+    """A slow lag is never followed by another, since the network can retune it, nor does it start a chain."""
+    names, signals = _names(physics, len(chosen)), [*physics.inputs, *physics.states][:MOST_SOURCES]
+    fast = [name for name, lag in zip(names, chosen, strict=True) if lag.time_constant <= FAST]
+    after_slow = bool(chosen) and chosen[-1].time_constant > FAST
+    chains = [Lag(name, 1.0) for name in fast[::-1][:2]]
+    lags = [Lag(name, tau) for tau in constants if tau <= FAST or not after_slow for name in signals]
+    return [lag for lag in chains + lags if lag not in chosen] or [Lag(names[-1], 1.0)]
 
 
 def _shortened(records: Sequence[Series], starts: Sequence[Array]) -> list[Series]:

@@ -16,6 +16,7 @@ from ..solvers import levenberg_marquardt
 from ..solvers.least_squares import Minimizer, StopReason
 from .annotation import annotated
 from .costs import data_objective, penalised
+from .criterion import Criterion
 from .drift import drift_warning
 from .flat_settings import flatten
 from .journal import Journal
@@ -25,12 +26,14 @@ from .networks import check_size, with_networks
 from .objective import Objective
 from .physics_first import ITERATIONS, fit_physics
 from .problem import Problem
+from .progress import Progress
 from .restarts import restarted_often
 from .settings import Network, Training
 from .stages import ways
 
-_BLOCKED = (StopReason.NO_STEP, StopReason.STALLED, StopReason.DIVERGED)
 MOVED = 0.999
+UNCLAIMED = 0.003
+"""A fit that stops while a step promises this share of its cost has met a run that is not smooth."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +80,7 @@ def train(
     journal.note(objective, first)
     progress = stages(objective, first, training.iterations - len(history), _minimizer(training), journal)
     history += progress.history
-    if objective.penalty and progress.stop in _BLOCKED:
+    if objective.penalty and _is_blocked(objective, progress, criterion):
         objective = cost_with([restarted_often(problem.start.model.without_networks(), r) for r in problem.surrogate])
         vector = first if progress.stop == StopReason.DIVERGED else progress.vector
         progress = stages(objective, vector, training.iterations - len(history), _minimizer(training), journal)
@@ -88,10 +91,16 @@ def train(
 
     starts, theta = objective.initial_states(progress.vector), objective.theta(progress.vector)
     model = model.with_theta(np.append(model.fitted_values, theta) if training.parameters == "held" else theta)
-    model = annotated(model, problem.records, starts, penalty, criterion)
+    model = annotated(replace(model, noise=progress.noise), problem.records, starts, penalty, criterion)
     model.info["settings"] = plain(flatten(method, network, training) | {"scaling": criterion.scaling, "seed": seed})
     model.info["warnings"] = [*start.model.info.get("warnings", ()), *filter(None, [drift_warning(start.model, model)])]
     return Trained(model, history, stop, starts)
+
+
+def _is_blocked(objective: Objective, progress: Progress, criterion: Criterion) -> bool:
+    if progress.stop == StopReason.CONVERGED and not criterion.horizon:
+        return levenberg_marquardt.promised_gain(objective, progress.vector) > UNCLAIMED
+    return progress.stop in (StopReason.NO_STEP, StopReason.STALLED, StopReason.DIVERGED)
 
 
 def _with_parameters_held(model: ModelData) -> ModelData:
