@@ -1,7 +1,7 @@
 """The search for a structure: start simple, and grow only while validation pays for it."""
 
 import statistics
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from typing import Any
 
 from ..results.choice import Candidate, clearly_better
@@ -38,6 +38,7 @@ class Growth(RoundSearch):
         self.cost: float = self._facts["cost_unit"] * self._facts["misfit"] ** 2
         """The data's cost with the structure so far, which sets the strength of the penalties."""
         self.structure: Settings = {}
+        self._declined: dict[str, float] = {}  # moves from the structure so far, and their scores
         own = {key: value for key, value in self._mild().items() if key in KEYS}
         self._structures = Structures(self._facts, own)
         super().__init__(book, min(plan.sweep.seeds, SEEDS), STRUCTURE_FITS)
@@ -48,33 +49,29 @@ class Growth(RoundSearch):
     def rounds(self) -> Iterator[Round]:
         leader = yield from self._contest(None, self._structures.first())
         steps = [self._step(f"The start is {in_words(self._adopt(leader))}", self._physics.score, leader)]
-        declined: list[Settings] = []
         for _ in range(MOST_ROUNDS):
-            declined = [s for s in self._structures.neighbours(self.structure) if s != self.structure]
-            if not (yield from self._try(declined, WORTH_GROWING, steps)):
+            moves = self._structures.neighbours, self._structures.leaps
+            if not ((yield from self._try(moves[0], steps)) or (yield from self._try(moves[1], steps))):
                 break
-            declined = []
-        joint = [structure for structure in self._structures.joint(self.structure) if structure != self.structure]
-        before = self.structure
-        if joint and not (yield from self._try(joint, JOINT_MUST_GAIN, steps)):
-            declined += joint
-        rejected = [
-            {"change": change_in_words(before, s), "score": finite(statistics.fmean(self.scores(self._trial(s))))}
-            for s in (declined if before == self.structure else [])
-        ]
+        yield from self._try(self._structures.joint, steps, JOINT_MUST_GAIN)
         for trial in self._trials.values():
             self.book.settle(trial, "explored", self.scores(trial))
+        declined = [{"change": change, "score": finite(score)} for change, score in self._declined.items()]
         chosen = {"settings": self.structure, "words": in_words(self.structure)}
-        self.book.ledger.put(structure=chosen | {"steps": steps, "declined": rejected})
+        self.book.ledger.put(structure=chosen | {"steps": steps, "declined": declined})
 
     def _try(
-        self, options: Sequence[Settings], gain: float, steps: list[dict[str, Any]]
+        self, moves: Callable[[Settings], list[Settings]], steps: list[dict[str, Any]], gain: float = WORTH_GROWING
     ) -> Generator[Round, None, bool]:
-        """Move to one of the options, if one pays."""
+        """Make one of the moves, if one pays."""
         incumbent, before = self._trial(self.structure), self.structure
-        winner = yield from self._contest(incumbent, options, gain)
+        options = [structure for structure in moves(before) if structure != before]
+        winner = (yield from self._contest(incumbent, options, gain)) if options else incumbent
         if winner is incumbent:
+            for structure in options:
+                self._declined[change_in_words(before, structure)] = self.candidate(self._trial(structure)).score
             return False
+        self._declined.clear()
         change = change_in_words(before, self._adopt(winner))
         steps.append(self._step(change[0].upper() + change[1:], self.candidate(incumbent).score, winner))
         return True

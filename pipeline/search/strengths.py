@@ -17,7 +17,7 @@ MILD_DECAY, DECAYS = 1.0, (1e-2, 1e3)
 
 
 def mild(space: Space, cost: float, samples: int) -> Settings:
-    """One point of the space. Penalties are weak, σ is wide, and other settings lie mid-way or take their first choice."""
+    """One point of the space. Penalties are weak, σ is wide, and the rest lie mid-way or take their first choice."""
     settings = dict(space.fixed)
     for name, axis in space.searched.items():
         wanted = MILD_GAMMA * cost if name in _GAMMAS else MILD_DECAY * cost / samples if name == DECAY else None

@@ -28,6 +28,13 @@ class Structures:
     def neighbours(self, now: Settings) -> list[Settings]:
         return self._allowed([now | change for change in self._steps(now)])
 
+    def leaps(self, now: Settings) -> list[Settings]:
+        """For when no single step pays: some dynamics show only to several states and neurons together."""
+        counts = [now[EXTRA] + more for more in (2, 4) if now[EXTRA] + more <= MOST_EXTRA_STATES]
+        both = self._corrections()[2] | {NEURONS: max(now[NEURONS], 6)}
+        changes = [{EXTRA: count} | change for count, change in zip(counts, (both, {}), strict=False)]
+        return self._allowed([now | change for change in changes]) if changes else []
+
     def joint(self, now: Settings) -> list[Settings]:
         return self._allowed([now | {PARAMETERS: "joint"}]) if self._facts["fitted"] else []
 
@@ -45,7 +52,7 @@ class Structures:
                 yield {EXTRA: now[EXTRA] + more}
         if now[NEURONS] and not now[EXTRA]:
             yield {EXTRA: 2, NEURONS: 0}
-        for size in [size for size in SIZES if size > now[NEURONS]][:1]:
+        for size in [size for size in SIZES if size > now[NEURONS]][: 1 if now[NEURONS] else 2]:
             yield {NEURONS: size}
         for size in [size for size in SIZES if size < now[NEURONS]][-1:]:
             yield {NEURONS: size}

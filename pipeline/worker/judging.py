@@ -48,7 +48,7 @@ def _band_powers(errors: Array) -> Array:
     powers[0] /= 2
     bands = np.arange(PARTS)
     starts = np.maximum(bands, np.floor(len(errors) ** (bands / PARTS)) - 1)
-    return np.bincount(np.searchsorted(starts, np.arange(len(errors)), side="right") - 1, powers, PARTS)
+    return np.bincount(np.searchsorted(starts, np.arange(len(errors)), side="right") - 1, powers, PARTS).astype(float)
 
 
 def probe_of(problem: Problem, recipe: Any) -> Probe:

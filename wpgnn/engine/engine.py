@@ -1,6 +1,8 @@
 """The kernels behind a plain interface. This is where their memory is laid out."""
 
+import copy
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -54,6 +56,13 @@ class Engine:
             moving=np.zeros(drive_width),
         )
         self._normal: Normal | None = None
+
+    @cached_property
+    def pointwise(self) -> "Engine":
+        """For runs that restart at every sample. The physics' step is of no use there, so it is not integrated."""
+        twin = copy.copy(self)
+        twin.layout = self.layout._replace(substeps=0)
+        return twin
 
     def drive(self, theta: Array, u: Array, past: Array | None = None) -> Array:
         """The inputs as kernels take them."""

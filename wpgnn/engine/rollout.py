@@ -82,7 +82,7 @@ def rollout(model: KernelModel, theta: Array, x0: Array, u: Array, observer: Obs
     for k in range(len(u)):
         x, x_next = x_next, x
         if restarts_at(observer, k):
-            for i in range(model.physical):
+            for i in range(observer.restarts.shape[1]):
                 x[i] = observer.restarts[k, i]
         for i in range(model.states):
             run.x[k, i] = at(x, i)

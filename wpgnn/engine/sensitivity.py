@@ -144,7 +144,7 @@ def accumulate(
         for i in range(model.states):
             x[i] = at(run.x, (k, i))
         if restarts_at(observer, k):
-            for i in range(model.physical):
+            for i in range(observer.restarts.shape[1]):
                 for column in range(0, s.shape[1], LANES):
                     store(s, (i, column), splat(0.0))
         if len(residuals.target) or run.g.shape[1]:

@@ -42,7 +42,9 @@ class Block:
 
 
 Weighting = Callable[[Sequence[Block], Sequence[Trajectory]], Sequence[Block]]
-"""Given all blocks and their runs, the same blocks with renewed weights, such as W-PGNN's `w`."""
+"""Given all blocks and their runs, the same blocks with renewed weights, such as those of a robust loss."""
+Sampler = Callable[[Engine, Array, Sequence[Block], Sequence[Trajectory]], tuple[Block, Trajectory]]
+"""Given theta and the data blocks with their runs, a block that stands for one step, as weights do, and its run."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,7 @@ class Objective:
     penalty: Sequence[Block] = ()
     weightings: Sequence[Weighting] = ()
     weight_decay: float = 0.0
+    samplers: Sequence[Sampler] = ()
 
     def observed(self, observers: Sequence[Observer]) -> "Objective":
         """With each data block's run corrected by its measurements."""
@@ -89,11 +92,11 @@ class Objective:
 
     def evaluate(self, vector: Array) -> Point:
         runs = []
-        for block, own in zip(self._blocks, self._own, strict=True):
+        for block, own in zip(self._blocks, self._own, strict=False):
             if (run := block.run(self._engine, self.theta(vector), _start(block.record, vector[own]))) is None:
                 return Point(vector, np.inf)
             runs.append(run)
-        return Point(vector, self._cost(vector, self._weighted(runs), runs), runs)
+        return Point(vector, self._cost(vector, *self._renewed(vector, runs)), runs)
 
     def trial(self, vector: Array, origin: Quadratic) -> Point:
         theta, cost, runs = self.theta(vector), self._decay(vector), []
@@ -103,11 +106,11 @@ class Objective:
             if not cost < origin.cost:
                 return Point(vector, np.inf)
             runs.append(run)
-        return Point(vector, cost, runs)
+        return Point(vector, cost, runs[: len(self._blocks)])
 
     def linearize(self, point: Point, curvature: bool = True) -> Quadratic:
-        vector, runs, size = point.vector, point.work, self._engine.size
-        blocks = self._weighted(runs)
+        vector, size = point.vector, self._engine.size
+        blocks, runs = self._renewed(vector, point.work)
         gradient, hessian = np.zeros(len(vector)), np.zeros((len(vector), len(vector)))
         for block, run, own in zip(blocks, runs, self._own, strict=True):
             g, h = block.normal_equations(self._engine, self.theta(vector), run, curvature)
@@ -132,7 +135,8 @@ class Objective:
     @cached_property
     def _own(self) -> list[slice]:
         """Where each block's initial states lie in the vector."""
-        ends = self._engine.size + np.cumsum([0, *(len(block.record.estimated) for block in self._blocks)])
+        counts = [len(block.record.estimated) for block in self._blocks] + [0] * len(self.samplers)
+        ends = self._engine.size + np.cumsum([0, *counts])
         return [slice(int(start), int(stop)) for start, stop in pairwise(ends)]
 
     @cached_property
@@ -144,11 +148,13 @@ class Objective:
         of_theta = np.array(parameters + weights).reshape(-1, 2).T
         return np.hstack([of_theta, *(block.record.limits() for block in self.data)])
 
-    def _weighted(self, runs: Sequence[Trajectory]) -> Sequence[Block]:
-        blocks = self._blocks
+    def _renewed(self, vector: Array, runs: Sequence[Trajectory]) -> tuple[list[Block], list[Trajectory]]:
+        """All blocks with this point's own weights, and their runs."""
+        blocks, theta, count = self._blocks, self.theta(vector), len(self.data)
         for weighting in self.weightings:
             blocks = weighting(blocks, runs)
-        return blocks
+        sampled = [sampler(self._engine, theta, self.data, runs[:count]) for sampler in self.samplers]
+        return [*blocks, *(block for block, _ in sampled)], [*runs, *(run for _, run in sampled)]
 
     def _cost(self, vector: Array, blocks: Sequence[Block], runs: Sequence[Trajectory]) -> float:
         return sum((block.cost(run) for block, run in zip(blocks, runs, strict=True)), self._decay(vector))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..engine.rollout import OVERFLOW, Observer, Trajectory
 from ..inference.predict import repeated
 from ..inference.simulate import squared_errors
 from .noise_levels import WINDOW
-from .objective import Block, Objective
+from .objective import Block, Objective, Sampler
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,13 +88,23 @@ def with_lighter_penalty(objective: Objective, share: float) -> Objective:
     A fault of the model shows less in a prediction than in a free run. The penalty must shrink alike if γ is to keep
     its meaning. Imitating the prior over short runs has shrunk by itself.
     """
-    root, blocks = np.sqrt(share), []
-    for block in objective.penalty:
+    root = np.sqrt(share)
+
+    def lighter(block: Block) -> Block:
         old, short = block.residuals, block.record.restarts is not None
-        gains = {
-            "y_gain": old.y_gain * (1 if short else root),
-            "f_gain": old.f_gain * root,
-            "g_gain": old.g_gain * root,
-        }
-        blocks.append(replace(block, residuals=old._replace(**gains)))
-    return replace(objective, penalty=blocks, weight_decay=share * objective.weight_decay)
+        y_gain = old.y_gain * (1 if short else root)
+        return replace(block, residuals=old._replace(y_gain=y_gain, f_gain=old.f_gain * root, g_gain=old.g_gain * root))
+
+    def lighter_sampler(sampler: Sampler) -> Sampler:
+        def sample(*arguments: Any) -> tuple[Block, Trajectory]:
+            block, run = sampler(*arguments)
+            return lighter(block), run
+
+        return sample
+
+    return replace(
+        objective,
+        penalty=[lighter(block) for block in objective.penalty],
+        samplers=[lighter_sampler(sampler) for sampler in objective.samplers],
+        weight_decay=share * objective.weight_decay,
+    )

@@ -93,7 +93,7 @@ class Training:
 
 def check_number(settings: Any, name: str, positive: bool = False) -> None:
     value = getattr(settings, name)
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= value <= sys.float_info.max:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value < 0 or not value <= sys.float_info.max:
         raise InputError(f"expected a number, {'above zero' if positive else 'zero or more'}; found {value!r}", (name,))
     if positive and value == 0:
         raise InputError("must be above zero", (name,))
