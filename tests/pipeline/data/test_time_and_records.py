@@ -58,6 +58,7 @@ def test_even_time_passes(write, read, t, dt, keys):
         ([0, 1.1, 2.2, 3.3], {}, "advances by 1.1"),
         ([0, 2, 1, 3], {"resample": True}, "line 4.*goes back"),
         ([0, 1, "", 3], {}, "line 4.*time is missing"),
+        ([1e9, 2e9, 3e9, 4e9], {"time_unit": 1e300, "resample": True}, "time_unit.*past"),
         ([0, 1, 2, 1e12], {"resample": True}, "GB; the limit"),
         ([f"01/0{k + 2}/2024 10:00:00" for k in range(4)], {}, "line 2.*ambiguous.*date_order: dmy"),
         ([f"2024-02-30 10:00:0{k}" for k in range(4)], {}, "not a date"),
