@@ -19,7 +19,7 @@ from .datasets import Dataset, datasets
 
 KEY, CONTENT = "wpgnn.key", "wpgnn.content"
 PARENT = "mlflow.parentRunId"
-_STATUS = {"running": "RUNNING", "complete": "FINISHED"}  # MLflow's word for any other state is KILLED.
+_STATUS = {"running": "RUNNING", "pruned": "KILLED", "stopped": "KILLED"}  # MLflow's words; the rest are FINISHED
 
 
 @dataclass
@@ -71,7 +71,7 @@ def trial_run(trial: Trial, fits: Sequence[Fit], state: str, records: Sequence[D
         _trial_name(trial),
         min(map(_start, fits), default=now),
         max((_milliseconds(fit.finished) for fit in fits), default=now),
-        _STATUS.get(state, "KILLED"),
+        _STATUS.get(state, "FINISHED"),
         tags,
         _trial_params(trial),
         _metrics(metrics),
@@ -111,7 +111,14 @@ def summary_run(standings: Standings) -> Run:
     artifacts = {path.relative_to(folder).as_posix(): path.read_bytes() for path in files if path.exists()}
     artifacts |= {"table.md": text.encode(), "sweep.yaml": standings.plan["text"].encode()}
     artifacts["versions.txt"] = "".join(f"{name} {v}\n" for name, v in standings.plan["versions"].items()).encode()
-    metrics = {f"physics/rmse_{split}": value for split, value in summary["prior"]["rmse"].items() if "/" not in split}
+    yardsticks = {standings.physics_label: summary["prior"]}
+    yardsticks |= {standings.built_in(name): summary[name] for name in ("linear", "hold") if summary.get(name)}
+    metrics = {
+        f"{name}/rmse_{split}": value
+        for name, yardstick in yardsticks.items()
+        for split, value in yardstick["rmse"].items()
+        if "/" not in split
+    }
     for label, method in summary["methods"].items():
         for split, values in method.get("final", method)["rmse"].items():
             metrics |= {f"{label}/rmse_{split}_{s}": values[s] for s in ("mean", "std") if "/" not in split}
@@ -120,7 +127,7 @@ def summary_run(standings: Standings) -> Run:
     tags = {"wpgnn.kind": "summary", view.LISTED: "true", "mlflow.note.content": text[:5000]}
     return Run(
         summary_key(parts),
-        digest(summary, list(artifacts), list(tags), standings.plan["text"]),
+        digest(summary, [*artifacts, *tags, *metrics], standings.plan["text"]),
         "summary",
         finished,
         finished,

@@ -87,6 +87,8 @@ def test_the_view_ranks_the_trials_by_validation_error(done):
     assert list(runs) == [*(f"{t.label} {t.trial}" for t in trials.itertuples()), "summary"]
     inputs = runs["pgnn 0"].inputs.dataset_inputs
     assert sorted(given.tags[0].value for given in inputs) == ["test", "training", "validation"]
+    for name, key in (("physics", "prior"), ("linear", "linear")):
+        assert runs["summary"].data.metrics[f"{name}/rmse_test"] == done.summary[key]["rmse"]["test"]
 
 
 @pytest.mark.parametrize("through_the_client", [False, True])
@@ -108,6 +110,7 @@ def test_a_trial_ranks_only_while_it_can_be_chosen(folder, through_the_client):
         assert shown(True, state="pending", scores=[]) == (0, "RUNNING", "running")
         assert shown(False) == (4, "KILLED", "stopped")
         assert shown(True, state="pruned", scores=[0.0]) == (4, "KILLED", "pruned")
+        assert shown(True, state="explored") == (4, "FINISHED", "explored")
         assert shown(True, state="complete", scores=scores) == (0, "FINISHED", "complete")
         assert not shown(True, active=False)
         withdrawn = next(run for run in mlflow_runs(out, "small")[1] if run.info.run_name == name)
