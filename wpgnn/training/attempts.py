@@ -41,11 +41,9 @@ class Attempt:
     @classmethod
     def at(cls, prior: Physics, values: Array, records: Sequence[Series], criterion: Criterion) -> "Attempt":
         """Before any iteration, with the guessed initial states."""
-        model = first_model(
-            prior, values, without_spikes(records) if criterion.loss == "huber" else records, criterion.horizon
-        )
-        objective = data_objective(model, records, criterion)
-        return cls(objective, objective.vector(values, [record.x0 for record in records]), np.inf)
+        sound = without_spikes(records) if criterion.loss == "huber" else records
+        objective = data_objective(first_model(prior, values, sound, criterion.horizon), records, criterion)
+        return cls(objective, objective.vector(values, [record.x0 for record in sound]), np.inf)
 
     def continued(self, way: Way, minimize: Minimizer, iterations: int, journal: Journal | None = None) -> "Attempt":
         """`iterations` caps the whole history, with what went before."""
@@ -53,7 +51,9 @@ class Attempt:
             self.objective, self.vector, max(iterations - len(self.costs), 0), minimize, journal or Journal()
         )
         costs = [*self.costs, *(cost for _, cost in progress.history)]
-        return Attempt(self.objective, progress.vector, progress.cost, costs, progress.stop)
+        # Where earlier steps led to a minimum on a kink, a last stage finds no step.
+        stop = StopReason.CONVERGED if progress.stop == StopReason.NO_STEP and len(costs) > 1 else progress.stop
+        return Attempt(self.objective, progress.vector, progress.cost, costs, stop)
 
     def moved(self, values: Array) -> "Attempt":
         """A fresh start at other values of the parameters."""

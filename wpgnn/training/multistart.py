@@ -53,8 +53,8 @@ def with_other_starts(own: Attempt, criterion: Criterion, iterations: int, plaus
     if not (plausible or costly or _sound(leader)):
         leader = screen.best([leader, *screen.more_finalists(count)])
 
-    starts = [*leader.starts, *(record.x0 for record in records[len(leader.starts) :])]
     whole = Attempt.at(prior, leader.values, records, criterion)
+    starts = [*leader.starts, *whole.starts[len(leader.starts) :]]
     whole = replace(whole, vector=whole.objective.vector(leader.values, starts))
     if leader is incumbent and plausible and own.as_good_as(whole.continued(plain, minimize, 0)):
         return own

@@ -15,6 +15,8 @@ THRESHOLD = 1.345
 MEDIAN_TO_STD = 1.4826
 SMALLEST_THRESHOLD = 1e-5
 """As a share of the output's size. Without it, a model that is exact in most samples would ignore the rest."""
+CAP = 10
+"""In thresholds."""
 FAR = 3
 """A spike lies this many times the span of the bulk of the measurements outside that bulk."""
 
@@ -33,7 +35,11 @@ def thresholds(errors: Array, output_size: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class _HuberWeighting:
-    """Weighs the square of an error beyond the threshold by `threshold / |error|`."""
+    """Weighs the square of an error beyond the threshold by `threshold / |error|`.
+
+    The target of a huge error is first moved toward the model. That leaves the gradient, and so the minimum, as it is.
+    Otherwise a few spikes would make up most of the cost, and the optimiser would take its progress for none.
+    """
 
     data_blocks: int
     output_size: Array
@@ -43,8 +49,10 @@ class _HuberWeighting:
         errors = [run.y - block.residuals.target for block, run in zip(blocks[:n], runs[:n], strict=True)]
         limit, weighted = thresholds(np.concatenate(errors), self.output_size), []
         for block, error in zip(blocks, errors, strict=False):
-            y_gain = block.residuals.y_gain * np.sqrt(limit / np.fmax(np.abs(error), limit))
-            weighted.append(replace(block, residuals=block.residuals._replace(y_gain=y_gain)))
+            capped = np.clip(error, -CAP * limit, CAP * limit)
+            target = block.residuals.target + (error - capped)
+            y_gain = block.residuals.y_gain * np.sqrt(limit / np.fmax(np.abs(capped), limit))
+            weighted.append(replace(block, residuals=block.residuals._replace(target=target, y_gain=y_gain)))
         return [*weighted, *blocks[n:]]
 
 
@@ -59,5 +67,18 @@ def without_spikes(records: Sequence[Series], outputs: Sequence[Array] | None = 
         spikes = (record.y < low - reach) | (record.y > high + reach)
         if outputs is not None:
             spikes &= ~(np.abs(record.y - outputs[number]) < 0.5 * np.abs(record.y - middle))
-        cleaned.append(replace(record, y=np.where(spikes, np.nan, record.y)))
+        y = np.where(spikes, np.nan, record.y)
+        cleaned.append(replace(record, y=y, x0=_guessed_again(record, y)))
     return cleaned
+
+
+def _guessed_again(record: Series, y: Array) -> Array:
+    """An initial state that was guessed from a spike is guessed from the first sound measurement."""
+    x0 = record.x0.copy()
+    for before, after in zip(record.y.T, y.T, strict=True):
+        if np.isfinite(after).any():
+            spike, sound = before[np.isfinite(before).argmax()], after[np.isfinite(after).argmax()]
+            for state, (lower, upper) in zip(record.estimated, record.limits().T, strict=True):
+                if record.x0[state] == spike:
+                    x0[state] = np.clip(sound, lower, upper)
+    return x0
