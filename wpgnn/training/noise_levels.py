@@ -12,6 +12,7 @@ from ..core.records import Series
 from ..engine.branches import Branching
 from ..engine.filtering import KalmanFilter, Stretch
 from ..inference.predict import LEAST_NOISE, start_covariance
+from .optimism import absorbed_errors
 
 WINDOW = 1000
 WINDOWS = 2
@@ -26,6 +27,11 @@ SETTLED = 1e-4
 CAUTION = 0.25
 """How much log-likelihood is given up to make a level e times larger. So a level that the data hardly show stays as
 large as they allow, and the filter never stops listening to the sensors."""
+OPTIMISM = 0.85
+"""More is given up for the disturbances, this much for each error that the fit has absorbed. It takes some for
+dynamics, so its own errors show too few. This is the correction of restricted maximum likelihood, made roughly."""
+AMPLE = 0.1
+"""A level of disturbance that needs no such correction."""
 NUDGE = 0.02
 MOST_CHANGE = 30.0
 
@@ -70,11 +76,15 @@ def estimate_noise(
     With a horizon above one, the errors that far ahead count beside the innovations. For a correct model that changes
     nothing. For any other it keeps the filter from serving the next sample alone.
     """
-    likelihood = _Likelihood(kalman, excerpts(kalman, records, starts, max(WINDOW, 10 * horizon)), horizon)
-    guesses = (likelihood.at(likelihood.levels(noise)) for noise in (guess, attentive_noise(kalman.model)) if noise)
-    here = next((point for point in guesses if np.isfinite(point.cost)), None)
-    if here is None:
+    stretches = excerpts(kalman, records, starts, max(WINDOW, 10 * horizon))
+    guesses = (noise for noise in (guess, attentive_noise(kalman.model)) if noise)
+    guess = next((noise for noise in guesses if all(kalman.run(part, noise).finite for part in stretches)), None)
+    if guess is None or not stretches:
         return None
+    used = sum(len(stretch.y) for stretch in stretches) / sum(map(len, records))
+    likelihood = _Likelihood(kalman, stretches, horizon, used * absorbed_errors(kalman, stretches, guess, horizon))
+    if not np.isfinite((here := likelihood.at(likelihood.levels(guess))).cost):
+        return guess
     for _ in range(ITERATIONS):
         change, gain = likelihood.scoring_step(here)
         if gain < max(SETTLED * len(here.errors), CAUTION):
@@ -97,7 +107,7 @@ class _Point(NamedTuple):
 class _Likelihood:
     """Of the levels: variances as shares of the squared typical step of a state, or size of an output."""
 
-    def __init__(self, kalman: KalmanFilter, stretches: Sequence[Stretch], horizon: int) -> None:
+    def __init__(self, kalman: KalmanFilter, stretches: Sequence[Stretch], horizon: int, absorbed: float) -> None:
         model = kalman.model
         self.kalman, self.stretches, self.horizon = kalman, stretches, horizon
         self.start, self.states = start_covariance(model), len(model.states)
@@ -107,6 +117,8 @@ class _Likelihood:
             own = len(model.physics.states)
             groups = np.minimum(groups, own) if own < MOST_LEVELS else (groups >= own).astype(int)
         self.groups = np.append(groups, groups[-1] + 1 + np.arange(len(model.outputs)))
+        of_states = np.arange(self.groups[-1] + 1) <= groups[-1]
+        self.optimism = OPTIMISM * absorbed * of_states / of_states.sum()
 
     def noise(self, levels: Array) -> Noise:
         variances = levels[self.groups] * self.units
@@ -130,7 +142,7 @@ class _Likelihood:
             squares = errors**2 / variances
             weights = self._weights(squares)
             misfit = np.sum(np.log(variances) + weights * squares * (1 - np.log(weights))) / 2
-        cost = float(misfit + CAUTION * np.sum(levels - np.log(levels)))
+        cost = float(misfit + np.sum(CAUTION * (levels - np.log(levels)) + self.optimism * np.log1p(AMPLE / levels)))
         return _Point(levels, errors, variances, cost if np.isfinite(cost) else np.inf)
 
     def scoring_step(self, here: _Point) -> tuple[Array, float]:
@@ -143,13 +155,11 @@ class _Likelihood:
         by_variance = np.array([point.variances / here.variances - 1 for point in nudged]) / NUDGE
         z = here.errors / std
         weights = self._weights(z**2)
-        gradient = (by_variance * (1 - weights * z**2) / 2 + by_error * weights * z).sum(axis=1) + CAUTION * (
-            levels - 1
-        )
-        information = np.einsum("ik,jk", by_variance, by_variance) / 2 + np.einsum(
-            "ik,jk", by_error * weights, by_error
-        )
-        information += CAUTION * np.eye(len(levels))
+        lift = CAUTION + self.optimism * AMPLE / (AMPLE + levels)
+        gradient = (by_variance * (1 - weights * z**2) / 2 + by_error * weights * z).sum(axis=1)
+        gradient += CAUTION * levels - lift
+        information = np.einsum("ik,jk", by_variance, by_variance) / 2 + np.diag(lift)
+        information += np.einsum("ik,jk", by_error * weights, by_error)
         lowest = np.maximum(1 / MOST_CHANGE, LEAST_NOISE**2 / levels) - 1
         change = _bounded_step(information, gradient, lowest)
         return change, float(-change @ (gradient + information @ change / 2))
