@@ -5,6 +5,7 @@ name: my-plant
 prior:
   time: continuous              # dynamics give derivatives; with discrete, they give the next state
   dt: 1                         # the time between samples
+  substeps: auto                # the fewest Runge-Kutta steps a sample that integrate the fitted model well
   states: [T]
   inputs: [power]
   parameters:
@@ -29,7 +30,12 @@ data:
 # The inputs over which the model should fall back to the physics. Default: a widened training range.
 # regularization: {range: {power: [0, 100]}}
 
-# network: {neurons: 10, activation: rbf}
+# The search finds the extra states, what to correct, and the network's size. Whatever you set stays fixed.
+search: {structure: auto}
+# network: {extra_states: 0, states: [T]}
+
+# For a plant that is unstable or was logged in closed loop: train and score for this many samples ahead.
+# horizon: 10
 
 # Default: all three methods, with wide search spaces.
 # methods:
@@ -38,5 +44,4 @@ data:
 #     gamma_x: {low: 1e-6, high: 1, log: true}
 #     sigma: {choices: [0.1, 0.3, 1]}
 
-# search: {sampler: tpe, trials: 20}
 # seeds: 5

@@ -16,6 +16,7 @@ from wpgnn.inference.simulate import Response
 from ..data.snapshot import unpack
 from ..results.ledger import Trial
 from ..results.standings import Standings
+from ..worker.yardsticks import linear_runs
 from ..worker.scoring import Experiment, responses
 
 MOST_SEEDS = 10
@@ -42,6 +43,7 @@ class Evidence:
         self.standings, self.snapshot = standings, unpack(standings.ledger.get("study"), standings.physics)
         self.physics = self.snapshot.stages["search"].physics
         self.records = self.snapshot.stages["search"].splits
+        self.linear = self.snapshot.stages["search"].linear
         self.labels = list(standings.summary["methods"])
         self.best_label: str | None = standings.summary["best"] and standings.summary["best"]["label"]
         chosen = [trial for label in self.labels if (trial := standings.chosen(label))]
@@ -63,6 +65,10 @@ class Evidence:
     def physics_runs(self, split: str) -> list[Response]:
         stage = self.snapshot.stages[self.stage_of(split)]
         return responses(stage.physics, split, self.records[split], stage.starts)
+
+    def linear_runs(self, split: str) -> list[Response] | None:
+        linear = self.snapshot.stages[self.stage_of(split)].linear
+        return linear_runs(linear, {split: self.records[split]})[split] if linear else None
 
     @cached_property
     def best_runs(self) -> dict[str, list[Response]]:

@@ -7,15 +7,20 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from wpgnn.core.model import ModelData
 from wpgnn.files import write_whole
-from wpgnn.inference.simulate import run_from
+from wpgnn.inference.simulate import Response
+from wpgnn.engine.engine import Engine
+from wpgnn.inference.initial_state import with_extra_states
+from wpgnn.training.restarts import observer_of
 
-from ..results.comparison import comparison, number, settings_text
+from ..results.comparison import comparison, number, settings_text, yardsticks
 from ..results.standings import Standings
 from ..results.verdict import structure_in_words, verdict
 from . import canvas, search_figures, time_figures
 from .correction_figure import MOST_PANELS, correction
 from .evidence import MOST_SEEDS, Evidence
+from .horizon_figure import horizon_figure
 from .residual_figure import residuals
 
 COVERED = 0.5
@@ -32,6 +37,7 @@ def write_report(standings: Standings) -> None:
         "coverage": lambda: time_figures.coverage(evidence),
         "correction": lambda: correction(evidence),
         "residuals": lambda: residuals(evidence),
+        "horizon": lambda: horizon_figure(evidence),
         "seeds": lambda: search_figures.seeds(standings),
         "settings": lambda: search_figures.settings(standings),
         "history": lambda: search_figures.history(standings),
@@ -53,6 +59,7 @@ def write_report(standings: Standings) -> None:
             structure=structure_in_words(standings),
             table=comparison(standings, medians=True),
             chosen={label: settings_text(standings, evidence.trials["search", label]) for label in evidence.labels},
+            yardsticks=list(yardsticks(standings)),
             by_output=_by_output(evidence),
             parameters=_parameters(evidence),
             coverage=_coverage(evidence),
@@ -75,8 +82,10 @@ def _by_output(evidence: Evidence) -> list[list[str]]:
     for name in summary["prior"]["rmse"]:
         if "/" in name and not name.startswith("train/"):
             last = evidence.stage_of(name.partition("/")[0]) == "final"
-            physics, *methods = (x["final"] if last else x for x in (summary["prior"], *summary["methods"].values()))
-            rows.append([name, number(physics["rmse"][name]), *(number(m["rmse"][name]["mean"]) for m in methods)])
+            others = (row.get("final", row) if last else row for row in yardsticks(evidence.standings).values())
+            methods = (method["final"] if last else method for method in summary["methods"].values())
+            cells = [row["rmse"][name] for row in others] + [method["rmse"][name]["mean"] for method in methods]
+            rows.append([name, *map(number, cells)])
     return rows if len(rows) >= len(evidence.records) else []
 
 
@@ -94,8 +103,13 @@ def _parameters(evidence: Evidence) -> list[list[str]]:
         bounds, value = physics.physics.parameters[name], physics.parameters[name]
         cells = [_mean_and_std([values[name] for values in seeds]) for seeds in fitted]
         edge = " (at a bound)" if value in (bounds.min, bounds.max) else ""
-        rows.append([name, f"{bounds.value:.4g}", f"{value:.4g}{edge}", *cells])
+        rows.append([name, f"{bounds.value:.4g}", f"{value:.4g}{edge}", _standard_error(physics, name), *cells])
     return rows
+
+
+def _standard_error(physics: ModelData, name: str) -> str:
+    error = physics.parameter_std.get(name)
+    return "–" if error is None else f"{error:.2g}" if np.isfinite(error) else "not determined"
 
 
 def _mean_and_std(values: list[float]) -> str:
@@ -124,6 +138,8 @@ def _departure(evidence: Evidence) -> float | None:
     fitted = evidence.fitted(evidence.last_stage, evidence.best_label) if evidence.best_label else []
     squares = []
     for data in evidence.snapshot.stages[evidence.last_stage].surrogate if fitted else ():
-        run = run_from(fitted[0].model, data, data.x0)
+        model = fitted[0].model
+        states = Engine(model).run(model.theta(), with_extra_states(model, data).x0, data.u, observer_of(data))[0]
+        run = Response(model, data, states.x, states.y)
         squares.extend((((run.y - data.y) / evidence.physics.scales.output) ** 2).mean(axis=1)[run.coverage < COVERED])
     return float(np.nan_to_num(np.sqrt(np.mean(squares)), nan=np.inf, posinf=np.inf)) if squares else None

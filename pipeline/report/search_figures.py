@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..results.ledger import Trial
 from ..results.standings import SPLITS, Standings
 from . import canvas
 
@@ -38,6 +39,10 @@ def seeds(standings: Standings) -> Figure | None:
             shown += finite
         if physics is not None:
             entries["physics alone"] = ax.axvline(physics, color=canvas.PHYSICS, linestyle="--")
+        linear = summary.get("linear", {})
+        if (value := (linear.get("final", {}) if last else linear).get("rmse", {}).get(split)) is not None:
+            entries[standings.built_in("linear")] = ax.axvline(value, color=canvas.PHYSICS, linestyle=":")
+            shown.append(value)
         ax.set(yticks=[], ylim=(len(labels) - 0.5, -0.5), xlabel="RMSE")
         ax.margins(x=0.06)
         ax.locator_params(axis="x", nbins=4)
@@ -58,7 +63,7 @@ def settings(standings: Standings) -> Figure | None:
     for ax in axes.flat[len(names) :]:
         ax.set_visible(False)
     for ax, name in zip(axes.flat, names, strict=False):
-        groups = {label: standings.searched(label) for label in labels if name in standings.spaces[label].searched}
+        groups = {label: _tuned(standings, label) for label in labels if name in standings.spaces[label].searched}
         values = [trial.settings[name] for trials in groups.values() for trial in trials]
         numeric = all(isinstance(value, int | float) for value in values)
         for label, trials in groups.items():
@@ -89,6 +94,11 @@ def history(standings: Standings) -> Figure | None:
     ax.set_xlabel("trial")
     canvas.legend(figure, entries)
     return figure
+
+
+def _tuned(standings: Standings, label: str) -> list[Trial]:
+    """Without the trials that compared structures, whose scores say nothing about these settings."""
+    return [trial for trial in standings.searched(label) if trial.state != "explored"]
 
 
 def _scores(ax: Any, x: Sequence[Any], scores: Sequence[float], colour: str) -> Any:

@@ -44,7 +44,7 @@ def signals(
 def trajectories(evidence: Evidence) -> Figure:
     """Each method's median over seeds, in a band from the lowest seed to the highest."""
     physics, names = evidence.physics, evidence.physics.outputs[:MOST_SIGNALS]
-    splits = list(reversed(evidence.records))
+    splits, linear_name = list(reversed(evidence.records)), evidence.standings.built_in("linear")
     figure, axes = canvas.panels(len(splits) * len(names), 2, 1.9, width_ratios=[3, 2])
     entries = {}
     for rows, split in zip(axes.reshape(len(splits), len(names), 2), splits, strict=True):
@@ -56,6 +56,7 @@ def trajectories(evidence: Evidence) -> Figure:
 
         t, measured = _time(records, physics.dt)[shown], np.concatenate([record.y for record in records])[shown]
         scored, alone = scored_outputs(evidence.records[split])[shown], joined(evidence.physics_runs(split))
+        linear = joined(linear_runs) if (linear_runs := evidence.linear_runs(split)) else None
         seeds = {label: evidence.fitted(evidence.stage_of(split), label) for label in evidence.labels}
         runs = {
             label: np.array([joined(evidence.runs(split, f)) for f in fits]) for label, fits in seeds.items() if fits
@@ -64,6 +65,9 @@ def trajectories(evidence: Evidence) -> Figure:
             (entries["measured"],) = signal.plot(t, measured[:, i], ".-", color=MEASURED, linewidth=3, markersize=2)
             (entries["physics alone"],) = signal.plot(t, alone[:, i], "--", color=PHYSICS, linewidth=0.9)
             error.plot(t, alone[:, i] - scored[:, i], "--", color=PHYSICS, linewidth=0.9)
+            if linear is not None:
+                (entries[linear_name],) = signal.plot(t, linear[:, i], ":", color=PHYSICS, linewidth=0.9)
+                error.plot(t, linear[:, i] - scored[:, i], ":", color=PHYSICS, linewidth=0.9)
             for label, y in runs.items():
                 low, middle, high = np.quantile(np.nan_to_num(y[..., i], nan=1e100), [0, 0.5, 1], axis=0)
                 colour = canvas.colour(label, evidence.labels)

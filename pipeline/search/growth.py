@@ -19,6 +19,8 @@ SEEDS = 3
 MOST_ROUNDS = 6
 WORTH_GROWING = 0.04
 JOINT_MUST_GAIN = 0.25
+CONVINCING = 0.3
+"""A gain of this share pays even on a record that is too short to be sure of it."""
 CAUTION = 0.7
 """Less than in the final choice, which can still rein in a model that grew too far, but cannot grow one."""
 
@@ -105,7 +107,8 @@ class Growth(RoundSearch):
         own = self.candidate(trial)
         if self._structures.weights(trial.settings) < self._structures.weights(incumbent.settings):
             return own.score < held.score
-        return own.score < (1 - gain) * held.score and clearly_better(own, held, CAUTION)
+        convincing = own.score < (1 - CONVINCING) * held.score or clearly_better(own, held, CAUTION)
+        return own.score < (1 - gain) * held.score and convincing
 
     def _adopt(self, trial: Trial) -> Settings:
         self.structure = {key: trial.settings[key] for key in KEYS}

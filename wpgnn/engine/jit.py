@@ -1,50 +1,29 @@
 """How kernels are compiled, and where the result is kept: once for each machine and version of the kernels."""
 
+import contextlib
 import functools
+import gc
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from filelock import FileLock
-from numba.core import compiler, compiler_machinery, lowering, typed_passes
+from llvmlite import binding, ir
+from numba.core import codegen, compiler, compiler_machinery, lowering, typed_passes
 from platformdirs import user_cache_path
+
+from ..errors import WpgnnError
+from .compiler import KernelCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-class _CompactLower(lowering.Lower):
-    """Keeps LLVM from unrolling and vectorising loops that run two or three times.
-
-    The kernels are vectorised by hand, so this makes them faster, and they compile in a third of the time.
-    """
-
-    def pre_lower(self) -> None:
-        super().pre_lower()
-        self.function.attributes.add("optsize")
-
-
-@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
-class _CompactLowering(typed_passes.NativeLowering):
-    _name = "wpgnn_compact_lowering"
-    lowering_class = _CompactLower
-
-
-class _Compiler(compiler.CompilerBase):
-    def define_pipelines(self) -> list[Any]:
-        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        pipeline.passes = [
-            (_CompactLowering if step is typed_passes.NativeLowering else step, text) for step, text in pipeline.passes
-        ]
-        pipeline.finalize()
-        return [pipeline]
-
-
 # Kernels allocate nothing, so they need no reference counting. Division by zero gives infinity, as in NumPy.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": _Compiler}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": KernelCompiler}
 
 
 @functools.cache
@@ -66,6 +45,24 @@ def piece(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+@contextlib.contextmanager
+def _compiling(name: str) -> Iterator[None]:
+    """The compiler makes millions of objects, and collecting garbage among them would take a sixth of its time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        with FileLock(cache_folder() / f"{name}.lock"):
+            yield
+    except OSError as error:
+        raise WpgnnError(
+            f"the compiled kernels cannot be kept in {cache_folder()} ({error.strerror}). "
+            "Free some space there, or set WPGNN_CACHE to another folder"
+        ) from None
+    finally:
+        if collecting:
+            gc.enable()
+
+
 def kernel(function: F) -> F:
     """A function that Python calls. Of several processes that start together, one compiles it and the rest load it."""
     previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
@@ -76,10 +73,9 @@ def kernel(function: F) -> F:
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
-        if compiled.overloads:
-            return compiled(*args)
-        with FileLock(cache_folder() / f"{function.__name__}.lock"):
-            compiled.compile(tuple(map(numba.typeof, args)))
+        if not compiled.overloads:
+            with _compiling(function.__name__):
+                compiled.compile(tuple(map(numba.typeof, args)))
         return compiled(*args)
 
     return cast(F, call)

@@ -66,7 +66,9 @@ class NetworkPenalty:
         self, engine: Engine, theta: Array, data: Sequence[Block], runs: Sequence[Trajectory]
     ) -> tuple[Block, Trajectory]:
         parts = [self._run(engine, theta, index) for index in range(len(self._surrogate))]
-        run = Trajectory(*(np.concatenate(values)[self._counted] for values in zip(*parts, strict=True)))
+        run = parts[0]
+        if len(run.x) != len(self._record) or len(parts) > 1:
+            run = Trajectory(*(np.concatenate(values)[self._counted] for values in zip(*parts, strict=True)))
         training = np.concatenate([self._z(own.x, block.record.u) for block, own in zip(data, runs, strict=True)])
         root_w = np.sqrt(coverage_weights(self._penalty, training, self._z(run.x, self._record.u)))
         return _Points(self._record, self._residuals._replace(root_w=root_w), FREE_RUN._replace(restarts=run.x)), run
