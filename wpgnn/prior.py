@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
+from numpy.typing import ArrayLike
+
 from .core.physics import Physics, Signature, build_physics
 from .equations.function import VectorFunction
 from .errors import require
@@ -17,6 +19,9 @@ class Prior:
     Equations are text such as `"(gain*u - x)/tau"`, in the names of the states, inputs, parameters and definitions, and
     `dt`. Any consistent units will do. The equations are read, and never executed.
 
+    `delay(u, theta)` is the input `u`, `theta` earlier in the unit of `dt`. `theta` is a number, or a parameter, which
+    needs a `"max"` if it is fitted.
+
     Args:
         states: The states' names.
         dynamics: An equation for each state: its next value in discrete time, or its derivative in continuous time.
@@ -26,6 +31,8 @@ class Prior:
         parameters: A number for each fixed parameter, and `{"value": first guess, "fit": True}` for each that is
             estimated, with optional bounds `"min"` and `"max"`.
         definitions: Named sub-expressions. Each may use those before it.
+        tables: Lookup tables, which are linear between their points and held beyond their ends. Equations call
+            `{"x": [...], "y": [...]}` as `name(a)`, and one that adds `"z"`, with a row for each `x`, as `name(a, b)`.
         initial_state: For some or all states, a known number, or `{"guess": …}` to estimate it for each record. A guess
             is a number or the name of an output, whose first sample is then taken. Bounds `"min"` and `"max"` may
             follow it. By default a state is estimated.
@@ -62,6 +69,7 @@ class Prior:
         inputs: Sequence[str] = (),
         parameters: Mapping[str, float | Mapping[str, Any]] | None = None,
         definitions: Mapping[str, Equation] | None = None,
+        tables: Mapping[str, Mapping[str, ArrayLike]] | None = None,
         initial_state: Mapping[str, float | Mapping[str, float | str]] | None = None,
         time: Literal["discrete", "continuous"] = "discrete",
         dt: float | None = None,
@@ -75,6 +83,7 @@ class Prior:
             "inputs": inputs,
             "parameters": parameters,
             "definitions": definitions,
+            "tables": tables,
             "initial_state": initial_state,
             "time": time,
             "dt": dt,

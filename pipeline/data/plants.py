@@ -13,19 +13,20 @@ from wpgnn.prior import torch_function
 
 from ..spec.plan import Plan
 from ..spec.prior import PriorSection
+from .lookup_tables import lookup_tables
 
-_MERGED = ("parameters", "definitions", "dynamics", "outputs", "initial_state")
+_MERGED = ("parameters", "definitions", "tables", "dynamics", "outputs", "initial_state")
 
 
 def plants(plan: Plan) -> tuple[Physics, Physics | None]:
     """Within the system's mappings, too, only what differs from the prior is given."""
     with plan.source.at("prior"):
-        arguments = _arguments(plan.sweep.prior, plan.source.folder)
+        arguments = _arguments(plan.sweep.prior, plan)
         prior = build_physics(arguments, torch_function)
     if plan.sweep.system is None:
         return prior, None
     with plan.source.at("system"):
-        changes = _arguments(plan.sweep.system, plan.source.folder)
+        changes = _arguments(plan.sweep.system, plan)
         for key in _MERGED:
             if isinstance(arguments.get(key), dict) and isinstance(changes.get(key, {}), dict):
                 changes[key] = _merged(arguments[key], changes.get(key, {}))
@@ -33,7 +34,7 @@ def plants(plan: Plan) -> tuple[Physics, Physics | None]:
                     gone = set(prior.states) - set(changes["states"])
                     changes[key] = {name: value for name, value in changes[key].items() if name not in gone}
         if changes.get("time") == "discrete":
-            changes.setdefault("substeps", 1)
+            changes = {"substeps": 1, "input_hold": "step"} | changes
         system = build_physics(arguments | changes, torch_function)
         _check_new_names_are_used(prior, system)
         for key in ("inputs", "outputs", "dt"):
@@ -59,14 +60,18 @@ def _check_new_names_are_used(prior: Physics, system: Physics) -> None:
     before, after = prior.arguments(), system.arguments()
     texts = (str(text) for key in ("definitions", "dynamics", "outputs") for text in after[key].values())
     used = set(re.findall(r"\w+", spelling(" ".join(texts))))
-    for key in ("parameters", "definitions"):
-        for name in after[key]:
-            if name not in before[key] and spelling(name) not in used:
-                raise InputError(f"no equation uses it; {suggestion(name, before[key])}", (key, name))
+    for key in ("parameters", "definitions", "tables"):
+        known = before.get(key, {})
+        for name in after.get(key, {}):
+            if name not in known and spelling(name) not in used:
+                raise InputError(f"no equation uses it; {suggestion(name, known)}", (key, name))
 
 
-def _arguments(plant: PriorSection, folder: Path) -> dict[str, Any]:
+def _arguments(plant: PriorSection, plan: Plan) -> dict[str, Any]:
     arguments = {key: value for key, value in plant if value is not None and key != "torch"}
+    folder = plan.source.folder
+    if plant.tables:
+        arguments["tables"] = lookup_tables(plant.tables, folder / Path(plan.sweep.data.root).expanduser())
     for key, code in plant.torch or ():
         if code is not None:
             if key in arguments:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from wpgnn.arrays import Array
+from wpgnn.core.memory import step_start
 from wpgnn.core.model import ModelData
 from wpgnn.export import Exporter, Trace
 from wpgnn.export.python import source
@@ -78,7 +79,7 @@ def write(model: ModelData, folder: Path) -> None:
         code.write_text(source(model) + wrapper, encoding="utf-8")
         signature = mlflow.models.ModelSignature(
             *(Schema([ColSpec("double", name) for name in names]) for names in (_input_columns(model), columns)),
-            ParamSchema([ParamSpec("initial_state", "double", model.x0.tolist(), (-1,))]),
+            ParamSchema([ParamSpec("initial_state", "double", step_start(model).tolist(), (-1,))]),
         )
         mlflow.pyfunc.save_model(
             str(folder / FOLDER),
@@ -113,7 +114,7 @@ import pandas as pd
 
 model = mlflow.pyfunc.load_model("{FOLDER}")
 inputs = pd.DataFrame(0.0, index=range(10), columns={_input_columns(model)!a})
-print(model.predict(inputs, params={{"initial_state": {model.x0.tolist()}}}))
+print(model.predict(inputs, params={{"initial_state": {model.x0[: len(model.physics.states)].tolist()}}}))
 ```
 """
 

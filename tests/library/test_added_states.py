@@ -1,4 +1,4 @@
-"""States that the prior lacks, in `simulate`, `step`, `linearize` and PyTorch."""
+"""Extra states and memory, in `simulate`, `step`, `linearize` and PyTorch."""
 
 from dataclasses import replace
 
@@ -7,6 +7,7 @@ import pytest
 import torch
 
 import wpgnn
+from support.physics import pipe_arguments
 from support.plants import random_model, tanks_prior, tanks_record
 from wpgnn.core.records import bind
 from wpgnn.export.python import source
@@ -22,11 +23,17 @@ def coded_prior():
         inputs=["pump", "valve"],
         parameters={"k": {"value": 0.5, "fit": True}},
         dynamics=lambda x, u, p: p["k"][:, None] * torch.tanh(x.flip(1)) + 0.3 * u,
-        outputs={"level": "h2", "load": "h1*pump"},
+        outputs={"level": "h2", "load": "h1*delay(pump, 1.5)"},
     )
 
 
-PRIORS = {"discrete": lambda: tanks_prior("discrete"), "continuous": tanks_prior, "code": coded_prior}
+PRIORS = {
+    "discrete": lambda: tanks_prior("discrete"),
+    "continuous": tanks_prior,
+    "code": coded_prior,
+    "delays": lambda: wpgnn.Prior(**pipe_arguments("discrete")),
+    "moving inputs": lambda: wpgnn.Prior(**pipe_arguments()),
+}
 
 
 @pytest.fixture(scope="module", params=PRIORS)
@@ -83,7 +90,8 @@ def test_the_priors_states_alone_or_all_start_a_run(model):
 def test_a_run_goes_on_from_any_of_its_states(model):
     u = tanks_record(12).u
     whole = model.simulate(u, initial_state=[0.7, 0.9])
-    np.testing.assert_allclose(model.simulate(u[5:], initial_state=whole.x[5]).x, whole.x[5:], atol=1e-12)
+    rest = model.simulate(u[5:], initial_state=whole.x[5])
+    np.testing.assert_allclose(np.hstack([rest.x, rest.y])[1:], np.hstack([whole.x, whole.y])[6:], atol=1e-12)
     np.testing.assert_allclose(model.to_torch().simulate(u[5:], whole.x[5])[1].detach(), whole.y[5:], atol=1e-12)
     np.testing.assert_allclose(model.step(whole.x[5], u[5])[1], whole.y[5], atol=1e-12)
 

@@ -26,7 +26,7 @@ def physics(prior):
         ({"parameters": {"a": {"value": 1, "min": 0}}}, "not fitted"),
         ({"parameters": {"a": 10**400}}, "expected a number"),
         ({"parameters": {f"p{i}": 1 for i in range(1001)}}, "1,001"),
-        ({"definitions": {"a": "b", "b": "x"}}, "definitions.a: .*unknown name 'b'"),
+        ({"definitions": {"a": "b", "b": "x"}}, "definitions.a: it uses 'b', which is defined after it"),
         ({"time": "continuous"}, "needs dt"),
         ({"substeps": 2}, "only a continuous-time"),
         ({"initial_state": {"x": {"guess": "Y"}}}, "did you mean 'y'"),

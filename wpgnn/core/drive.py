@@ -1,17 +1,41 @@
 """What the physics reads in each sample besides the state."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array
+from .delays import MAX_SAMPLES
 from .physics import Physics
 
 
+class Tap(NamedTuple):
+    """One input, some samples ago."""
+
+    input: int
+    age: int
+
+
+def taps(physics: Physics, fitted_values: Array) -> list[Tap]:
+    """The inputs as they are now, and then the two samples around each delay."""
+    found = [Tap(i, 0) for i in range(len(physics.inputs))]
+    for delay in physics.delays:
+        length = fitted_values[physics.fitted.index(delay.parameter)] if delay.parameter else delay.value
+        whole = int(min(length / physics.dt, MAX_SAMPLES)) if length > 0 else 0
+        found += [Tap(physics.inputs.index(delay.input), age) for age in (whole, whole + 1)]
+    return found
+
+
 def drive(physics: Physics, fitted_values: Array, u: Array, past: Array | None = None) -> Array:
-    """A row for each sample. It starts with the inputs.
+    """A row for each sample, which starts with the `taps`. `past` holds earlier inputs, oldest first.
 
     If inputs move linearly, the row's second half holds how much each entry of its first half changes until the next
     sample.
     """
+    if physics.delays:
+        history = u if past is None else np.concatenate([past, u])
+        now = np.arange(len(history) - len(u), len(history))
+        u = np.column_stack([history[np.maximum(now - age, 0), i] for i, age in taps(physics, fitted_values)])
     if physics.input_hold == "linear":
         return np.hstack([u, np.diff(u, axis=0, append=u[-1:])])
     return u

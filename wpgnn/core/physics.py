@@ -1,8 +1,8 @@
 """The physics `f̃, g̃` as data: what stands behind the public `Prior`."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,11 @@ import numpy as np
 from ..arrays import Array
 from ..equations.function import Equations, VectorFunction
 from ..equations.graph import Graph
-from ..equations.parser import parse
+from ..equations.parser import FUNCTIONS, Function, parse, spelling
+from ..equations.tables import Table, checked_table
 from ..errors import InputError
 from . import prior_checks as checks
+from .delays import Delay, DelayReader
 from .prior_checks import Parameter, Start
 
 MAX_SIGNALS = 200
@@ -57,6 +59,9 @@ class Physics(Signature):
     auto_substeps: bool
     """Whether the fit is still to choose `substeps`, which is one until then."""
     input_hold: str
+    tables: Mapping[str, Table]
+    delays: tuple[Delay, ...]
+    """Equations take two more inputs for each; see `drive.py`."""
     starts: Mapping[str, Start]
     dynamics: VectorFunction
     output_map: VectorFunction
@@ -87,6 +92,7 @@ class Physics(Signature):
             **{key: given if callable(given) else dict(given) for key, given in self.written.items()},
             "initial_state": {name: start.as_given() for name, start in self.starts.items()},
             **({"input_hold": self.input_hold} if self.input_hold != "step" else {}),
+            **({"tables": {name: table.as_given() for name, table in self.tables.items()}} if self.tables else {}),
         }
 
     def changed(self, **changes: Any) -> "Physics":
@@ -114,7 +120,10 @@ def build_physics(arguments: Mapping[str, Any], wrap_code: CodeWrapper | None = 
         "outputs": dict(arguments["outputs"]),
     }
     checks.check_distinct(names.states, names.inputs, names.outputs, names.parameters, written["definitions"])
-    f, g = _functions(names, dt, written, wrap_code)
+    checks.check_order(written["definitions"])
+    tables = {name: checked_table(name, given) for name, given in (arguments.get("tables") or {}).items()}
+    f, g, delays = _functions(names, dt, written, tables, wrap_code)
+    names = _with_delays_from_zero(names, delays)
     starts = checks.checked_starts(_default_starts(names, g), arguments.get("initial_state"), names.outputs)
     typical_state = np.array([0.0 if isinstance(start.value, str) else start.value for start in starts.values()])
     for function in (f, g):
@@ -126,6 +135,8 @@ def build_physics(arguments: Mapping[str, Any], wrap_code: CodeWrapper | None = 
         substeps=substeps,
         auto_substeps=time == "continuous" and arguments.get("substeps") == "auto",
         input_hold=checks.checked_hold(arguments.get("input_hold", "step"), time),
+        tables=tables,
+        delays=delays,
         starts=starts,
         dynamics=f,
         output_map=g,
@@ -155,29 +166,40 @@ def _default_starts(names: Signature, output_map: VectorFunction) -> dict[str, S
 
 
 def _functions(
-    names: Signature, dt: float, written: Mapping[str, Any], wrap_code: CodeWrapper | None
-) -> tuple[VectorFunction, VectorFunction]:
-    """The dynamics and the output map. Equations share one graph, so a definition is one node for both."""
-    graph = Graph()
-    variables = (names.states, names.inputs, names.fitted)
+    names: Signature, dt: float, written: Mapping[str, Any], tables: Mapping[str, Table], wrap_code: CodeWrapper | None
+) -> tuple[VectorFunction, VectorFunction, tuple[Delay, ...]]:
+    """The dynamics, the output map and their delays. They share one graph, so a definition is one node for both."""
+    graph, delay = Graph(), DelayReader(names.inputs, names.parameters, dt)
     nodes = {"dt": graph.const(dt)} | {name: graph.const(value) for name, value in names.nominal.items()}
-    nodes |= {name: graph.var(name) for group in variables for name in group}
+    nodes |= {name: graph.var(name) for name in (*names.states, *names.inputs, *names.fitted)}
+    functions = FUNCTIONS | {"delay": Function(delay, 2)}
+    functions |= {spelling(name): Function(table.call, len(table.axes)) for name, table in tables.items()}
 
     def read(section: str, name: str, text: Any) -> int:
         try:
-            node = parse(text, graph, nodes)
+            node = parse(text, graph, nodes, functions)
         except InputError as error:
             raise InputError(error.cause, (section, name)) from None
         if len(graph.nodes) > MAX_NODES:
             raise InputError(f"the equations hold more than {MAX_NODES:,} operations", (section, name))
         return node
 
-    def function(section: str) -> VectorFunction:
-        given = written[section]
-        if wrap_code and (callable(given) or any(map(callable, given.values()))):
-            return wrap_code(section, given, names)
-        return Equations(graph, [read(section, *item) for item in given.items()], variables)
-
     for name, text in written["definitions"].items():
         nodes[name] = read("definitions", name, text)
-    return function("dynamics"), function("outputs")
+    code, roots = {}, {}
+    for section in ("dynamics", "outputs"):
+        given = written[section]
+        if wrap_code and (callable(given) or any(map(callable, given.values()))):
+            code[section] = wrap_code(section, given, names)
+        else:
+            roots[section] = [read(section, *item) for item in given.items()]
+    variables = (names.states, (*names.inputs, *(tap for found in delay.delays for tap in found.taps)), names.fitted)
+    f, g = (code.get(section) or Equations(graph, roots[section], variables) for section in ("dynamics", "outputs"))
+    return f, g, tuple(delay.delays)
+
+
+def _with_delays_from_zero(names: Signature, delays: Sequence[Delay]) -> Signature:
+    """A fitted delay needs no `min` to stay out of the future."""
+    fitted = {delay.parameter for delay in delays}
+    bounded = {name: replace(p, min=max(p.min, 0.0)) if name in fitted else p for name, p in names.parameters.items()}
+    return replace(names, parameters=bounded)

@@ -1,18 +1,19 @@
 """The checks on what a prior declares besides its equations: timing, names, parameters and initial states."""
 
 import contextlib
+import graphlib
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..equations.parser import spelling
+from ..equations.parser import WORDS, spelling, words
 from ..errors import InputError, suggestion
 
 MAX_SUBSTEPS = 10_000
 _REQUIRED = ("states", "dynamics", "outputs")
-_OPTIONAL = ("inputs", "parameters", "definitions", "initial_state", "time", "dt", "substeps", "input_hold")
+_OPTIONAL = ("inputs", "parameters", "definitions", "tables", "initial_state", "time", "dt", "substeps", "input_hold")
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,8 @@ def checked_hold(hold: Any, time: str) -> str:
 
 
 def checked_names(group: str, names: Sequence[str], fewest: int, most: int) -> tuple[str, ...]:
-    if isinstance(names, str) or not all(isinstance(name, str) and name.strip() for name in names):
+    listed = isinstance(names, Collection) and not isinstance(names, str)
+    if not listed or not all(isinstance(name, str) and name.strip() for name in names):
         raise InputError(f"expected a list of names, found {names!r}", (group,))
     if not fewest <= len(names) <= most:
         raise InputError(f"there are {len(names):,}; a prior takes from {fewest} to {most:,}", (group,))
@@ -134,6 +136,9 @@ def check_keys(arguments: Mapping[str, Any]) -> None:
     for key in arguments:
         if key not in _REQUIRED + _OPTIONAL:
             raise InputError(f"unknown key; {suggestion(str(key), _REQUIRED + _OPTIONAL)}", (key,))
+    for key in ("parameters", "definitions", "tables", "initial_state"):
+        if not isinstance(given := arguments.get(key), Mapping) and given:
+            raise InputError(f"expected a mapping from names to values, found {given!r:.60}", (key,))
 
 
 def in_order_of_states(dynamics: Any, states: Sequence[str]) -> dict[str, Any]:
@@ -168,3 +173,26 @@ def check_distinct(
     for name in outputs:
         if name in inputs:
             raise InputError(f"{name!r} already names an input", ("outputs", name))
+
+
+def check_order(definitions: Mapping[str, Any]) -> None:
+    """Each definition uses only those before it. `pi` and the like mean what they always do until they are defined."""
+    names = {spelling(name): name for name in definitions if name not in ("pi", *WORDS)}
+    uses = {name: [names[word] for word in words(text) if word in names] for name, text in definitions.items()}
+    try:
+        graphlib.TopologicalSorter(uses).prepare()
+    except graphlib.CycleError as error:
+        first, *rest = reversed(error.args[1])
+        raise InputError(
+            f"this is an algebraic loop: {first} uses {', which uses '.join(rest)}. Definitions are read in order, and "
+            "loops are not solved. Solve it by hand, or make one of its names a state with a fast lag",
+            ("definitions", first),
+        ) from None
+    known = set()
+    for name, used in uses.items():
+        if later := [other for other in used if other not in known]:
+            raise InputError(
+                f"it uses {later[0]!r}, which is defined after it. Definitions are read in order, so move that one up",
+                ("definitions", name),
+            )
+        known.add(name)

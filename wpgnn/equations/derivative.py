@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from .graph import Graph
 from .primitives import PRIMITIVES
 
-_STEPWISE = {"sign", "lt", "le", "eq", "ne"} | {op for op, row in PRIMITIVES.items() if row.partials is None}
+_STEPWISE = {"sign", "lt", "le", "eq", "ne", "locate", "entry"}
+_STEPWISE |= {op for op, row in PRIMITIVES.items() if row.partials is None}
 
 
 def jacobian(graph: Graph, roots: Sequence[int], names: Sequence[str]) -> list[list[int]]:

@@ -13,7 +13,8 @@ from .primitives import PRIMITIVES
 
 Operations = Mapping[str, Callable[..., Any]]
 
-# Every operation and its meaning. Comparisons give 1.0 or 0.0. `finite` appears in derivatives only.
+# Every operation and its meaning. Comparisons give 1.0 or 0.0. `finite` appears in derivatives only. `locate` gives the
+# last segment of a rising array that starts at or below a number, or the first if none does; any for NaN.
 NUMPY: Operations = {
     **{op: getattr(np, primitive.numpy or op) for op, primitive in PRIMITIVES.items()},
     "add": np.add,
@@ -30,16 +31,20 @@ NUMPY: Operations = {
     "ne": lambda a, b: np.not_equal(a, b) * 1.0,
     "where": lambda condition, a, b: np.where(condition != 0, a, b),
     "finite": lambda a: np.where(np.isfinite(a), a, 0.0),
+    "array": np.array,
+    "locate": lambda points, a: np.searchsorted(points[1:-1], a, side="right") * 1.0,
+    "entry": lambda array, index: array[np.asarray(index).astype(int)],
 }
 
 
 class Node(NamedTuple):
-    """A number (`const`), a named value (`var`), or an operation on earlier nodes."""
+    """A number (`const`), a named value (`var`), a table's numbers (`array`), or an operation on earlier nodes."""
 
     op: str
     args: tuple[int, ...] = ()
     value: float = 0.0
     name: str = ""
+    entries: tuple[float, ...] = ()
 
 
 class Graph:
@@ -56,6 +61,9 @@ class Graph:
 
     def var(self, name: str) -> int:
         return self._add(Node("var", name=name))
+
+    def array(self, name: str, entries: Iterable[float]) -> int:
+        return self._add(Node("array", name=name, entries=tuple(map(float, entries))))
 
     def number(self, node: int) -> float | None:
         """The node's value, if it is a constant."""
@@ -110,6 +118,8 @@ class Graph:
                     values[position] = constant(node.value)
                 elif node.op == "var":
                     values[position] = variables[node.name]
+                elif node.op == "array":
+                    values[position] = operations["array"](node.entries)
                 else:
                     values[position] = operations[node.op](*(values[arg] for arg in node.args))
         return [values[root] for root in roots]
@@ -128,3 +138,13 @@ class Graph:
         if position == len(self.nodes):
             self.nodes.append(node)
         return position
+
+
+def bisect(points: Any, count: int, a: Any, operations: Operations, constant: Callable[[float], Any]) -> Any:
+    """`locate` among `count` points, as a binary search without branches, for an algebra that has no search."""
+    add, smaller, entry, at_most, where = (operations[op] for op in ("add", "min", "entry", "le", "where"))
+    segment, last = constant(0.0), count - 2
+    for power in reversed(range(last.bit_length())):
+        tried = smaller(add(segment, constant(2.0**power)), constant(float(last)))
+        segment = where(at_most(entry(points, tried), a), tried, segment)
+    return segment

@@ -7,10 +7,10 @@ from typing import Any
 
 from llvmlite import binding, ir
 
-from .graph import Graph
+from .graph import Graph, bisect
 from .primitives import PRIMITIVES
 
-_DOUBLE = ir.DoubleType()
+_DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(64)
 _LOCK = threading.Lock()
 
 
@@ -21,7 +21,7 @@ def compile_function(graph: Graph, arguments: Sequence[Sequence[str]], results: 
     builder = ir.IRBuilder(function.append_basic_block())
 
     def element(pointer: Any, index: int) -> Any:
-        return builder.gep(pointer, [ir.IntType(64)(index)], source_etype=_DOUBLE)
+        return builder.gep(pointer, [_INDEX(index)], source_etype=_DOUBLE)
 
     variables = {
         name: builder.load(element(pointer, i), typ=_DOUBLE)
@@ -71,8 +71,17 @@ def _instructions(builder: Any) -> dict[str, Callable[..., Any]]:
     def finite(a: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", call("llvm.fabs.f64", a), _DOUBLE(float("inf"))), a, zero)
 
+    def array(entries: Sequence[float]) -> Any:
+        kind = ir.ArrayType(_DOUBLE, len(entries))
+        variable = ir.GlobalVariable(builder.module, kind, builder.module.get_unique_name("table"))
+        variable.initializer, variable.global_constant, variable.linkage = kind(list(entries)), True, "private"
+        return variable
+
+    def entry(table: Any, index: Any) -> Any:
+        return builder.load(builder.gep(table, [_INDEX(0), builder.fptosi(index, _INDEX)]), typ=_DOUBLE)
+
     relations = {"lt": "<", "le": "<=", "eq": "==", "ne": "!="}
-    return {
+    instructions: dict[str, Callable[..., Any]] = {
         **{op: getattr(builder, f"f{op}") for op in ("add", "sub", "mul", "div", "neg")},
         **{
             op: functools.partial(call, f"llvm.{row.llvm}.f64" if row.llvm else row.c or op)
@@ -84,4 +93,8 @@ def _instructions(builder: Any) -> dict[str, Callable[..., Any]]:
         "sign": lambda a: builder.fsub(truth(">", a, zero), truth("<", a, zero)),
         "where": lambda condition, a, b: builder.select(builder.fcmp_unordered("!=", condition, zero), a, b),
         "finite": finite,
+        "array": array,
+        "entry": entry,
+        "locate": lambda points, a: bisect(points, points.value_type.count, a, instructions, _DOUBLE),
     }
+    return instructions

@@ -56,7 +56,7 @@ FUNCTIONS: dict[str, Function] = {
 
 _ARITHMETIC = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "div", ast.Pow: "pow"}
 _COMPARISONS = {ast.Lt: "lt", ast.LtE: "le", ast.Eq: "eq", ast.NotEq: "ne", ast.Gt: "lt", ast.GtE: "le"}
-_WORDS = frozenset({"and", "or", "not", "if", "else"})
+WORDS = frozenset({"and", "or", "not", "if", "else"})
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "^": "**", "≤": "<=", "≥": ">="})
 _TOKEN = re.compile(r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>\w+)|[-+*/%<>=!(), ]|(.)")
 
@@ -64,6 +64,13 @@ _TOKEN = re.compile(r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)
 def spelling(name: str) -> str:
     """One form for names that look alike, such as the micro sign and the Greek mu."""
     return unicodedata.normalize("NFKC", name)
+
+
+def words(text: object) -> list[str]:
+    """The names that an equation uses as values, and not as functions."""
+    source = unicodedata.normalize("NFC", " ".join(str(text).split()))
+    names = (match for match in _TOKEN.finditer(source) if match["name"])
+    return [spelling(match[0]) for match in names if not source.startswith(("(", " ("), match.end())]
 
 
 def parse(
@@ -116,13 +123,16 @@ class _Reader:
             return f" {float(match[0])!r} "
         if match["name"]:
             word = spelling(match[0])
-            if word in _WORDS and word not in self.names:
+            if word in WORDS and word not in self.names:
                 return f" {word} "
             placeholder = f"_{len(self.words)}"
             self.words[placeholder] = word
             return f" {placeholder} "
         if match[3] == "[":
-            raise InputError("'[' has no meaning in an equation; for a delay, add states that hold the earlier values")
+            raise InputError(
+                "'[' has no meaning in an equation. Declare a lookup table among the prior's tables, and call it. "
+                "For an earlier input write delay(u, time), and for an earlier state add a state that holds it"
+            )
         if match[3]:
             raise InputError(f"{match[0]!r} has no meaning in an equation")
         return match[0]
@@ -179,6 +189,8 @@ class _Reader:
             return self.names[name]
         if name == "pi":
             return self.graph.const(math.pi)
+        if name in self.functions:
+            raise InputError(f"{name!r} is a function, and needs its arguments: {name}(…)")
         if name in ("t", "k", "time") and "k" not in self.names:
             raise InputError(f"unknown name {name!r}; declare it, or if it is the time, make that an input")
         raise InputError(f"unknown name {name!r}; {suggestion(name, self.names)}")

@@ -1,43 +1,54 @@
 """`model_card.md`: what the model is, and then how to use each format in the folder."""
 
 import hashlib
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from .._version import __version__
+from ..core.memory import Memory, step_start
 from ..core.model import ModelData
 from ..core.storage import dumps
-from .exporter import Exporter
+from .exporter import Estimator, Exporter
+from .parts import legend
 
 NAME = "model_card.md"
 
 _DEFAULTS = {"network.inputs": "all", "network.states": "all", "gamma_y": "as gamma_x"}
+_ESTIMATOR = """\
+The estimator is the extended Kalman filter of `predict`. One call is one sample,
+`(x, P, u, y_measured) → (x_next, P_next, y)`. `y` is predicted before `y_measured` is used, and NaN marks a missing
+output. `P` is the covariance of the first {states} entries of `x`{of_last}.
+"""
 
 
-def extended(existing: bytes, model: ModelData, exporter: Exporter) -> bytes:
+def extended(existing: bytes, model: ModelData, exporter: Exporter, estimator: Estimator | None = None) -> bytes:
     """The card with this format's usage. An existing card of the same model only grows, so notes below it survive."""
     head = describe(model).encode()
-    usage = f"\n## Use: {exporter.name}\n\n{exporter.usage(model).strip()}\n".encode()
+    sections = [f"\n## Use: {exporter.name}\n\n{exporter.usage(model).strip()}\n"]
+    if estimator:
+        of_last = ", one sample earlier" if Memory(model).ramps else ""
+        about = _ESTIMATOR.format(states=len(model.states), of_last=of_last)
+        sections.append(f"\n## Estimator: {exporter.name}\n\n{about}\n{estimator.usage(model).strip()}\n")
     card = existing if existing.startswith(head) else head
-    return card if usage in card else card + usage
+    return card + b"".join(section for section in map(str.encode, sections) if section not in card)
 
 
 def describe(model: ModelData) -> str:
-    prior, info = model.physics, model.info
-    integration = f" The physics is integrated in {prior.substeps} RK4 step(s) a sample, with the input held."
+    info = model.info
     fingerprint = hashlib.sha256(dumps(model).encode(errors="backslashreplace")).hexdigest()[:12]
-    parameters = (
-        (name, value, "fitted" if name in prior.fitted else "fixed") for name, value in model.parameters.items()
-    )
+    warnings = "".join(f"- {_escaped(str(sentence))}\n" for sentence in info.get("warnings") or ())
     sections = [
         "# Model card\n",
         f"Model `{fingerprint}`, exported by wpgnn {__version__}. One call is one sample, `(x, u) → (x_next, y)`, "
         "in float64 and the units of the data. `y` belongs to `x`, not to `x_next`.\n",
-        f"The sample time is `dt = {model.dt!r}`.{integration if prior.time == 'continuous' else ''}\n",
+        _timing(model),
+        f"## Warnings\n\n{warnings}" if warnings else "",
         _table("Signals", ("vector", "index from 0", "name", "initial value", "range in training"), _signals(model)),
         "Outside these ranges, no data supports the model.\n" if info.get("ranges") else "",
-        _table("Physical parameters", ("name", "value", "kind"), parameters),
+        *_added_states(model),
+        *_parameters(model),
         _table("Errors", ("data", "RMSE"), _entries(info.get("rmse"))),
         _table("Settings", ("setting", "value"), _entries(_stated(info.get("settings") or {}))),
         _table("Sweep", ("key", "value"), _entries(info.get("sweep"))),
@@ -45,12 +56,69 @@ def describe(model: ModelData) -> str:
     return "\n".join(filter(None, sections))
 
 
+def _timing(model: ModelData) -> str:
+    text = f"The sample time is `dt = {model.dt!r}`."
+    if model.physics.time == "continuous":
+        inputs = "moving linearly" if Memory(model).ramps else "held"
+        text += f" The physics is integrated in {model.physics.substeps} RK4 step(s) a sample, with the input {inputs}."
+    if model.horizon:
+        text += (
+            f" The model was trained for a horizon of {model.horizon} sample(s), and its errors are those of predicting"
+            " that far ahead. A longer free run may drift or diverge."
+        )
+    return f"{text}\n"
+
+
 def _signals(model: ModelData) -> Iterable[tuple[Any, ...]]:
-    ranges = model.info.get("ranges") or {}
-    for vector, names in ("x", model.states), ("u", model.inputs), ("y", model.outputs):
-        for index, name in enumerate(names):
-            covered = " to ".join(map(_shown, ranges.get(name) or [None]))
-            yield vector, index, name, model.x0[index] if vector == "x" else "", covered
+    ranges, start = model.info.get("ranges") or {}, step_start(model)
+    for vector, first, last, name in legend(model):
+        covered = " to ".join(map(_shown, ranges.get(name) or [None]))
+        yield (
+            vector,
+            f"{first} to {last}" if last > first else first,
+            name,
+            start[first] if vector == "x" else "",
+            covered,
+        )
+
+
+def _added_states(model: ModelData) -> Iterable[str]:
+    memory = Memory(model)
+    if model.extra:
+        yield (
+            f"The extra states ({_escaped(', '.join(model.extra.names))}) were learned, and have no unit or physical "
+            "meaning. Start them at the values above, or find them with the estimator.\n"
+        )
+    if memory:
+        yield (
+            f"## Memory\n\nThe entries of `x` from index {memory.states} on are memory. Start them at zero, and pass "
+            "them on as each step returns them. A name that ends in `_past_n` holds that signal n samples ago. The "
+            "last entry is 0 before the first step and 1 after it. The first step takes all earlier inputs to equal "
+            "its own.\n"
+        )
+    for name, parameter, value in model.physics.delays:
+        length = f"{parameter} = {model.parameters[parameter]:.6g}" if parameter else f"{value:.6g}"
+        room = ", and the memory reaches as far as its upper bound" if parameter else ""
+        yield f"The physics uses {_escaped(name)} with a delay of {_escaped(length)}{room}.\n"
+    if memory.ramps:
+        yield (
+            "Inputs move linearly between samples. So a step integrates from the remembered state and inputs up to the "
+            f"present `u`, and then gives `y`. The first {memory.states} entries of `x_next` are a forecast with `u` "
+            "held, which the next step does not read. The true states of this sample follow them.\n"
+        )
+
+
+def _parameters(model: ModelData) -> Iterable[str]:
+    rows = [
+        [name, value, "fitted" if name in model.physics.fitted else "fixed"] for name, value in model.parameters.items()
+    ]
+    if not model.parameter_std:
+        yield _table("Physical parameters", ("name", "value", "kind"), rows)
+        return
+    errors = {name: std if math.isfinite(std) else "not determined" for name, std in model.parameter_std.items()}
+    header = ("name", "value", "kind", "standard error")
+    yield _table("Physical parameters", header, ([*row, errors.get(str(row[0]), "")] for row in rows))
+    yield "The standard errors are those of the physics fitted alone. They do not cover bias from missing physics.\n"
 
 
 def _entries(values: Mapping[str, Any] | None, prefix: str = "") -> Iterable[tuple[str, Any]]:

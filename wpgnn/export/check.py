@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array, dense
+from ..core.memory import Memory, step_start, step_states, with_memory
 from ..core.model import ModelData
 from ..engine.engine import Engine
 from ..errors import WpgnnError
+from ..inference.stepping import Stepper
 from .exporter import Exporter, NoRuntimeError, Trace
 from .parts import input_ranges
 
@@ -23,7 +25,7 @@ FAR = 1e6  # A state this many times its usual size has diverged.
 
 def check(exporter: Exporter, model: ModelData, folder: Path) -> tuple[bool, str]:
     """Whether the files could be checked, and a sentence about it. Raises `WpgnnError` if they are wrong."""
-    u = _inputs(model)
+    u, memory = check_inputs(model), Memory(model)
     failed = f"the {exporter.name} export failed its check, so nothing was written"
     try:
         run = exporter.run(model, folder, u)
@@ -31,7 +33,7 @@ def check(exporter: Exporter, model: ModelData, folder: Path) -> tuple[bool, str
         return False, f"Not checked: {error}."
     except Exception as error:
         raise WpgnnError(f"{failed}: {error}") from error
-    if run.x.shape != (len(u), len(model.states)) or run.y.shape != (len(u), len(model.outputs)):
+    if run.x.shape != (len(u), memory.size) or run.y.shape != (len(u), len(model.outputs)):
         raise WpgnnError(f"{failed}: {len(u)} steps gave states of shape {run.x.shape} and outputs of {run.y.shape}")
 
     expected, slack = _single_steps(model, run, u)
@@ -39,17 +41,21 @@ def check(exporter: Exporter, model: ModelData, folder: Path) -> tuple[bool, str
     if not steps:
         return False, "Not checked: the model itself has no finite first step from its initial state."
     found = np.hstack([run.x[1:], run.y[:-1]])[:steps]
-    size = np.maximum(np.abs(expected), np.concatenate([model.scales.state, model.scales.output]))
+    free, _ = Engine(model).run(model.theta(), dense(model.x0), u)
+    whole = np.hstack([with_memory(model, free.x, u)[1:], free.y[:-1]])[:steps]
+    if memory.ramps:  # A step gives a forecast here, and a whole run the true state. The memory holds that in both.
+        found[:, : memory.states] = whole[:, : memory.states] = expected[:, : memory.states]
+    typical = memory.spread(model.scales.state, model.scales.std[memory.states :], 1.0)
+    size = np.maximum(np.abs(expected), np.concatenate([typical, model.scales.output]))
     errors = np.abs(found - expected)
     if len(wrong := np.argwhere(~(errors <= TOLERANCE * size + slack))):
         k, column = wrong[0]
         raise WpgnnError(
-            f"{failed}: at step {k}, {(model.states + model.outputs)[column]!r} is {found[k, column]:.17g} "
+            f"{failed}: at step {k}, {(step_states(model) + model.outputs)[column]!r} is {found[k, column]:.17g} "
             f"with {run.runtime} and {expected[k, column]:.17g} in the library"
         )
 
-    free, _ = Engine(model).run(model.theta(), dense(model.x0), u)
-    drift = np.abs(found - np.hstack([free.x[1:], free.y[:-1]])[:steps])
+    drift = np.abs(found - whole)
     ran = f"Checked with {run.runtime}: a {steps}-step free run"
     ran += " (after which the model diverges)" if steps < len(u) - 1 else ""
     if (drift <= TOLERANCE * size).all():
@@ -60,7 +66,7 @@ def check(exporter: Exporter, model: ModelData, folder: Path) -> tuple[bool, str
     )
 
 
-def _inputs(model: ModelData) -> Array:
+def check_inputs(model: ModelData) -> Array:
     """Slow waves with some noise, inside the range that the data covered."""
     samples = 1 + int(np.clip(MOST_SUBSTEPS // model.physics.substeps, 2, STEPS))
     low, high = input_ranges(model)
@@ -71,17 +77,16 @@ def _inputs(model: ModelData) -> Array:
 
 def _single_steps(model: ModelData, run: Trace, u: Array) -> tuple[Array, Array]:
     """The library's `(x_next, y)` from each state of `run` until it diverges, and how far rounding moves each."""
-    engine, theta = Engine(model), model.theta()
+    stepper = Stepper(model)
     limit = FAR * (np.abs(model.x0) + np.abs(model.scales.mean[: len(model.states)]) + model.scales.state)
 
     def step(x: Array, k: int) -> Array:
-        pair, _ = engine.run(theta, dense(x), u[k : k + 2])
-        return np.concatenate([pair.x[1], pair.y[0]])
+        return np.concatenate(stepper(x, u[k]))
 
     values, slack = [], []
-    for k, x in enumerate([model.x0, *run.x[1:-1]]):
+    for k, x in enumerate([step_start(model), *run.x[1:-1]]):
         value = step(x, k)
-        if not np.isfinite(value).all() or (np.abs(x) > limit).any():
+        if not np.isfinite(value).all() or (np.abs(x[: len(limit)]) > limit).any():
             break
         values.append(value)
         slack.append(np.nan_to_num(np.abs(step(x * (1 + 1e-14), k) - value)))

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from ..arrays import Array
 from ..core.model import ModelData
+from ..core.noise import Noise
 from ..errors import WpgnnError
 
 
 class Trace(NamedTuple):
-    """A free run of exported files, with a row for each sample. `x` starts with the initial state."""
+    """A free run of exported files, with a row for each sample. `x` starts with `step_start(model)`."""
 
     runtime: str  # what ran them, such as "onnxruntime"
     x: Array
@@ -20,6 +21,22 @@ class Trace(NamedTuple):
 
 class NoRuntimeError(WpgnnError):
     """The files cannot be run on this machine. The message says why and what to install, in half a sentence."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimator:
+    """The Kalman filter of `predict` in one format.
+
+    `write(model, folder, noise)` takes the place of the exporter's, and writes the model with its filter.
+
+    `run(model, folder, u, y)` filters those measurements from the start, and returns each sample's prediction.
+
+    `usage(model)` is its part of the card.
+    """
+
+    write: Callable[[ModelData, Path, Noise], None]
+    run: Callable[[ModelData, Path, Array, Array], Array]
+    usage: Callable[[ModelData], str]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +57,7 @@ class Exporter:
     run: Callable[[ModelData, Path, Array], Trace]
     usage: Callable[[ModelData], str]
     needs_equations: bool = True
+    estimator: Estimator | None = None
 
 
 @dataclass(frozen=True)
@@ -49,7 +67,7 @@ class Exported:
     Attributes:
         files: The files that the export consists of, the model card among them.
         checked: Whether they were run against the library. That needs the format's runtime, such as a C compiler.
-        message: One sentence on the check, or on why there was none.
+        message: A sentence or two on the check, or on why there was none.
     """
 
     files: list[Path]

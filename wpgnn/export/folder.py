@@ -7,8 +7,10 @@ from pathlib import Path
 from ..core.model import ModelData
 from ..errors import InputError
 from ..files import write_whole
+from ..inference.predict import filter_noise
 from . import card
 from .check import check
+from .check_estimator import check_estimator
 from .exporter import Exported, Exporter
 
 
@@ -26,20 +28,28 @@ def export_with(
             f"this model's physics is PyTorch code, which cannot be exported as {exporter.name}; "
             "export it as torch or json, or write the physics as equations"
         )
-    folder = Path(to)
+    if estimator and not exporter.estimator:
+        raise InputError(f"the {exporter.name} export has no estimator; export it as python, c, matlab or casadi")
+    folder, kalman = Path(to), exporter.estimator if estimator else None
     with tempfile.TemporaryDirectory(prefix="wpgnn-", ignore_cleanup_errors=True) as name:
         draft = Path(name)
-        exporter.write(model, draft)
+        if kalman:
+            kalman.write(model, draft, filter_noise(model))
+        else:
+            exporter.write(model, draft)
         files = {folder / p.relative_to(draft): p.read_bytes() for p in sorted(draft.rglob("*")) if p.is_file()}
         card_path = folder / card.NAME
         _refuse_obstacles([*files, card_path])
         old_card = card_path.read_bytes() if card_path.exists() else b""
-        files[card_path] = card.extended(old_card, model, exporter)
+        files[card_path] = card.extended(old_card, model, exporter, kalman)
         changed = [path for path, content in files.items() if not path.exists() or path.read_bytes() != content]
         if not overwrite:
             card_grows = files[card_path].startswith(old_card)
             _refuse_losses([path for path in changed if path.exists() and not (path == card_path and card_grows)])
         checked, message = check(exporter, model, draft)
+        if kalman and checked:
+            checked, more = check_estimator(kalman, model, draft)
+            message = f"{message} {more}"
     for path in changed:
         write_whole(path, files[path])
     return Exported(list(files), checked, message)

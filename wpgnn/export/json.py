@@ -3,11 +3,12 @@
 from pathlib import Path
 
 from ..arrays import Array
+from ..core.memory import with_memory
 from ..core.model import ModelData
 from ..core.storage import load, save
 from ..engine.engine import Engine
 from .exporter import Exporter, Trace
-from .parts import typical_input
+from .parts import start_in_python, typical_input
 
 
 def write(model: ModelData, folder: Path) -> None:
@@ -17,7 +18,7 @@ def write(model: ModelData, folder: Path) -> None:
 def run(model: ModelData, folder: Path, u: Array) -> Trace:
     loaded = load(folder / "model.json", None if model.physics.symbolic else model.physics)
     free, _ = Engine(loaded).run(loaded.theta(), loaded.x0, u)
-    return Trace("wpgnn.load", free.x, free.y)
+    return Trace("wpgnn.load", with_memory(loaded, free.x, u), free.y)
 
 
 def usage(model: ModelData) -> str:
@@ -31,7 +32,7 @@ def usage(model: ModelData) -> str:
 import wpgnn
 
 model = wpgnn.load("model.json"{prior})
-x = {model.x0.tolist()}
+x = {start_in_python(model)}
 for k in range(10):
     x, y = model.step(x, {typical_input(model)})
     print(*y)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ..core.completion import activation_graph
 from ..core.model import ModelData
+from ..equations.derivative import jacobian
 from ..equations.function import Equations
 from ..equations.graph import Graph
 from ..equations.primitives import PRIMITIVES, Primitive
@@ -26,7 +27,9 @@ class Listing(NamedTuple):
     assignments: list[tuple[str, str]]
     results: list[str]
     operations: set[str]
-    arguments: set[str]  # which of `x` and `u` it reads
+    tables: dict[str, tuple[float, ...]]  # the arrays that it reads, by their identifiers
+    arguments: frozenset[str] = frozenset()  # which of `x` and `u` it reads
+    entries: tuple[tuple[int, int], ...] = ()  # of a Jacobian: each result's row and column; the rest is zero
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,14 @@ class Language:
                     assignments.append((variables[name], value))
                     arguments.add(vector)
         body = self._listing(half.graph, half.roots, variables)
-        return body._replace(assignments=assignments + body.assignments, arguments=arguments - {"p"})
+        return body._replace(assignments=assignments + body.assignments, arguments=frozenset(arguments - {"p"}))
+
+    def jacobian(self, model: ModelData, half: Equations) -> Listing:
+        """The derivatives of that function by `x`."""
+        rows, zero = jacobian(half.graph, half.roots, half.arguments[0]), half.graph.zero
+        entries = {(i, j): node for i, row in enumerate(rows) for j, node in enumerate(row) if node != zero}
+        listing = self.physics(model, Equations(half.graph, list(entries.values()), half.arguments))
+        return listing._replace(entries=tuple(entries))
 
     def lags(self, model: ModelData, lags: Sequence[Lag]) -> dict[int, str]:
         """Each extra state's next value before the network's part, by its index."""
@@ -71,10 +81,19 @@ class Language:
         graph, root = activation_graph(name)
         return self._listing(graph, [root], {"a": "a"})
 
+    def slope(self, activation: str) -> Listing:
+        """The derivative of that function."""
+        graph, root = activation_graph(activation)
+        return self._listing(graph, jacobian(graph, [root], ["a"])[0], {"a": "a"})
+
     def _listing(self, graph: Graph, roots: Sequence[int], variables: Mapping[str, str]) -> Listing:
         """Brackets keep the graph's order of operations, so the text rounds as the library does."""
         needed = graph.needed(roots)
         uses = Counter([*roots, *(arg for position in needed for arg in graph.nodes[position].args)])
+        arrays: dict[int, str] = {}
+        for position, node in enumerate(graph.nodes):
+            if node.op == "array":
+                arrays[position] = _identifier("table", node.name, set(arrays.values()))
         texts: dict[int, tuple[str, int]] = {}
         assignments: list[tuple[str, str]] = []
 
@@ -83,11 +102,13 @@ class Language:
             return text if binding >= weakest else f"({text})"
 
         for position in needed:
-            op, args, value, name = graph.nodes[position]
+            op, args, value, name, _ = graph.nodes[position]
             if op == "const":
                 text, binding = repr(value), _SIGNED if value < 0 else _ATOM
             elif op == "var":
                 text, binding = variables[name], _ATOM
+            elif op == "array":
+                text, binding = arrays[position], _ATOM
             elif op == "neg":
                 text, binding = f"-{operand(args[0], _ATOM)}", _SIGNED
             elif op in _INFIX:
@@ -99,7 +120,8 @@ class Language:
                 assignments.append((f"t{len(assignments) + 1}", text))
                 text, binding = assignments[-1][0], _ATOM
             texts[position] = text, binding
-        return Listing(assignments, [texts[root][0] for root in roots], {graph.nodes[p].op for p in needed}, set())
+        tables = {name: graph.nodes[position].entries for position, name in arrays.items() if position in texts}
+        return Listing(assignments, [texts[root][0] for root in roots], {graph.nodes[p].op for p in needed}, tables)
 
 
 def _identifier(prefix: str, name: str, taken: set[str]) -> str:

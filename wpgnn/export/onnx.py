@@ -7,7 +7,7 @@ from ..core.model import ModelData
 from ..errors import MissingExtraError, require
 from ..files import write_whole
 from .exporter import Exporter, NoRuntimeError, Trace
-from .parts import typical_input
+from .parts import start_in_python, typical_input
 from .running import stepwise
 
 
@@ -45,7 +45,7 @@ import numpy as np
 import onnxruntime
 
 session = onnxruntime.InferenceSession("model.onnx", providers=["CPUExecutionProvider"])
-x = np.array([{model.x0.tolist()}])
+x = np.array([{start_in_python(model)}])
 u = np.array([{typical_input(model)}])
 for k in range(10):
     x, y = session.run(["x_next", "y"], {{"x": x, "u": u}})

@@ -17,6 +17,8 @@ class Builder:
     nodes: list[Any] = field(default_factory=list)
     counter: Iterator[int] = field(default_factory=itertools.count)
     _scalars: dict[float, "Value"] = field(default_factory=dict)
+    _tables: dict[tuple[float, ...], "Value"] = field(default_factory=dict)
+    _named: dict[str, "Value"] = field(default_factory=dict)
 
     def node(self, op: str, *args: "Value | float", name: str = "", **attributes: Any) -> "Value":
         inputs = [(arg if isinstance(arg, Value) else self.constant(arg)).name for arg in args]
@@ -25,7 +27,16 @@ class Builder:
         return Value(self, name)
 
     def tensor(self, values: ArrayLike, name: str = "") -> "Value":
-        return self.node("Constant", name=name, value=numpy_helper.from_array(np.asarray(values)))
+        """One with a name is stored once."""
+        if name in self._named:
+            return self._named[name]
+        value = self.node("Constant", name=name, value=numpy_helper.from_array(np.asarray(values)))
+        return self._named.setdefault(value.name, value)
+
+    def table(self, entries: tuple[float, ...]) -> "Value":
+        if entries not in self._tables:
+            self._tables[entries] = self.tensor(entries)
+        return self._tables[entries]
 
     def indices(self, values: int | Sequence[int]) -> "Value":
         return self.tensor(np.array(values, dtype=np.int64))

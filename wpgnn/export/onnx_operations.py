@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from onnx import TensorProto
 
-from ..equations.graph import Operations
+from ..equations.graph import Operations, bisect
 from ..equations.primitives import PRIMITIVES
-from .onnx_graph import Value
+from .onnx_graph import Builder, Value
 
 
 def _native(op: str) -> Callable[..., Value]:
@@ -66,3 +67,22 @@ ONNX: Operations = {
     "ne": lambda a, b: _number(a.apply("Equal", b).apply("Not")),
     "where": lambda condition, a, b: _choose(condition.apply("Equal", 0.0), b, a),
 }
+
+
+class _Array(NamedTuple):
+    values: Value
+    size: int
+
+
+def table_operations(builder: Builder) -> Operations:
+    def array(entries: tuple[float, ...]) -> _Array:
+        return _Array(builder.table(entries), len(entries))
+
+    def entry(array: _Array, index: Value) -> Value:
+        return array.values.apply("Gather", index.apply("Cast", to=TensorProto.INT64))
+
+    def locate(points: _Array, a: Value) -> Value:
+        segment: Value = bisect(points, points.size, a, {**ONNX, "entry": entry}, builder.constant)
+        return segment
+
+    return {"array": array, "entry": entry, "locate": locate}

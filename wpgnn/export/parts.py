@@ -8,9 +8,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..core.completion import Completion, activation_graph
+from ..core.memory import Memory, step_start, step_states
 from ..core.model import ModelData
 from ..equations.function import Equations
 from ..equations.graph import Operations
+from ..inference.stepping import step
 
 
 @dataclass(frozen=True)
@@ -69,9 +71,47 @@ def lags(model: ModelData) -> list[Lag]:
     return list(map(Lag, model.positions(extra.names), model.positions(extra.sources), *numbers))
 
 
+def lag_slopes(model: ModelData) -> list[tuple[int, int, float]]:
+    """The lags' entries in the Jacobian of the next state by the state: the row, the column and the value."""
+    entries = [
+        entry for lag in lags(model) for entry in ((lag.state, lag.state, lag.pole), (lag.state, lag.source, lag.gain))
+    ]
+    return [entry for entry in entries if entry[1] < len(model.states)]
+
+
 def physics(model: ModelData) -> tuple[Equations, Equations]:
-    """The dynamics and the outputs of a model whose physics is equations."""
-    return cast(Equations, model.physics.dynamics), cast(Equations, model.physics.output_map)
+    """The dynamics and the outputs of a model whose physics is equations.
+
+    They are read anew, so that the order of their nodes does not depend on which derivatives were taken before.
+    """
+    fresh = model.physics.changed()
+    return cast(Equations, fresh.dynamics), cast(Equations, fresh.output_map)
+
+
+class Entries(NamedTuple):
+    """One entry of `x`, `u` or `y`, or a stretch of the memory. Indices count from zero, and `last` is included."""
+
+    vector: str
+    first: int
+    last: int
+    name: str
+
+
+def legend(model: ModelData) -> Iterator[Entries]:
+    memory, names = Memory(model), step_states(model)
+    yield from (Entries("x", i, i, names[i]) for i in range(memory.last_state.stop))
+    for _, start, stop in memory.lines.values():
+        yield Entries("x", start, stop - 1, " to ".join(dict.fromkeys((names[start], names[stop - 1]))))
+    if memory:
+        yield Entries("x", memory.size - 1, memory.size - 1, names[-1])
+    for vector, signals in ("u", model.inputs), ("y", model.outputs):
+        yield from (Entries(vector, i, i, name) for i, name in enumerate(signals))
+
+
+def start_in_python(model: ModelData) -> str:
+    """The first `x`, as a short list for an example."""
+    zeros = Memory(model).size - len(model.x0)
+    return f"{model.x0.tolist()} + [0.0] * {zeros}" if zeros else str(model.x0.tolist())
 
 
 def evaluate(
@@ -81,8 +121,8 @@ def evaluate(
     operations: Operations,
     constant: Callable[[float], Any],
 ) -> list[Any]:
-    """One half of the physics in a format's algebra, given each of the prior's states and each input."""
-    variables = dict(zip(model.physics.states + model.inputs, signals, strict=True))
+    """One half of the physics in a format's algebra, given each of the prior's states and each tap."""
+    variables = dict(zip([*half.arguments[0], *half.arguments[1]], signals, strict=True))
     variables |= {name: constant(model.parameters[name]) for name in model.physics.fitted}
     return half.graph.evaluate(half.roots, variables, operations, constant)
 
@@ -101,3 +141,9 @@ def input_ranges(model: ModelData) -> tuple[Array, Array]:
 def typical_input(model: ModelData) -> list[float]:
     """The middle of each input's range, rounded for an example."""
     return [float(f"{value:.4g}") for value in np.mean(input_ranges(model), axis=0)]
+
+
+def typical_output(model: ModelData) -> list[float]:
+    """The model's first outputs under the typical input, rounded for an example of a measurement."""
+    _, y = step(model, step_start(model), np.array(typical_input(model)))
+    return [float(f"{value:.4g}") for value in np.nan_to_num(y)]

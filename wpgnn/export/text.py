@@ -4,27 +4,63 @@ import functools
 import re
 import textwrap
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._version import __version__
+from ..core.drive import taps
+from ..core.memory import Memory, step_start, step_states
 from ..core.model import ModelData
+from ..core.noise import Noise
 from ..equations.primitives import PRIMITIVES
-from .listing import Language
-from .parts import lags, networks, physics
+from .listing import Language, Listing
+from .parts import lag_slopes, lags, legend, networks, physics
+
+
+class FilterListings(NamedTuple):
+    """What the estimator needs besides the model's step."""
+
+    noise: Noise
+    dynamics: Listing
+    outputs: Listing
+    lags: list[tuple[int, int, float]]
 
 
 def render(template: str, model: ModelData, **values: Any) -> str:
-    return str(_templates().get_template(f"{template}.jinja").render(model=model, version=__version__, **values))
+    layout = {"memory": Memory(model), "legend": list(legend(model)), "states": step_states(model)}
+    known = {"model": model, "version": __version__, "x0": step_start(model), **layout}
+    return str(_templates().get_template(f"{template}.jinja").render(known | values))
 
 
-def program(template: str, model: ModelData, language: Language) -> str:
-    """A template that is given the model's functions as listings."""
-    dynamics, outputs = (language.physics(model, half) for half in physics(model))
-    nets = {net.name: net for net in networks(model)}
-    activations = {net.weights.activation: language.activation(net.weights.activation) for net in nets.values()}
-    used = set().union(*(listing.operations for listing in (dynamics, outputs, *activations.values())))
-    functions = {"dynamics": dynamics, "outputs": outputs, "activations": activations}
-    return render(template, model, **functions, nets=nets, lags=language.lags(model, lags(model)), used=used)
+def program(template: str, model: ModelData, language: Language, noise: Noise | None = None, **values: Any) -> str:
+    """A template that is given the model's functions as listings. With `noise`, it is given the filter's too."""
+    halves, nets, memory = physics(model), {net.name: net for net in networks(model)}, Memory(model)
+    dynamics, outputs = (language.physics(model, half) for half in halves)
+    kinds = [net.weights.activation for net in nets.values()]
+    activations = {f"activation_{kind}": language.activation(kind) for kind in kinds}
+    kalman = None
+    if noise:
+        activations |= {f"slope_{kind}": language.slope(kind) for kind in kinds}
+        by_dynamics, by_outputs = (language.jacobian(model, half) for half in halves)
+        kalman = FilterListings(noise, by_dynamics, by_outputs, lag_slopes(model))
+    listings = [dynamics, outputs, *activations.values(), *((kalman.dynamics, kalman.outputs) if kalman else ())]
+    samples = {"LAST": 1, "NOW": 0, "NEXT": -1} if memory.ramps else {"NOW": 0}
+    return render(
+        template,
+        model,
+        continuous=model.physics.time == "continuous",
+        own=len(model.physics.states),
+        dynamics=dynamics,
+        outputs=outputs,
+        nets=nets,
+        activations=activations,
+        lags=language.lags(model, lags(model)),
+        tapped=[tap.input for tap in taps(model.physics, model.fitted_values)],
+        taps={name: memory.positions(model.fitted_values, ago) for name, ago in samples.items()},
+        tables={name: entries for listing in listings for name, entries in listing.tables.items()},
+        used=set().union(*(listing.operations for listing in listings)),
+        filter=kalman,
+        **values,
+    )
 
 
 def numbers(values: Iterable[float], indent: int = 4, line_end: str = "") -> str:
@@ -52,4 +88,5 @@ def _templates() -> Any:
     environment.globals["primitives"] = PRIMITIVES
     environment.filters |= {"numbers": numbers, "comment": comment, "repr": repr}
     environment.filters["names"] = lambda names: repr(tuple(map(str, names)))
+    environment.filters["from_one"] = lambda positions: str([position + 1 for position in positions])
     return environment

@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
+from ..core.memory import step_start
 from ..core.model import ModelData
 from ..errors import InputError, require
 from ..files import write_whole
 from .exporter import Exporter, Trace
-from .parts import typical_input
+from .parts import start_in_python, typical_input
 from .running import stepwise
 
 # These notes on each node hold this machine's paths and memory addresses.
@@ -26,7 +27,8 @@ def write(model: ModelData, folder: Path) -> None:
     for tensor in *module.parameters(), *module.buffers():
         tensor.data = tensor.data.clone(memory_format=torch.contiguous_format)
     # An example batch of one would fix the batch size.
-    example = tuple(torch.tensor(np.tile(row, (2, 1)), dtype=torch.float64) for row in (model.x0, typical_input(model)))
+    rows = step_start(model), typical_input(model)
+    example = tuple(torch.tensor(np.tile(row, (2, 1)), dtype=torch.float64) for row in rows)
     batch = {0: torch.export.Dim("batch")}
     try:
         program = torch.export.export(module, example, dynamic_shapes=(batch, batch))
@@ -62,7 +64,7 @@ def usage(model: ModelData) -> str:
 import torch
 
 step = torch.export.load("model.pt2").module()
-x = torch.tensor([{model.x0.tolist()}], dtype=torch.float64)
+x = torch.tensor([{start_in_python(model)}], dtype=torch.float64)
 u = torch.tensor([{typical_input(model)}], dtype=torch.float64)
 for k in range(10):
     x, y = step(x, u)

@@ -3,7 +3,7 @@
 import math
 import numbers
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..core.memory import step_states
+from ..core.memory import Memory, step_states, with_memory
 from ..core.model import ModelData
 from ..core.records import DEFAULT_WARMUP, Point, Record, Series, bind, real_numbers
 from ..engine.coverage import coverage
 from ..engine.engine import Engine
 from ..errors import InputError, suggestion
 from .initial_state import estimate_initial_state, with_extra_states
+from .stepping import Stepper
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +31,20 @@ class Response:
     y: Array
     y_std: Array | None = None
     """Of a prediction."""
+    memory: Array | None = None
+    """What the first sample remembers, if the user gave that."""
 
     @property
     def u(self) -> Array:
         return self.record.u
+
+    @cached_property
+    def step_x(self) -> Array:
+        """`x`, and then the memory that a step would hold."""
+        rows = with_memory(self.model, self.x, self.u, self.record.past)
+        if self.memory is not None:
+            rows[0, len(self.model.states) :] = self.memory
+        return rows
 
     @property
     def rmse(self) -> float:
@@ -57,8 +68,11 @@ def simulate(model: ModelData, given: Any, initial_state: Point | None = None, w
         record = replace(record, x0=np.where(unknown, model.x0[: len(unknown)], record.x0))
         starts = ", ".join(f"{model.states[i]} = {record.x0[i]:.6g}" for i in np.flatnonzero(unknown))
         warnings.warn(f"No measured output gives the initial state, so it is as in training: {starts}", stacklevel=3)
-    record = _with_known(model, with_extra_states(model, record), added)
-    return run_from(model, record, estimate_initial_state(model, record))
+    record, memory = _with_known(model, with_extra_states(model, record), added), _given_memory(model, added)
+    if memory is not None:
+        x = np.append(record.x0, memory)
+        record = replace(record, x0=Stepper(model).present(x, record.u[0]), past=Memory(model).past(x))
+    return replace(run_from(model, record, estimate_initial_state(model, record)), memory=memory)
 
 
 def run_from(model: ModelData, record: Series, x0: Array) -> Response:
@@ -75,12 +89,12 @@ def squared_errors(y: Array, measured: Array) -> tuple[Array, Array]:
 
 def column_names(model: ModelData) -> list[str]:
     """For a table of outputs, states and the coverage. A name that is taken gets an underscore after it."""
-    names: list[str] = []
-    for name in (*model.outputs, *model.states, "coverage"):
+    names: dict[str, None] = {}
+    for name in (*model.outputs, *step_states(model), "coverage"):
         while name in names:
             name += "_"
-        names.append(name)
-    return names
+        names[name] = None
+    return list(names)
 
 
 def named_states(model: ModelData, count: int, argument: str) -> tuple[str, ...]:
@@ -90,6 +104,12 @@ def named_states(model: ModelData, count: int, argument: str) -> tuple[str, ...]
         or_all = f", or {len(everything):,} for all of the model's states" if everything != own else ""
         raise InputError(f"expected {len(own)} value(s), for {', '.join(own)}{or_all}; found {count}", (argument,))
     return everything[:count]
+
+
+def check_whole_memory(names: Sequence[str], given: Mapping[str, Any], argument: str) -> None:
+    missing = [name for name in names if name not in given]
+    if 0 < len(missing) < len(names):
+        raise InputError(f"give all of the memory or none of it; {missing[0]!r} is missing", (argument,))
 
 
 def _bound(
@@ -102,7 +122,11 @@ def _bound(
         given = np.zeros((max(given, 0), 0))
     record = given if isinstance(given, Record) else Record(given)
     starts = {**(record.initial_state or {}), **_by_name(model, initial_state)}
-    added = {name: _known(model, name, starts.pop(name)) for name in list(starts) if name not in model.physics.states}
+    valid = set(step_states(model))
+    for name in starts:
+        if name not in valid:
+            raise InputError(f"not a state; {suggestion(str(name), model.states)}", ("initial_state", name))
+    added = {name: _known(name, starts.pop(name)) for name in list(starts) if name not in model.physics.states}
     record = replace(record, initial_state=starts, warmup=record.warmup if warmup is None else warmup)
     series = bind(record, model.physics)
     hidden = series.estimated and set(model.extra.names) - set(added)
@@ -118,12 +142,16 @@ def _by_name(model: ModelData, initial_state: Point | None) -> Mapping[str, Any]
     return dict(zip(named_states(model, len(values), "initial_state"), values, strict=True))
 
 
-def _known(model: ModelData, name: str, value: Any) -> float:
-    if name not in step_states(model):
-        raise InputError(f"not a state; {suggestion(str(name), model.states)}", ("initial_state", name))
+def _known(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"expected a finite number, found {value!r}", ("initial_state", name))
     return float(value)
+
+
+def _given_memory(model: ModelData, known: Mapping[str, float]) -> Array | None:
+    names = Memory(model).names()
+    check_whole_memory(names, known, "initial_state")
+    return np.array([known[name] for name in names]) if names and names[0] in known else None
 
 
 def _with_known(model: ModelData, record: Series, known: Mapping[str, float]) -> Series:

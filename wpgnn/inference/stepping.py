@@ -2,12 +2,32 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, dense
+from ..core.memory import Memory, with_memory
 from ..core.model import ModelData
 from ..engine.engine import Engine
 
 
+class Stepper:
+    """`(x, u) → (x_next, y)` on the compiled engine, where `x` includes the memory."""
+
+    def __init__(self, model: ModelData) -> None:
+        self._model, self._memory = model, Memory(model)
+        self._engine, self._theta = Engine(model), model.theta()
+
+    def __call__(self, x: Array, u: Array) -> tuple[Array, Array]:
+        held, past = np.tile(u, (2, 1)), self._memory.past(x)
+        run, _ = self._engine.run(self._theta, self.present(x, u), held, past=past)
+        return with_memory(self._model, run.x, held, past)[1], run.y[0]
+
+    def present(self, x: Array, u: Array) -> Array:
+        """The model's states now. If inputs move linearly, they follow from the last sample and these inputs."""
+        past = self._memory.past(x)
+        if past is None or not self._memory.ramps:
+            return dense(x[: self._memory.states])
+        run, _ = self._engine.run(self._theta, x[self._memory.last_state], np.array([past[-1], u]), past=past[:-1])
+        return dense(run.x[1])
+
+
 def step(model: ModelData, x: Array, u: Array) -> tuple[Array, Array]:
-    """`(x, u) → (x_next, y)`."""
-    run, _ = Engine(model).run(model.theta(), x, np.tile(u, (2, 1)))
-    return run.x[1], run.y[0]
+    return Stepper(model)(x, u)

@@ -7,11 +7,13 @@ from typing import Any, Generic, TypeVar
 import torch
 from torch import Tensor
 
+from ..arrays import Array
+from ..core.memory import step_start, step_states
 from ..core.model import ModelData
 from ..errors import InputError, chosen
-from ..inference.simulate import named_states
+from ..inference.simulate import check_whole_memory, named_states
 from ..training.methods import Baseline, Method, coverage_signals, coverage_weights, penalty_of
-from .step import TorchStep, as_tensor, physics_step
+from .step import Batches, TorchStep, as_tensor
 
 _BASELINE = Baseline()
 PublicModel = TypeVar("PublicModel")
@@ -86,11 +88,12 @@ class TorchModel(TorchStep, Generic[PublicModel]):
         if surrogate is None:
             raise InputError(f"the {method.name} cost needs a surrogate input", ("surrogate",))
         u_bar = self._columns(surrogate, model.inputs)
-        x_bar, y_bar = self._run(self, u_bar, x[0].detach())
+        start = x[0].detach()
+        x_bar, y_bar = self._run(self, u_bar, start)
+        x, x_bar = x[:, : len(model.states)], x_bar[:, : len(model.states)]
         if penalty.imitate:
-            _, y_prior = self._run(
-                lambda x, u: physics_step(model, x, u, as_tensor(model.fitted_values)), u_bar, x[0].detach()
-            )
+            prior = Batches(model, as_tensor(model.fitted_values))
+            _, y_prior = self._run(lambda x, u: self._memory.step(prior, x, u, model.fitted_values), u_bar, start)
             cost = cost + penalty.imitate * ((y_bar - y_prior.detach()) / y_unit).square().sum(1).mean()
         if penalty.states or penalty.outputs:
             seen = model.positions(coverage_signals(penalty, model))
@@ -112,21 +115,29 @@ class TorchModel(TorchStep, Generic[PublicModel]):
         f, g = self.f.completion(), self.g.completion()
         return self._publish(replace(self._model, fitted_values=values, state_network=f, output_network=g, info=info))
 
+    def _delay_values(self) -> Array:
+        fitted = any(delay.parameter for delay in self._model.physics.delays)
+        return self.physical.detach().cpu().numpy() if fitted else self._model.fitted_values
+
     def _run(self, step: Any, u: Tensor, x0: Any) -> tuple[Tensor, Tensor]:
         x, states, outputs = self._start(x0)[None], [], []
         for sample in u[:, None]:
+            x_next, y = step(x, sample)
+            if self._memory.ramps:  # The step has only now found the present state, and remembers it.
+                x = torch.cat([x_next[:, self._memory.last_state], x[:, self._memory.states :]], dim=1)
             states.append(x)
-            x, y = step(x, sample)
+            x = x_next
             outputs.append(y)
         return torch.cat(states), torch.cat(outputs)
 
     def _start(self, given: Any) -> Tensor:
         """What is not given starts as in the first training record."""
-        default, names = as_tensor(self._model.x0), self._model.states
+        default, names = as_tensor(step_start(self._model)), step_states(self._model)
         if given is None:
             return default
         if isinstance(given, Mapping):
             chosen(list(given), names, ("x0",))
+            check_whole_memory(self._memory.names(), given, "x0")
             return torch.stack([as_tensor(given.get(name, default[i])).reshape(()) for i, name in enumerate(names)])
         values = as_tensor(given).reshape(-1)
         return torch.cat([values, default[len(named_states(self._model, len(values), "x0")) :]])

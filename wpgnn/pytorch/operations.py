@@ -41,11 +41,13 @@ TORCH: Operations = {
     "min": lambda a, b: torch.where((b < a) | b.isnan(), b, a),
     "max": lambda a, b: torch.where((b > a) | b.isnan(), b, a),
     "where": lambda condition, a, b: torch.where(condition != 0, a, b),
+    "locate": lambda points, a: torch.bucketize(a.detach().contiguous(), points[1:-1], right=True).to(torch.float64),
+    "entry": lambda array, index: torch.take(array, index.to(torch.int64)),
 }
 
 
 def evaluate(physics: Any, x: Tensor, u: Tensor, p: Tensor) -> Tensor:
-    """`f̃` or `g̃` for each row of `x` and `u`, with the fitted parameters `p`."""
+    """`f̃` or `g̃` for each row of `x` and of the taps `u`, with the fitted parameters `p`."""
     if not isinstance(physics, Equations):
         values: Tensor = physics(x, u, p)
         return values
@@ -54,5 +56,6 @@ def evaluate(physics: Any, x: Tensor, u: Tensor, p: Tensor) -> Tensor:
         for names, tensor in zip(physics.arguments, (x, u, p), strict=True)
         for i, name in enumerate(names)
     }
-    columns = physics.graph.evaluate(physics.roots, variables, TORCH, lambda value: x.new_full((), value))
+    operations = {**TORCH, "array": x.new_tensor}
+    columns = physics.graph.evaluate(physics.roots, variables, operations, lambda value: x.new_full((), value))
     return torch.stack([column.expand(x.shape[:-1]) for column in columns], dim=-1)

@@ -43,6 +43,7 @@ class TorchPhysics:
 
     def __call__(self, x: Tensor, u: Tensor, p: Tensor) -> Tensor:
         batch = x.shape[0]  # `len(x)` would fix the batch size in `torch.export`.
+        u = u[:, : self._sizes[1]]  # without the taps of the other half's delays
         parameters = {name: x.new_full((batch,), value) for name, value in self._fixed.items()}
         parameters |= {name: p[..., i].expand(batch) for i, name in enumerate(self._fitted)}
         columns = []
@@ -65,8 +66,9 @@ class TorchPhysics:
             raise error
 
     def linearize(self, x: Array, u: Array, p: Array) -> tuple[Array, Array]:
-        values, jacobian = self._differentiated(np.concatenate([x, u, p])[None])
-        return values[0], jacobian[0, :, : len(x) + len(u)]
+        inputs = self._sizes[1]
+        values, jacobian = self._differentiated(np.concatenate([x, u[:inputs], p])[None])
+        return values[0], np.pad(jacobian[0, :, : len(x) + inputs], ((0, 0), (0, len(u) - inputs)))
 
     def check(self, x: Array, p: Array) -> None:
         """Try the code on a batch whose size matches no other, so that a mixed-up axis shows now and not in a fit."""

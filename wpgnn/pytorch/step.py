@@ -1,13 +1,17 @@
 """One step of a model as a `torch.nn.Module`."""
 
+import functools
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
+from ..arrays import Array
 from ..core.completion import WEIGHTS, Completion, activation_graph
 from ..core.integration import advance
+from ..core.memory import Memory
 from ..core.model import ModelData
 from .operations import TORCH, evaluate
 
@@ -60,24 +64,54 @@ class TorchStep(nn.Module):
 
     def __init__(self, model: ModelData) -> None:
         super().__init__()
-        self._model = model
+        self._model, self._memory = model, Memory(model)
         self.physical = nn.Parameter(as_tensor(model.fitted_values))
         self.f = TorchCompletion(model.state_network, model.positions(model.state_network.inputs), model.states)
         self.g = TorchCompletion(model.output_network, model.positions(model.output_network.inputs), model.outputs)
 
     def forward(self, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
         """One sample, from `x` of shape `(batch, states)` and `u` of shape `(batch, inputs)` to `(x_next, y)`."""
-        x_next, y = physics_step(self._model, x, u, self.physical)
-        return x_next + self.f(x, u), y + self.g(x, u)
+        return self._memory.step(Batches(self._model, self.physical, self.f, self.g), x, u, self._delay_values())
+
+    def _delay_values(self) -> Array:
+        """The fitted parameters that decide which earlier inputs a delay reads. A traced program needs them fixed."""
+        return self._model.fitted_values
 
 
-def physics_step(model: ModelData, x: Tensor, u: Tensor, p: Tensor) -> tuple[Tensor, Tensor]:
-    """The prior and the extra states' lags, without the networks. `p` holds the fitted parameters."""
-    physics, extra = model.physics, model.extra
-    own = x[..., : len(physics.states)]
-    x_next = advance(physics, lambda x: evaluate(physics.dynamics, x, u, p), own)
-    if extra:
-        sources = torch.cat([x, u], dim=-1)[..., model.positions(extra.sources)]
-        pole, gain, offset = (x.new_tensor(values.tolist()) for values in (extra.pole, extra.gain, extra.offset))
-        x_next = torch.cat([x_next, pole * x[..., len(physics.states) :] + gain * sources + offset], dim=-1)
-    return x_next, evaluate(physics.output_map, own, u, p)
+class Batches:
+    """An `Algebra` on tensors with a row for each sample of a batch. `p` holds the fitted parameters."""
+
+    def __init__(
+        self, model: ModelData, p: Tensor, f: TorchCompletion | None = None, g: TorchCompletion | None = None
+    ) -> None:
+        self._model, self._p, self._f, self._g = model, p, f, g
+        self._own = len(model.physics.states)
+
+    def transition(self, x: Tensor, drive: Tensor, change: Tensor | None) -> Tensor:
+        physics, extra = self._model.physics, self._model.extra
+        dynamics = functools.partial(evaluate, physics.dynamics, p=self._p)
+        x_next: Tensor = advance(physics, dynamics, x[..., : self._own], drive, change)
+        if extra:
+            sources = self.take(self.join(x, drive), self._model.positions(extra.sources))
+            pole, gain, offset = (x.new_tensor(values.tolist()) for values in (extra.pole, extra.gain, extra.offset))
+            x_next = self.join(x_next, pole * x[..., self._own :] + gain * sources + offset)
+        return x_next + self._f(x, drive) if self._f else x_next
+
+    def measurement(self, x: Tensor, drive: Tensor) -> Tensor:
+        y = evaluate(self._model.physics.output_map, x[..., : self._own], drive, self._p)
+        return y + self._g(x, drive) if self._g else y
+
+    def take(self, vector: Tensor, positions: Sequence[int]) -> Tensor:
+        first = positions[0] if positions else 0
+        if list(positions) == list(range(first, first + len(positions))):
+            return vector[..., first : first + len(positions)]
+        return vector[..., list(positions)]
+
+    def join(self, *vectors: Tensor) -> Tensor:
+        return torch.cat(vectors, dim=-1)
+
+    def choose(self, flag: Tensor, a: Tensor, b: Tensor) -> Tensor:
+        return torch.where(flag != 0, a, b)
+
+    def one(self, like: Tensor) -> Tensor:
+        return torch.ones_like(like[..., :1])

@@ -10,6 +10,7 @@ import pytest
 
 import wpgnn
 from support import plants
+from wpgnn.core.memory import Memory, step_start
 from wpgnn.export import FORMATS
 from wpgnn.model import data_of
 
@@ -119,8 +120,11 @@ def difference(format, drive, tmp_path):
         exported = model.export(format, tmp_path)
         assert exported.checked, exported.message
         u = np.random.default_rng(1).uniform(-0.5, 1.5, (steps, len(model.inputs)))
-        run = model.simulate(u if model.inputs else steps, initial_state=data_of(model).x0)
-        return np.abs(drive(data_of(model).x0, u) - np.hstack([run.x, run.y])).max()
+        run = model.simulate(u if model.inputs else steps, initial_state=data_of(model).x0[: len(model.prior.states)])
+        x = run.x.copy()
+        if Memory(data_of(model)).ramps:  # Here a step gives a forecast of the next states.
+            x[1:] = [model.step(*sample)[0] for sample in zip(run.x[:-1], u, strict=False)]
+        return np.abs(drive(step_start(data_of(model)), u) - np.hstack([x, run.y])).max()
 
     return measure
 

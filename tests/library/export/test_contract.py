@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from support import physics as plants
 from wpgnn.equations.graph import NUMPY
 from wpgnn.export import FORMATS
 from wpgnn.model import data_of
@@ -51,6 +52,18 @@ EDGES = {
         "outputs": {"y": "x"},
         "network": {"extra_states": 1},
     },
+    "delays and tables": plants.pipe_arguments("discrete") | {"network": {"extra_states": 1, "neurons": 2}},
+    "inputs that move linearly": plants.pipe_arguments() | {"network": {"extra_states": 1, "neurons": 2}},
+    "a long table": {
+        "states": ["x"],
+        "inputs": ["u"],
+        "tables": {"θ": {"x": np.linspace(1, -1, 1500), "y": np.linspace(1, -1, 1500) ** 3}},
+        "dynamics": {"x": "θ(u) - θ(x)"},
+        "outputs": {"y": "x"},
+        "time": "continuous",
+        "dt": 0.1,
+        "input_hold": "linear",
+    },
     "odd names": {
         "states": ODD_STATES,
         "inputs": ["E", "I"],
@@ -76,7 +89,13 @@ EQUATIONS = {
     "neg": "-a",
     "where": "where(a, b, 7)",
 }
+TABLES = {
+    "line": {"x": [-1, 2], "y": [3, 5]},
+    "jumps": {"x": [2, 2, 0.5, 0.5, 0, -1, -1], "y": [9, 8, 7, 5, 4, 2, 1]},
+    "map": {"x": [0, 0.4, 1], "y": [2, -2], "z": [[1, 2], [4, 8], [3, 5]]},
+}
 COMBINED = {
+    "tables": "line(a) + jumps(b) + map(a, b)",
     "brackets": "a - (b - a/(b*3)) * -(a + b) - -2",
     "branch not taken": "where(a > 0, log(a), 1)",
     "truths as numbers": "(a < b)/((a <= b) + (a != b)) - (b < a)",
@@ -103,9 +122,9 @@ def test_edge_cases(case, build, difference):
 def test_every_operation_to_full_precision(format, build, drive, tmp_path):
     if format == "json":
         pytest.skip("the library ends a run at the first value that is not finite")
-    assert set(EQUATIONS) == set(NUMPY) - {"finite"}
+    assert set(EQUATIONS) == set(NUMPY) - {"finite", "array", "locate", "entry"}
     outputs = EQUATIONS | COMBINED
-    model = build(states=["x"], inputs=["a", "b"], dynamics={"x": "x"}, outputs=outputs)
+    model = build(states=["x"], inputs=["a", "b"], dynamics={"x": "x"}, outputs=outputs, tables=TABLES)
     FORMATS[format].write(data_of(model), tmp_path)
     values = [*VALUES, *(-value for value in VALUES[1:]), np.nan]
     u = np.array([(a, b) for a in values for b in values])
