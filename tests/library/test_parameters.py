@@ -279,7 +279,7 @@ def test_advice_when_only_the_fitted_model_is_stiff():
     assert "Set substeps to" in fit(lag(), lag_record(tau=0.5, level=1e-3))[1]
 
 
-@pytest.mark.parametrize("horizon", [None])
+@pytest.mark.parametrize("horizon", [None, 10])
 def test_an_unstable_plant_gets_no_advice_on_substeps(horizon):
     rng, x, rows = np.random.default_rng(0), [0.05, 0.0], []
     for dither in steps(rng, 500, 20):
@@ -336,10 +336,15 @@ def test_a_network_learns_through_spikes_with_hubers_loss():
     for value in u:
         clean.append(x)
         x = 0.8 * x + 0.3 * value - 0.2 * np.tanh(2 * x) ** 3
-    y = clean + 0.005 * noise(np.random.default_rng(1), 400) + 50 * (np.arange(400) % 40 == 17)
+    y = clean + 0.005 * noise(np.random.default_rng(1), 400)
+    spikes = 50 * (np.arange(400) % 40 == 17)
     prior = wpgnn.Prior(states=["x"], inputs=["u"], dynamics={"x": "0.8*x + 0.3*u"}, outputs={"y": "x"})
-    model = wpgnn.fit(prior, wpgnn.Record(u, y), training=HUBER).model
-    assert model.simulate(wpgnn.Record(u, clean), initial_state=[0]).rmse < 0.01
+    models = (
+        wpgnn.fit(prior, wpgnn.Record(u, y)).model,
+        wpgnn.fit(prior, wpgnn.Record(u, y + spikes), training=HUBER).model,
+    )
+    unharmed, robust = (model.simulate(wpgnn.Record(u, clean), initial_state=[0]).rmse for model in models)
+    assert robust < 1.5 * unharmed < 0.02
 
 
 @pytest.mark.parametrize(("lowest", "expected"), [(10, 18), (19, 19)])

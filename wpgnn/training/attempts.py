@@ -32,6 +32,7 @@ NEGLIGIBLE = 0.1
 class Attempt:
     """A point in the fit of the physics to some records, and how it was reached."""
 
+    records: Sequence[Series]
     objective: Objective
     vector: Array
     cost: float
@@ -43,7 +44,7 @@ class Attempt:
         """Before any iteration, with the guessed initial states."""
         sound = without_spikes(records) if criterion.loss == "huber" else records
         objective = data_objective(first_model(prior, values, sound, criterion.horizon), records, criterion)
-        return cls(objective, objective.vector(values, [record.x0 for record in sound]), np.inf)
+        return cls(records, objective, objective.vector(values, [record.x0 for record in sound]), np.inf)
 
     def continued(self, way: Way, minimize: Minimizer, iterations: int, journal: Journal | None = None) -> "Attempt":
         """`iterations` caps the whole history, with what went before."""
@@ -53,19 +54,15 @@ class Attempt:
         costs = [*self.costs, *(cost for _, cost in progress.history)]
         # Where earlier steps led to a minimum on a kink, a last stage finds no step.
         stop = StopReason.CONVERGED if progress.stop == StopReason.NO_STEP and len(costs) > 1 else progress.stop
-        return Attempt(self.objective, progress.vector, progress.cost, costs, stop)
+        return Attempt(self.records, self.objective, progress.vector, progress.cost, costs, stop)
 
     def moved(self, values: Array) -> "Attempt":
         """A fresh start at other values of the parameters."""
-        return Attempt(self.objective, np.append(values, self.vector[len(values) :]), np.inf)
+        return Attempt(self.records, self.objective, np.append(values, self.vector[len(values) :]), np.inf)
 
     @property
     def values(self) -> Array:
         return self.objective.theta(self.vector)
-
-    @property
-    def records(self) -> list[Series]:
-        return [block.record for block in self.objective.data]
 
     @cached_property
     def starts(self) -> list[Array]:
@@ -96,17 +93,17 @@ class Attempt:
         """Which parameters have another sign than the user gave them."""
         return self.values * self.objective.model.physics.first_guess() < 0
 
-    def as_good_as(self, other: "Attempt") -> bool:
-        return self.cost <= (1 + TIE) * other.cost or self.misfit**2 < EXACT
+    def as_good_as(self, other: "Attempt", tie: float = TIE) -> bool:
+        return self.cost <= (1 + tie) * other.cost or self.misfit**2 < EXACT
 
 
-def preferred(attempts: Sequence[Attempt]) -> Attempt:
+def preferred(attempts: Sequence[Attempt], tie: float = TIE) -> Attempt:
     """Of the fits that are as good as the best: one that is well integrated, has the user's signs, and comes first.
 
     The first test matters since RK4 near its limit of stability makes a fast mode look like a slow one.
     """
     best = min(attempts, key=lambda attempt: attempt.cost)
-    equals = [attempt for attempt in attempts if attempt.as_good_as(best)]
+    equals = [attempt for attempt in attempts if attempt.as_good_as(best, tie)]
     equals.sort(key=lambda attempt: attempt.flipped.sum())
     if len(equals) == 1:
         return best

@@ -13,7 +13,7 @@ from ..engine.engine import Engine
 from ..errors import InputError
 from ..solvers.least_squares import StopReason
 from ..solvers.levenberg_marquardt import minimize
-from .attempts import Attempt
+from .attempts import Attempt, preferred
 from .costs import data_objective
 from .criterion import Criterion
 from .delay_scan import fitted_delays
@@ -22,7 +22,9 @@ from .multistart import DOUBTFUL, with_other_starts
 from .objective import Objective
 from .parameter_advice import parameter_advice
 from .physics_scales import rescaled
+from .prediction_stages import filtered
 from .robust import without_spikes
+from .stability import growth_rate
 from .stages import SENSOR_NOISE, observers, ways
 from .standard_errors import uncertainty
 from .step_size import (
@@ -30,13 +32,15 @@ from .step_size import (
     TOLERANCE,
     Shortfall,
     enough_substeps,
-    is_unstable,
     most_substeps,
     shortfall,
+    well_integrated,
     with_substeps,
 )
 
 ITERATIONS = 100
+SAME = 1e-4
+"""Two ways from one start whose costs differ by less than this share ended alike."""
 NEAR = 3.0
 """A guess within this factor of the fitted value was a good one."""
 POOR = 0.5
@@ -46,6 +50,8 @@ FAILED = 0.95
 FINER = 0.3
 """`substeps: auto` keeps the integration error below this share of what would be warned about."""
 ROUNDS = 4
+UNSTABLE = np.log(1000.0)
+"""The logarithm of the growth, within one record, at which no free run can follow the data."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +82,7 @@ def fit_physics(
         too_few = _too_few_substeps(best, iterations)
     advice = [f"{too_few}."] if too_few else []
     if prior.fitted and iterations:
-        found = uncertainty(_as_judged(best, model, criterion), best.vector, criterion.loss == "huber")
+        found = uncertainty(_as_judged(best, criterion), best.vector, criterion.loss == "huber")
         remarks = parameter_advice(model, found) if np.isfinite(best.cost) else []
         std = dict(zip(prior.fitted, found.std.tolist(), strict=True))
         model = replace(model, parameter_std=std, info={"warnings": remarks} if remarks else {})
@@ -98,7 +104,7 @@ class _Fit:
             return replace(start, cost=start.objective.evaluate(start.vector).cost, stop=StopReason.CONVERGED)
         self.journal.note(start.objective, start.vector)
         tries = [start.continued(way, minimize, self.iterations, self.journal) for way in ways(self.criterion)]
-        best = min(tries, key=lambda attempt: attempt.cost)
+        best = preferred(tries, SAME)
         self.journal.note(best.objective, best.vector)
         if not (self.iterations and prior.fitted) or best.stop == StopReason.TIME_LIMIT:
             return best
@@ -151,7 +157,7 @@ def _too_few_substeps(best: Attempt, iterations: int) -> Shortfall | None:
         if best.well_integrated:
             return None
         # The free run of an unstable plant drives a fit to nonsense, however finely that is integrated.
-        if best.model.horizon is None and best.misfit > DOUBTFUL and is_unstable(guess, records[0], starts[0]):
+        if best.model.horizon is None and best.misfit > DOUBTFUL and _is_unstable(guess, records, starts):
             return None
         return shortfall(best.model, records, best.starts, best.tolerance)
     found = shortfall(guess, records, starts)
@@ -159,6 +165,12 @@ def _too_few_substeps(best: Attempt, iterations: int) -> Shortfall | None:
     if iterations and found and found.blows_up and observers(guess, records, starts, SENSOR_NOISE[0]) is None:
         raise InputError(str(found), ("substeps",))
     return found
+
+
+def _is_unstable(model: ModelData, records: Sequence[Series], starts: Sequence[Array]) -> bool:
+    """In itself, and not through a coarse step."""
+    growth = growth_rate(model, records, starts) * max(map(len, records))
+    return growth > UNSTABLE and well_integrated(model, records, starts, TOLERANCE)
 
 
 def _check_first_step(prior: Physics, records: Sequence[Series]) -> None:
@@ -186,12 +198,14 @@ def _with_scales(best: Attempt, criterion: Criterion) -> ModelData:
         outputs = [engine.run(best.values, x0, r.u)[0].y for r, x0 in zip(records, best.starts, strict=True)]
         records = without_spikes(records, outputs)
     model = rescaled(model, records, best.starts)
-    objective = data_objective(model, records)
-    cost = objective.evaluate(best.vector).cost
+    if criterion.horizon:
+        return replace(model, misfit=min(best.misfit, 1.0))
+    cost = data_objective(model, records).evaluate(best.vector).cost
     return replace(model, misfit=min(float(np.sqrt(cost / len(model.outputs))), 1.0))
 
 
-def _as_judged(best: Attempt, model: ModelData, criterion: Criterion) -> Objective:
-    """The objective whose residuals the fit made small: with a horizon, those of the filter's predictions."""
-    gains = criterion.horizon and observers(model, best.records, best.starts, SENSOR_NOISE[0])
-    return best.objective.observed(gains) if gains else best.objective
+def _as_judged(best: Attempt, criterion: Criterion) -> Objective:
+    """The objective whose residuals the fit made small. With a horizon, those are errors in the next sample."""
+    if criterion.horizon is None:
+        return best.objective
+    return filtered(best.objective, best.vector, replace(criterion, horizon=1)) or best.objective

@@ -22,8 +22,11 @@ FAR = 3
 
 
 def with_huber_loss(objective: Objective) -> Objective:
-    weighting = _HuberWeighting(len(objective.data), objective.model.scales.output)
-    return replace(objective, weightings=[*objective.weightings, weighting])
+    """Every measurement stays a target. But observers read a block's record, and must not follow its spikes."""
+    sound = without_spikes([block.record for block in objective.data])
+    blocks = [replace(block, record=record) for block, record in zip(objective.data, sound, strict=True)]
+    weighting = _HuberWeighting(len(blocks), objective.model.scales.output)
+    return replace(objective, data=blocks, weightings=[*objective.weightings, weighting])
 
 
 def thresholds(errors: Array, output_size: Array) -> Array:
@@ -57,7 +60,7 @@ class _HuberWeighting:
 
 
 def without_spikes(records: Sequence[Series], outputs: Sequence[Array] | None = None) -> list[Series]:
-    """The records, with the measurements that lie far outside the rest as missing. This is for scales, not for costs.
+    """The records, with the measurements that lie far outside the rest as missing. Costs must still count those.
 
     A measurement stays if a model's `outputs` come most of the way to it, as they do for a short real pulse.
     """

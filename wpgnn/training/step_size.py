@@ -84,14 +84,6 @@ def well_integrated(model: ModelData, records: Sequence[Series], starts: Sequenc
     return integration_error(model, records, starts, substeps, 2 * substeps, tolerance) < tolerance
 
 
-def is_unstable(model: ModelData, record: Series, x0: Array) -> bool:
-    """Whether the start of a well integrated run amplifies a nudge."""
-    u, engine = record.u[: 5 * FEWEST_SAMPLES], Engine(model)
-    run, _ = engine.run(model.fitted_values, x0, u)
-    calm = _calm_samples(engine, model.fitted_values, u, run)
-    return calm < len(u) and well_integrated(model, [record], [x0], TOLERANCE)
-
-
 def integration_error(
     model: ModelData, records: Sequence[Series], starts: Sequence[Array], coarse: int, fine: int, tolerance: float
 ) -> float:
