@@ -1,0 +1,65 @@
+"""A few parts of the training records, from which a model's noise is estimated once it is asked to predict."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from .physics import Physics
+from .records import Series
+
+WINDOW = 500
+WINDOWS = 2
+SPARSEST = 0.1
+"""Windows grow where outputs are missing, down to this share of measured samples."""
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    parts: Sequence[Series]
+    """Each with the prior's states at its start as `x0`."""
+    share: float
+    """Of the training samples."""
+    loss: str
+
+    @classmethod
+    def of(cls, records: Sequence[Series], states: Sequence[Array], loss: str) -> "Excerpt":
+        """`states` are the prior's, along each record. Where they are not finite, a part starts as its record does."""
+        parts = []
+        for number, rows in windows(records, WINDOW):
+            record, x0 = records[number], states[number][rows.start]
+            parts.append(Series(record.u[rows], record.y[rows], np.where(np.isfinite(x0), x0, record.x0[: len(x0)])))
+        return cls(parts, sum(map(len, parts)) / sum(map(len, records)), loss)
+
+    def stored(self) -> dict[str, Any]:
+        parts = [{"u": part.u.T, "y": part.y.T, "x0": part.x0} for part in self.parts]
+        return {"parts": parts, "share": self.share, "loss": self.loss}
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any], prior: Physics) -> "Excerpt":
+        """The kernels do not check bounds, so every shape is checked here."""
+        parts = []
+        for part in stored["parts"]:
+            u, y, x0 = (np.array(part[key], dtype=float) for key in ("u", "y", "x0"))
+            y = y.reshape(len(prior.outputs), -1)
+            parts.append(Series(u.reshape(len(prior.inputs), y.shape[1]).T, y.T, x0.reshape(len(prior.states))))
+        if not (parts and all(map(len, parts)) and 0 < stored["share"] <= 1):
+            raise ValueError("'excerpt' should hold samples, and their share of the training data")
+        return cls(parts, float(stored["share"]), str(stored["loss"]))
+
+
+def windows(records: Sequence[Series], length: int) -> list[tuple[int, slice]]:
+    """Evenly spread rows of the records: `WINDOWS` times about `length` measurements, however long the records are."""
+    measured = [np.isfinite(record.y) for record in records]
+    samples = sum(map(len, records))
+    length = int(length / max(sum(present.sum(axis=0) for present in measured).min() / samples, SPARSEST))
+    found = []
+    for number, present in enumerate(measured):
+        count = max(round(len(present) / length), 1)
+        ends = (len(present) * i // count for i in range(count + 1))
+        found += [(number, slice(first, end)) for first, end in pairwise(ends) if present[first:end].any()]
+    count = min(len(found), max(round(WINDOWS * length * len(found) / samples), WINDOWS))
+    return [found[(2 * i + 1) * len(found) // (2 * count)] for i in range(count)]
