@@ -20,6 +20,12 @@ def plot_response(response: Response, t: Array) -> "Figure":
     for ax, simulated, measured in zip(axes, response.y.T, response.record.y.T, strict=False):
         ax.plot(t, measured, color="0.6", label="measured")
         ax.plot(t, simulated, label="model")
+    if response.y_std is not None:
+        for ax, predicted, std in zip(axes, response.y.T, response.y_std.T, strict=False):
+            limits = ax.get_ylim()  # The first predictions know nothing yet, and their band would flatten the rest.
+            band = predicted - 2 * std, predicted + 2 * std
+            ax.fill_between(t, *band, color="C0", alpha=0.25, linewidth=0, label="two standard deviations")
+            ax.set_ylim(limits)
     for ax, values in zip(axes[len(model.outputs) :], response.u.T, strict=False):
         ax.plot(t, values, color="0.3", drawstyle="steps-post")
     axes[-1].fill_between(t, response.coverage, color="tab:green", alpha=0.5, linewidth=0)

@@ -2,17 +2,21 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import ValidationError
 
 from wpgnn import InputError, Record, Simulation, WpgnnError
 from wpgnn.core.model import ModelData
+from wpgnn.core.records import bind
 from wpgnn.core.storage import load
 from wpgnn.errors import suggestion
 from wpgnn.files import write_whole
-from wpgnn.inference.simulate import simulate, squared_errors
+from wpgnn.inference.predict import predict
+from wpgnn.inference.simulate import Response, simulate, squared_errors
 
 from ..results.files import cell
 from ..results.standings import Standings
@@ -21,6 +25,9 @@ from ..spec.measured import MeasuredRecord
 from ..spec.overrides import override, parse_override
 from ..spec.plan import first_problem
 from ..spec.source import Source
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def find_model(source: Path, label: str | None = None) -> ModelData:
@@ -62,30 +69,76 @@ def simulate_file(
     measured = read_record(
         record, root=Path(), inputs=model.inputs, outputs=model.outputs, dt=model.dt, outputs_optional=True
     )
+    data = Record(measured.u, measured.y, initial_state=record.initial_state)
     with warnings.catch_warnings(record=True, action="always") as remarks:
-        run = simulate(model, Record(measured.u, measured.y, initial_state=record.initial_state), warmup=record.warmup)
-    if record.time is None:
-        print(f"Rows are taken to be dt = {model.dt:g} apart; --set time=COLUMN checks that.")
-    table = Simulation(run).to_frame().rename(columns=cell)
-    write_whole(to, table.to_csv(index="time" not in table.columns, lineterminator="\n"))
-    start = ", ".join(f"{name} = {value:.6g}" for name, value in zip(model.states, run.x[0], strict=True))
-    basis = (
-        f" (estimated from the first {run.record.warmup} outputs)" if run.record.warmup and run.record.estimated else ""
-    )
-    print(*measured.notes, *(str(remark.message) for remark in remarks), f"Initial state: {start}{basis}", sep="\n")
-    print(f"Wrote {len(table):,} samples to {to}. The training data cover {np.mean(run.coverage >= 0.5):.0%} of them.")
-    if np.isnan(run.y).any():
-        raise WpgnnError(
-            f"the model blows up at sample {np.isnan(run.y[:, 0]).argmax()}; the rows from there on are empty"
+        run = (
+            _predicted(model, data, horizon, record.warmup) if horizon else simulate(model, data, warmup=record.warmup)
         )
-    squares, counts = squared_errors(run.y, run.record.scored)
-    for name, total, count, std in zip(model.outputs, squares, counts, model.scales.output, strict=True):
-        if count:
-            print(f"RMSE of {name} against the file: {np.sqrt(total / count):.6g}")
-            if total / count > (3 * std) ** 2:
-                print(
-                    "Warning: that is far off. Check the time and the units; an unstable plant needs a long --warmup."
-                )
+    notes = [*measured.notes, *(f"Warning: {text}" for text in measured.warnings), *(str(r.message) for r in remarks)]
+    if record.time is None:
+        notes.insert(0, f"Rows are taken to be dt = {model.dt:g} apart; --set time=COLUMN checks that.")
+    if model.horizon and not horizon:
+        notes.append(f"This is a free run of a model that was trained to predict; see --horizon {model.horizon}.")
+    table = _table(run)
+    if table.index.name != "time":
+        notes.append(
+            f"The model has a signal named time, so the time since the start is the column {table.index.name}."
+        )
+    write_whole(to, table.rename(columns=cell).to_csv(lineterminator="\n"))
+    print(*notes, _basis(run, horizon), sep="\n")
+    print(f"Wrote {len(table):,} samples to {to}. The training data cover {np.mean(run.coverage >= 0.5):.0%} of them.")
+    if (lost := np.isnan(run.y).any(axis=1)).any():
+        rows = f"{lost.sum():,} rows are" if horizon else "the rows from there on are"
+        raise WpgnnError(f"the model blows up at sample {lost.argmax()}; {rows} empty")
+    _print_errors(run)
+
+
+def _predicted(model: ModelData, data: Record, horizon: int, warmup: int | None) -> Response:
+    """By default the first predictions are not scored, since they know nothing of the file yet."""
+    if np.isnan(data.y).all():
+        raise InputError(f"--horizon predicts from measured outputs, and the file has no {' or '.join(model.outputs)}")
+    if data.initial_state:
+        raise InputError("--horizon finds the state from the measured outputs, so it takes no initial_state")
+    if warmup is None:
+        warmup = min(max(bind(data, model.physics).warmup, horizon + len(model.states)), len(data.y) // 2)
+    return predict(model, replace(data, warmup=warmup), horizon)
+
+
+def _table(run: Response) -> "pd.DataFrame":
+    """The model's signals keep their names. A column of ours whose name is taken gets an underscore after it."""
+    table = Simulation(run).to_frame()
+
+    def free(name: str) -> str:
+        return free(f"{name}_") if name in table.columns else name
+
+    if run.y_std is not None:
+        for i, name in enumerate(run.model.outputs):
+            table.insert(len(run.model.outputs) + i, free(f"{name}_std"), run.y_std[:, i])
+    return table.rename_axis(free("time"))
+
+
+def _basis(run: Response, horizon: int | None) -> str:
+    warmup = run.record.warmup
+    if horizon:
+        unscored = f" The first {warmup:,} are not scored." if warmup else ""
+        return f"Each output is predicted from the measurements up to {horizon:,} sample(s) before it.{unscored}"
+    start = ", ".join(f"{name} = {value:.6g}" for name, value in zip(run.model.states, run.x[0], strict=True))
+    basis = f" (estimated from the first {warmup} outputs)" if warmup and run.record.estimated else ""
+    return f"Initial state: {start}{basis}"
+
+
+def _print_errors(run: Response) -> None:
+    model, scored = run.model, run.record.scored
+    squares, counts = squared_errors(run.y, scored)
+    for i in np.flatnonzero(counts):
+        rmse = np.sqrt(squares[i] / counts[i])
+        print(f"RMSE of {model.outputs[i]} against the file: {rmse:.6g}")
+        if run.y_std is not None:
+            within = np.sum(np.abs(run.y - scored)[:, i] <= 2 * run.y_std[:, i]) / counts[i]
+            print(f"{within:.0%} of its measurements lie within two standard deviations of their prediction.")
+        if rmse > 3 * model.scales.output[i]:
+            hint = "; an unstable plant needs --horizon, or a long --warmup" if run.y_std is None else ""
+            print(f"Warning: that is far off. Check the time and the units{hint}.")
 
 
 def _record(file: Path, columns: Sequence[str], warmup: int | None, overrides: Sequence[str]) -> MeasuredRecord:

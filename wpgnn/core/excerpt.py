@@ -55,7 +55,7 @@ def windows(records: Sequence[Series], length: int) -> list[tuple[int, slice]]:
     """Evenly spread rows of the records: `WINDOWS` times about `length` measurements, however long the records are."""
     measured = [np.isfinite(record.y) for record in records]
     samples = sum(map(len, records))
-    length = int(length / max(sum(present.sum(axis=0) for present in measured).min() / samples, SPARSEST))
+    length = int(length / max(np.concatenate(measured).mean(axis=0).min(), SPARSEST))
     found = []
     for number, present in enumerate(measured):
         count = max(round(len(present) / length), 1)
