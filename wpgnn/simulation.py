@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .arrays import Array
-from .core.memory import with_memory
 from .inference.simulate import Response, column_names
 from .plotting import plot_response
 
@@ -42,8 +41,7 @@ class Simulation:
     @cached_property
     def x(self) -> Array:
         """The states that `Model.states` names, of shape `(samples, states)`."""
-        response = self._response
-        return with_memory(response.model, response.x, response.u, response.record.past)
+        return self._response.step_x
 
     @property
     def y(self) -> Array:

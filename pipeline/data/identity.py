@@ -15,6 +15,7 @@ from wpgnn.training.surrogate import Surrogate
 
 from ..spec.measured import ColumnSource, MeasuredRecord
 from ..spec.plan import Plan
+from ..spec.prior import TableFile
 from ..worker.scoring import NUMERICS
 from .digest import digest
 from .study import SPLITS, Study
@@ -52,11 +53,12 @@ def source_files(plan: Plan) -> dict[str, Path]:
     sweep = plan.sweep
     found: dict[str, Path] = {}
     root = plan.source.folder / Path(sweep.data.root).expanduser()
-    for records in (*(getattr(sweep.data, split) for split in SPLITS), sweep.regularization):
-        for record in records or ():
-            if isinstance(record, MeasuredRecord):
-                others = [column.file for column in record.columns.values() if isinstance(column, ColumnSource)]
-                found |= {name: root / Path(name).expanduser() for name in (record.file, *others) if name}
+    records = [record for split in SPLITS for record in getattr(sweep.data, split) or ()]
+    tables = [table for plant in (sweep.prior, sweep.system) if plant for table in (plant.tables or {}).values()]
+    for record in (*records, *(sweep.regularization or ()), *(t.record() for t in tables if isinstance(t, TableFile))):
+        if isinstance(record, MeasuredRecord):
+            others = [column.file for column in record.columns.values() if isinstance(column, ColumnSource)]
+            found |= {name: root / Path(name).expanduser() for name in (record.file, *others) if name}
     if sweep.system and (code := sweep.system.torch):
         names = [reference.rpartition(":")[0] for reference in (code.dynamics or "", *(code.outputs or {}).values())]
         found |= {name: plan.source.folder / name for name in names if name}

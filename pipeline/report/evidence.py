@@ -16,8 +16,8 @@ from wpgnn.inference.simulate import Response
 from ..data.snapshot import unpack
 from ..results.ledger import Trial
 from ..results.standings import Standings
-from ..worker.yardsticks import linear_runs
 from ..worker.scoring import Experiment, responses
+from ..worker.yardsticks import linear_runs
 
 MOST_SEEDS = 10
 

@@ -8,10 +8,10 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from wpgnn.core.model import ModelData
-from wpgnn.files import write_whole
-from wpgnn.inference.simulate import Response
 from wpgnn.engine.engine import Engine
+from wpgnn.files import write_whole
 from wpgnn.inference.initial_state import with_extra_states
+from wpgnn.inference.simulate import Response
 from wpgnn.training.restarts import observer_of
 
 from ..results.comparison import comparison, number, settings_text, yardsticks

@@ -16,8 +16,10 @@ from .ledger import Fit
 
 NEGLIGIBLE = 0.02
 """A difference in score below this share never counts."""
-APART, PAIRED = 1.0, 2.0
+SURE, LIKELY = (1.65, 2.0), (0.7, 1.4)
 """The standard errors by which scores must differ: taken each by itself, or compared band by band."""
+AS_NEAR = 1.1
+"""Departures from the physics within this factor count as equal."""
 
 Key = TypeVar("Key")
 
@@ -55,8 +57,8 @@ class Candidate:
         return cls(score, 0.0, profile["parts"], profile["independent"], 0.0)
 
 
-def clearly_better(first: Candidate, second: Candidate, caution: float = 1.0) -> bool:
-    """Whether validation can tell that `first` has the lower error. `caution` scales the margin that it takes."""
+def clearly_better(first: Candidate, second: Candidate, margins: tuple[float, float] = SURE) -> bool:
+    """Whether validation can tell that `first` has the lower error."""
     if not first.score < (1 - NEGLIGIBLE) * second.score:
         return False
     if not (first.parts and second.parts and first.score):
@@ -64,11 +66,11 @@ def clearly_better(first: Candidate, second: Candidate, caution: float = 1.0) ->
     # One wild seed must not hide behind the variance that it causes, so the worse candidate's counts at most as much.
     seeds = first.seed_variance + min(second.seed_variance, first.seed_variance)
     record = 0.5 / first.independent + 0.5 / second.independent  # the variance of the logarithm of a ratio of RMSEs
-    if math.log(second.score / first.score) > caution * APART * math.sqrt(record + seeds):
+    if math.log(second.score / first.score) > margins[0] * math.sqrt(record + seeds):
         return True
     # Errors that both share, such as noise or a drift, cancel band by band. A gain in few bands may be chance.
     gains = np.subtract(second.parts, first.parts) / (sum(first.parts) + sum(second.parts))
-    return bool(gains.sum() > caution * PAIRED * math.sqrt(np.square(gains).sum() + seeds))
+    return bool(gains.sum() > margins[1] * math.sqrt(np.square(gains).sum() + seeds))
 
 
 def alike(candidates: Mapping[Key, Candidate], physics: Candidate, best: Candidate | None = None) -> list[Key]:
@@ -83,4 +85,6 @@ def choose(candidates: Mapping[Key, Candidate], physics: Candidate, best: Candid
     if not candidates:
         return None
     keys = alike(candidates, physics, best)
-    return min(keys, key=lambda key: (candidates[key].departure, candidates[key].score), default=None)
+    nearest = min((candidates[key].departure for key in keys), default=0.0)
+    keys = [key for key in keys if candidates[key].departure <= AS_NEAR * nearest]
+    return min(keys, key=lambda key: candidates[key].score, default=None)

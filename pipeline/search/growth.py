@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from typing import Any
 
-from ..results.choice import Candidate, clearly_better
+from ..results.choice import LIKELY, Candidate, clearly_better
 from ..results.ledger import Trial
 from ..results.standings import finite
 from ..spec.plan import STRUCTURE_FITS, Plan
@@ -21,8 +21,6 @@ WORTH_GROWING = 0.04
 JOINT_MUST_GAIN = 0.25
 CONVINCING = 0.3
 """A gain of this share pays even on a record that is too short to be sure of it."""
-CAUTION = 0.7
-"""Less than in the final choice, which can still rein in a model that grew too far, but cannot grow one."""
 
 
 def pilot_label(plan: Plan) -> str:
@@ -99,15 +97,18 @@ class Growth(RoundSearch):
             if not trials:
                 return incumbent
         best = min(map(self.candidate, trials), key=lambda candidate: candidate.score)
-        tied = [trial for trial in trials if not clearly_better(best, self.candidate(trial), CAUTION)]
+        tied = [trial for trial in trials if not clearly_better(best, self.candidate(trial), LIKELY)]
         return min(tied, key=lambda trial: (self._structures.weights(trial.settings), self.candidate(trial).score))
 
     def _pays(self, trial: Trial, incumbent: Trial, held: Candidate, gain: float) -> bool:
-        """Growing must clearly lower the error. A simpler structure need only lower it."""
+        """Growing must clearly lower the error. A simpler structure need only lower it.
+
+        The margin is smaller than in the final choice, which can rein in a model that grew too far, but not grow one.
+        """
         own = self.candidate(trial)
         if self._structures.weights(trial.settings) < self._structures.weights(incumbent.settings):
             return own.score < held.score
-        convincing = own.score < (1 - CONVINCING) * held.score or clearly_better(own, held, CAUTION)
+        convincing = own.score < (1 - CONVINCING) * held.score or clearly_better(own, held, LIKELY)
         return own.score < (1 - gain) * held.score and convincing
 
     def _adopt(self, trial: Trial) -> Settings:

@@ -138,7 +138,9 @@ def default_methods(sweep: Mapping[str, Any]) -> dict[str, Settings]:
     # A structure search narrows these to the size of the errors that it reaches, which can be tiny.
     wide = search.get("structure") == "auto" and search.get("sampler") != "grid"
     least_gamma, least_decay = (1e-10, 1e-12) if wide else (1e-6, 1e-8)
-    decay = {} if "weight_decay" in training else {"training.weight_decay": between(least_decay, 1e-2)}
+    # Errors some samples ahead are correlated, so a short log overfits them sooner.
+    decays = (least_decay if wide else 1e-6, 1.0) if sweep.get("horizon") else (least_decay, 1e-2)
+    decay = {} if "weight_decay" in training else {"training.weight_decay": between(*decays)}
     return {
         "baseline": {**decay},
         "pgnn": {"gamma": between(least_gamma, 1), **decay},

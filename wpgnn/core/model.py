@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from .completion import NO_COMPLETION, Completion
+from .excerpt import Excerpt
 from .extra_states import NO_EXTRA_STATES, ExtraStates
 from .noise import Noise
 from .physics import Physics
@@ -35,6 +36,8 @@ class ModelData:
     horizon: int | None = None
     """How many samples ahead it was trained to predict. `None` stands for a free run."""
     noise: Noise | None = None
+    excerpt: Excerpt | None = None
+    """In place of `noise`, so that a fit to a free run spends no time on it."""
 
     @classmethod
     def untrained(cls, physics: Physics) -> "ModelData":

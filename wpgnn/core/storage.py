@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..errors import InputError, chosen
 from ..files import write_whole
 from .completion import ACTIVATIONS, NO_COMPLETION, Completion
+from .excerpt import Excerpt
 from .extra_states import NO_EXTRA_STATES, ExtraStates
 from .json_file import as_text, plain, read_model_file
 from .model import ModelData
@@ -65,6 +66,7 @@ def to_dict(model: ModelData) -> dict[str, Any]:
         "parameter_std": model.parameter_std,
         "horizon": model.horizon,
         "noise": vars(model.noise) if model.noise else None,
+        "excerpt": model.excerpt.stored() if model.excerpt else None,
     }
     return {key: plain(value) for key, value in document.items()}
 
@@ -117,6 +119,7 @@ def _model(document: dict[str, Any], prior: Physics) -> ModelData:
         {name: math.inf if std is None else float(std) for name, std in document.get("parameter_std", {}).items()},
         _horizon(document.get("horizon")),
         _noise(document.get("noise"), states, len(prior.outputs)),
+        Excerpt.restored(document["excerpt"], prior) if document.get("excerpt") else None,
     )
 
 

@@ -38,7 +38,9 @@ class _PieceLibrary(_KernelLibrary):
     """A piece is only ever inlined, so it gets no machine code of its own."""
 
     def _optimize_final_module(self) -> None:
-        manager, builder = self._codegen._module_pass_manager(opt=1, cost="cheap", loop_vectorize=False, slp_vectorize=False)
+        manager, builder = self._codegen._module_pass_manager(
+            opt=1, cost="cheap", loop_vectorize=False, slp_vectorize=False
+        )
         manager.run(self._final_module, builder)
 
     def _finalize_final_module(self) -> None:

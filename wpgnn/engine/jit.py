@@ -12,8 +12,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 from filelock import FileLock
-from llvmlite import binding, ir
-from numba.core import codegen, compiler, compiler_machinery, lowering, typed_passes
 from platformdirs import user_cache_path
 
 from ..errors import WpgnnError
