@@ -57,7 +57,7 @@ def structure_in_words(standings: Standings) -> list[str]:
         )
         lines.append(f"{i + 1}. {step['change']}: {effect}.")
     if declined := [f"{step['change']} ({number(step['score'])})" for step in structure["declined"]]:
-        lines.append(f"Validation did not clearly pay for: {'; '.join(declined)}.")
+        lines.append(f"Validation did not clearly gain from: {'; '.join(declined)}.")
     return lines
 
 

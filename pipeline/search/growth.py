@@ -39,6 +39,7 @@ class Growth(RoundSearch):
         """The data's cost with the structure so far, which sets the strength of the penalties."""
         self.structure: Settings = {}
         self._declined: dict[str, float] = {}  # moves from the structure so far, and their scores
+        self._steps: list[dict[str, Any]] = []
         own = {key: value for key, value in self._mild().items() if key in KEYS}
         self._structures = Structures(self._facts, own)
         super().__init__(book, min(plan.sweep.seeds, SEEDS), STRUCTURE_FITS)
@@ -47,34 +48,48 @@ class Growth(RoundSearch):
         return False
 
     def rounds(self) -> Iterator[Round]:
-        leader = yield from self._contest(None, self._structures.first())
-        steps = [self._step(f"The start is {in_words(self._adopt(leader))}", self._physics.score, leader)]
+        structures = self._structures
+        leader = yield from self._contest(None, structures.first())
+        self._adopt(leader, f"The start is {in_words(leader.settings)}", self._physics.score)
+        # Where the physics alone has found poor parameters, every comparison with them held would mislead.
+        yield from self._try(structures.joint, JOINT_MUST_GAIN)
         for _ in range(MOST_ROUNDS):
-            moves = self._structures.neighbours, self._structures.leaps
-            if not ((yield from self._try(moves[0], steps)) or (yield from self._try(moves[1], steps))):
+            if not (
+                (yield from self._try(structures.neighbours))
+                or (yield from self._try(structures.leaps))
+                or (yield from self._try(structures.joint, JOINT_MUST_GAIN))
+            ):
                 break
-        yield from self._try(self._structures.joint, steps, JOINT_MUST_GAIN)
+        yield from self._hold_if_possible()
         for trial in self._trials.values():
             self.book.settle(trial, "explored", self.scores(trial))
         declined = [{"change": change, "score": finite(score)} for change, score in self._declined.items()]
         chosen = {"settings": self.structure, "words": in_words(self.structure)}
-        self.book.ledger.put(structure=chosen | {"steps": steps, "declined": declined})
+        self.book.ledger.put(structure=chosen | {"steps": self._steps, "declined": declined})
 
     def _try(
-        self, moves: Callable[[Settings], list[Settings]], steps: list[dict[str, Any]], gain: float = WORTH_GROWING
+        self, moves: Callable[[Settings], list[Settings]], gain: float = WORTH_GROWING
     ) -> Generator[Round, None, bool]:
         """Make one of the moves, if one pays."""
-        incumbent, before = self._trial(self.structure), self.structure
-        options = [structure for structure in moves(before) if structure != before]
-        winner = (yield from self._contest(incumbent, options, gain)) if options else incumbent
+        before = self.structure
+        if not (options := [structure for structure in moves(before) if structure != before]):
+            return False
+        incumbent = self._trial(before)
+        winner = yield from self._contest(incumbent, options, gain)
         if winner is incumbent:
             for structure in options:
                 self._declined[change_in_words(before, structure)] = self.candidate(self._trial(structure)).score
-            return False
-        self._declined.clear()
-        change = change_in_words(before, self._adopt(winner))
-        steps.append(self._step(change[0].upper() + change[1:], self.candidate(incumbent).score, winner))
-        return True
+        else:
+            self._adopt(winner, change_in_words(before, winner.settings), self.candidate(incumbent).score)
+        return winner is not incumbent
+
+    def _hold_if_possible(self) -> Generator[Round, None, None]:
+        """Joint training must still pay now that the structure has grown."""
+        before, (structure,) = self.structure, self._structures.held(self.structure)
+        if structure != before:
+            held, joint = self._trial(structure), self._trial(before)
+            if (yield from self._contest(held, [before], JOINT_MUST_GAIN)) is held:
+                self._adopt(held, change_in_words(before, structure), self.candidate(joint).score)
 
     def _contest(
         self, incumbent: Trial | None, options: Sequence[Settings], gain: float = 0.0
@@ -111,12 +126,14 @@ class Growth(RoundSearch):
         convincing = own.score < (1 - CONVINCING) * held.score or clearly_better(own, held, LIKELY)
         return own.score < (1 - gain) * held.score and convincing
 
-    def _adopt(self, trial: Trial) -> Settings:
+    def _adopt(self, trial: Trial, change: str, before: float) -> None:
         self.structure = {key: trial.settings[key] for key in KEYS}
+        scores = {"before": finite(before), "after": finite(self.candidate(trial).score)}
+        self._steps.append({"change": change[0].upper() + change[1:], **scores, "trial": trial.number})
+        self._declined.clear()
         fits = self.book.ledger.fits(trial.configuration, len(self.scores(trial)))
         misfit = statistics.median(fit.details.get("misfit", 1.0) for fit in fits)
         self.cost = min(self.cost, self._facts["cost_unit"] * misfit**2)
-        return self.structure
 
     def _mild(self) -> Settings:
         return strengths.mild(self._space, self.cost, self._facts["samples"])
@@ -124,7 +141,3 @@ class Growth(RoundSearch):
     def _trial(self, structure: Settings) -> Trial:
         trial = self.book.trial(ORIGIN, {"training.iterations": ITERATIONS} | structure | self._mild())
         return self._trials.setdefault(trial.number, trial)
-
-    def _step(self, change: str, before: float, trial: Trial) -> dict[str, Any]:
-        after = self.candidate(trial).score
-        return {"change": change, "before": finite(before), "after": finite(after), "trial": trial.number}

@@ -38,6 +38,9 @@ class Structures:
     def joint(self, now: Settings) -> list[Settings]:
         return self._allowed([now | {PARAMETERS: "joint"}]) if self._facts["fitted"] else []
 
+    def held(self, now: Settings) -> list[Settings]:
+        return self._allowed([now | {PARAMETERS: "held"}])
+
     def weights(self, structure: Settings) -> int:
         """About how many weights it has, which is what "simpler" means."""
         seen = len(self._facts["states"]) + structure[EXTRA] + 2
@@ -79,7 +82,7 @@ class Structures:
 
 def in_words(structure: Settings) -> str:
     parts = [_network(structure), _corrected(structure), _extra(structure[EXTRA])]
-    return f"{parts[0]} that {parts[1]}, with {parts[2]}"
+    return f"{parts[0]} that corrects {parts[1]}, with {parts[2]}"
 
 
 def change_in_words(before: Settings, after: Settings) -> str:
@@ -89,10 +92,11 @@ def change_in_words(before: Settings, after: Settings) -> str:
     if (before[NEURONS], before[ACTIVATION]) != (after[NEURONS], after[ACTIVATION]):
         changes.append(_network(after))
     if (before[STATES], before[OUTPUTS]) != (after[STATES], after[OUTPUTS]):
-        changes.append(f"a network that {_corrected(after)}")
+        changes.append(f"correcting {_corrected(after)}")
     if before[PARAMETERS] != after[PARAMETERS]:
-        changes.append("training the physical parameters with the network")
-    return " and ".join(changes)
+        joint = after[PARAMETERS] == "joint"
+        changes.append("training the physical parameters too" if joint else "holding the physical parameters again")
+    return ", ".join(changes)
 
 
 def _network(structure: Settings) -> str:
@@ -107,7 +111,7 @@ def _corrected(structure: Settings) -> str:
         ["all states"] if states is None else [f"the state{'s' * (len(states) > 1)} {', '.join(states)}"] * bool(states)
     )
     parts += [f"the output{'s' * (len(outputs) > 1)} {', '.join(outputs)}"] * bool(outputs)
-    return f"corrects {' and '.join(parts) or 'nothing'}"
+    return " and ".join(parts) or "nothing"
 
 
 def _extra(count: int) -> str:
