@@ -10,6 +10,12 @@ from support.physics import pipe_arguments
 from support.plants import bare
 from wpgnn.core.model import ModelData
 from wpgnn.prior import physics_of
+from wpgnn.solvers.levenberg_marquardt import minimize
+from wpgnn.training.attempts import Attempt
+from wpgnn.training.criterion import Criterion
+from wpgnn.training.hold_advice import hold_advice
+from wpgnn.training.problem import training_records
+from wpgnn.training.stages import ways
 
 LAG = {"states": ["x"], "inputs": ["u"], "outputs": {"y": "x"}, "initial_state": {"x": 0}}
 STEPS = np.repeat(np.random.default_rng(0).uniform(-1, 1, 30), 20)
@@ -157,3 +163,24 @@ def test_a_part_of_the_memory_is_refused():
 def test_a_mistake_is_explained(arguments, message):
     with pytest.raises(wpgnn.InputError, match=message):
         wpgnn.Prior(**LAG, **{"dynamics": {"x": "u"}} | arguments)
+
+
+@pytest.mark.parametrize("smooth", [True, False])
+def test_a_smooth_input_is_noticed(smooth):
+    t = 0.02 * np.arange(200)
+    u = np.sin(9 * t) + np.sin(17 * t)
+    y = signal.lsim(([1], [1, 4, 250]), u, t, interp=smooth)[1] + 1e-5 * np.random.default_rng(0).normal(size=200)
+    prior = wpgnn.Prior(
+        time="continuous",
+        dt=0.02,
+        states=["x", "v"],
+        inputs=["F"],
+        parameters={"c": {"value": 3, "fit": True}, "k": {"value": 240, "fit": True}},
+        dynamics={"x": "v", "v": "F - c*v - k*x"},
+        outputs={"y": "x"},
+        initial_state={"x": 0, "v": 0},
+    )
+    physics, criterion = physics_of(prior), Criterion()
+    start = Attempt.at(physics, physics.first_guess(), training_records(wpgnn.Record(u, y), physics), criterion)
+    advice = hold_advice(start.continued(ways(criterion)[0], minimize, 30), criterion)
+    assert ["input_hold to linear" in sentence for sentence in advice] == [True] * smooth

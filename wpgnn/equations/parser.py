@@ -130,7 +130,7 @@ class _Reader:
             return f" {placeholder} "
         if match[3] == "[":
             raise InputError(
-                "'[' has no meaning in an equation. Declare a lookup table among the prior's tables, and call it. "
+                "'[' has no meaning in an equation. Declare a lookup table under tables, and call it by name. "
                 "For an earlier input write delay(u, time), and for an earlier state add a state that holds it"
             )
         if match[3]:

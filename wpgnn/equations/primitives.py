@@ -52,7 +52,7 @@ PRIMITIVES = {
     "exp": Primitive(lambda f, value, a: [value], onnx="Exp"),
     "log": Primitive(lambda f, value, a: [f("div", 1.0, a)], singular=True, onnx="Log", complex_if="a < 0"),
     "sin": Primitive(lambda f, value, a: [f("cos", a)], onnx="Sin"),
-    "cos": Primitive(lambda f, value, a: [f("neg", f("sin", a))], onnx="Cos"),
+    "cos": Primitive(lambda f, value, a: [f("neg", f("sin", a))]),
     "tan": Primitive(lambda f, value, a: [f("add", 1.0, f("mul", value, value))]),
     "asin": Primitive(_arcsine(1.0), singular=True, numpy="arcsin", complex_if="abs(a) > 1"),
     "acos": Primitive(_arcsine(-1.0), singular=True, numpy="arccos", complex_if="abs(a) > 1"),

@@ -23,7 +23,8 @@ class Builder:
     def node(self, op: str, *args: "Value | float", name: str = "", **attributes: Any) -> "Value":
         inputs = [(arg if isinstance(arg, Value) else self.constant(arg)).name for arg in args]
         name = name or f"{op.lower()}_{next(self.counter)}"
-        self.nodes.append(helper.make_node(op, inputs, [name], **attributes))
+        # onnxruntime 1.20 names the nodes that it fuses after these, and refuses the graph if two names agree.
+        self.nodes.append(helper.make_node(op, inputs, [name], f"node_{next(self.counter)}", **attributes))
         return Value(self, name)
 
     def tensor(self, values: ArrayLike, name: str = "") -> "Value":

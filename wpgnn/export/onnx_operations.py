@@ -23,6 +23,13 @@ def _choose(truth: Value, a: Value | float, b: Value | float) -> Value:
     return truth.apply("Where", a, b)
 
 
+def _cos(a: Value) -> Value:
+    """Older runtimes have only the sine in float64. Of two identities, each is used where it does not cancel."""
+    half = (0.5 * a).apply("Sin")
+    near_one = 1 - 2 * half * half
+    return _choose(abs(near_one) > 0.5, near_one, 0.5 * (2 * a).apply("Sin") / a.apply("Sin"))
+
+
 def _cosh(a: Value) -> Value:
     root = (0.5 * abs(a)).apply("Exp")  # `exp(a)` itself overflows before `cosh(a)` does.
     return 0.5 * root * root + 0.5 / root / root
@@ -40,7 +47,7 @@ def _atan2(y: Value, x: Value) -> Value:
     tangent = _choose(rise.apply("Equal", run), _number(run > 0), _choose(steep, run / rise, rise / run))
     angle = tangent / (1 + 0.28 * tangent * tangent)
     for _ in range(2):
-        sin, cos = angle.apply("Sin"), angle.apply("Cos")
+        sin, cos = angle.apply("Sin"), (math.pi / 2 - angle).apply("Sin")
         angle = angle + (tangent * cos - sin) / (cos + tangent * sin)
     angle = _choose(steep, math.pi / 2 - angle, angle)
     # `a + 1/a` is below zero for a negative zero too.
@@ -51,7 +58,8 @@ def _atan2(y: Value, x: Value) -> Value:
 ONNX: Operations = {
     **{op: _native(op.title()) for op in ("add", "sub", "mul", "div", "neg")},
     **{op: _native(primitive.onnx) for op, primitive in PRIMITIVES.items() if primitive.onnx},
-    "tan": lambda a: a.apply("Sin") / a.apply("Cos"),
+    "cos": _cos,
+    "tan": lambda a: a.apply("Sin") / _cos(a),
     "asin": lambda a: _atan2(a, _cathetus(a)),
     "acos": lambda a: _atan2(_cathetus(a), a),
     "atan": lambda a: _atan2(a, a.builder.constant(1.0)),

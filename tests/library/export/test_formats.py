@@ -62,6 +62,8 @@ def test_onnx_takes_any_batch_without_warnings(tanks, tmp_path, capfd):
     session = onnxruntime.InferenceSession(tmp_path / "model.onnx")
     assert_batches(tanks, lambda x, u: session.run(None, {"x": x, "u": u}))
     assert not capfd.readouterr().err
+    names = [node.name for node in pytest.importorskip("onnx").load(tmp_path / "model.onnx").graph.node]
+    assert len(set(names)) == len(names)  # as onnxruntime 1.20 needs
 
 
 @pytest.mark.slow
