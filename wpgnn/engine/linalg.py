@@ -14,10 +14,30 @@ TILE = 4
 
 
 @piece
+def _add_tile(block: Array, rows: int, gram: Array, i: int, j: int) -> None:
+    """Four rows by two vectors of `blockᵀ block`, held in registers."""
+    a, b, c, d = load(gram, (i, j)), load(gram, (i + 1, j)), load(gram, (i + 2, j)), load(gram, (i + 3, j))
+    m = j + LANES
+    e, f, g, h = load(gram, (i, m)), load(gram, (i + 1, m)), load(gram, (i + 2, m)), load(gram, (i + 3, m))
+    for k in range(rows):
+        left, right = load(block, (k, j)), load(block, (k, m))
+        p, q, r, s = at(block, (k, i)), at(block, (k, i + 1)), at(block, (k, i + 2)), at(block, (k, i + 3))
+        a, b, c, d = fma(p, left, a), fma(q, left, b), fma(r, left, c), fma(s, left, d)
+        e, f, g, h = fma(p, right, e), fma(q, right, f), fma(r, right, g), fma(s, right, h)
+    for row, (first, second) in enumerate(((a, e), (b, f), (c, g), (d, h))):
+        store(gram, (i + row, j), first)
+        store(gram, (i + row, m), second)
+
+
+@piece
 def add_gram(block: Array, rows: int, gram: Array, first_row: int) -> None:
-    """`gram += blockᵀ block` over the lower triangle, four rows by one vector at a time, held in registers."""
+    """`gram += blockᵀ block` over the lower triangle, four rows at a time."""
     for i in range(first_row, block.shape[1], TILE):
-        for j in range(0, i + TILE, LANES):
+        j = 0
+        while j + LANES < i + TILE:
+            _add_tile(block, rows, gram, i, j)
+            j += 2 * LANES
+        if j < i + TILE:
             a, b, c, d = load(gram, (i, j)), load(gram, (i + 1, j)), load(gram, (i + 2, j)), load(gram, (i + 3, j))
             for k in range(rows):
                 vector = load(block, (k, j))

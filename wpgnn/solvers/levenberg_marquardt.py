@@ -1,5 +1,7 @@
 """Levenberg-Marquardt on normal equations, with bounds."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Array, aligned_zeros
@@ -9,6 +11,7 @@ from .least_squares import LeastSquares, Outcome, StopReason, Watcher
 FIRST_DAMPING = 1e-2
 MOST_DAMPING = 1e12
 WINDOW = 10
+SETTLED = 6
 NEGLIGIBLE, PROMISING = 1e-4, 1e-3
 """A run is stuck if it gains less than the first share of the cost, where its first step promised the second."""
 EXACT = 1e-24
@@ -61,9 +64,18 @@ def minimize(
         costs.append(cost)
         if watcher and watcher(vector, cost):
             return Outcome(vector, costs, cost, StopReason.TIME_LIMIT)
-        if (len(gains) >= WINDOW and sum(gains[-WINDOW:]) < tolerance) or max(gains[-2:]) < 1e-12:
+        if _has_converged(gains, tolerance):
             return at_rest()
     return Outcome(vector, costs, cost, StopReason.ITERATION_LIMIT)
+
+
+def _has_converged(gains: Sequence[float], tolerance: float) -> bool:
+    """The last steps gained too little, or their gains fall so fast that the next ones will."""
+    if (len(gains) >= WINDOW and sum(gains[-WINDOW:]) < tolerance) or max(gains[-2:]) < 1e-12:
+        return True
+    # The first steps are damped, and may gain little before the later ones gain much.
+    last = gains[-3:]
+    return len(gains) >= SETTLED and last[0] > last[1] > last[2] and sum(last) < tolerance / WINDOW
 
 
 def promised_gain(problem: LeastSquares, vector: Array) -> float:

@@ -13,7 +13,7 @@ from ..core.records import Series
 from ..errors import require
 from ..inference.initial_state import with_extra_states
 from ..solvers import levenberg_marquardt
-from ..solvers.least_squares import Minimizer, StopReason
+from ..solvers.least_squares import LeastSquares, Minimizer, Outcome, StopReason, Watcher
 from .annotation import annotated
 from .costs import data_objective, penalised
 from .criterion import Criterion
@@ -32,7 +32,9 @@ from .settings import Network, Training
 from .stages import ways
 
 MOVED = 0.999
-UNCLAIMED = 0.003
+LOOSER = 6
+"""A network's last few percent of cost take most of its iterations, so its tolerances are this much wider."""
+UNCLAIMED = 0.02
 """A fit that stops while a step promises this share of its cost has met a run that is not smooth."""
 
 
@@ -110,9 +112,15 @@ def _with_parameters_held(model: ModelData) -> ModelData:
     return replace(model, physics=model.physics.changed(parameters=model.parameters), fitted_values=np.zeros(0))
 
 
+def _minimize_network(
+    problem: LeastSquares, vector: Array, iterations: int, tolerance: float, watcher: Watcher | None
+) -> Outcome:
+    return levenberg_marquardt.minimize(problem, vector, iterations, LOOSER * tolerance, watcher)
+
+
 def _minimizer(training: Training) -> Minimizer:
     if training.optimizer == "lm":
-        return levenberg_marquardt.minimize
+        return _minimize_network
     require("torch", "torch", f"the optimizer {training.optimizer!r}")
     from ..solvers import first_order
 
