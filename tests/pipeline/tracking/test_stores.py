@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+import os
 import random
 import shlex
 import shutil
@@ -14,7 +15,19 @@ import optuna
 import pytest
 
 import wpgnn_pipeline
-from support.sweeps import WPGNN, finished_fits, mlflow_runs, outcome, query, small, started, until, wpgnn, written
+from support.sweeps import (
+    WPGNN,
+    descendants,
+    finished_fits,
+    mlflow_runs,
+    outcome,
+    query,
+    small,
+    started,
+    until,
+    wpgnn,
+    written,
+)
 from wpgnn.errors import InputError
 from wpgnn_pipeline.results.ledger import Ledger, Trial
 from wpgnn_pipeline.results.salvage import COLUMNS, readable_fits
@@ -71,6 +84,9 @@ def test_so_does_an_interrupted_one_and_no_trial_stays_running(tmp_path, out, nu
     file = written(tmp_path, small(seeds=1000))
     with started(WPGNN, "sweep", file, "--out", out, "--workers", 0) as driver:
         until(lambda: statuses() >= {"RUNNING", "FINISHED"})
+        (follower,) = (child for child in descendants(driver.pid) if child.cmdline()[-1].endswith(".follow"))
+        if Path("/proc").is_dir():  # On Windows, NumPy's import hangs while a thread reads standard input.
+            assert os.readlink(f"/proc/{follower.pid}/fd/0") == os.devnull
         driver.send_signal(number)
         driver.wait(60)
         if number == signal.SIGKILL:  # The process that writes MLflow is left to tidy up.
