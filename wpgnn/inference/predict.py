@@ -1,6 +1,7 @@
 """Predictions some samples ahead, from a Kalman filter."""
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -10,12 +11,10 @@ from ..core.noise import Noise
 from ..core.records import bind
 from ..engine.branches import Branching
 from ..engine.filtering import KalmanFilter
+from .noise_levels import LEAST_NOISE, estimate_noise, kalman_filter, start_covariance
 from .simulate import Response
 
-START_WIDTH = 3.0
-"""How far from the training data a record may start, in standard deviations of each state."""
-LEAST_NOISE = 1e-5
-"""As a share of a signal's size. With less, rounding would spoil the covariance after the first measurements."""
+_ESTIMATED: WeakKeyDictionary[ModelData, Noise] = WeakKeyDictionary()
 
 
 def predict(model: ModelData, given: Any, horizon: int, *, with_std: bool = True) -> Response:
@@ -36,17 +35,22 @@ def repeated(y: Array, horizon: int) -> Array:
 
 
 def filter_noise(model: ModelData) -> Noise:
-    """What the model's filter assumes: the noise that training estimated, or else a guess from the model's misfit.
-
-    The guess blames the sensors for half of the free run's squared error, and lets each step err by the same share.
-    """
+    """What the model's filter assumes. Without a horizon, training has left the estimate until now."""
     if model.noise is not None:
         return model.noise
+    if model not in _ESTIMATED:
+        _ESTIMATED[model] = _from_excerpt(model) or _guessed(model)
+    return _ESTIMATED[model]
+
+
+def _from_excerpt(model: ModelData) -> Noise | None:
+    if (excerpt := model.excerpt) is None:
+        return None
+    starts = [np.append(part.x0, model.x0[len(part.x0) :]) for part in excerpt.parts]
+    return estimate_noise(kalman_filter(model, excerpt.loss), excerpt.parts, starts, 1, share=excerpt.share)
+
+
+def _guessed(model: ModelData) -> Noise:
+    """The sensors are blamed for half of the free run's squared error, and each step errs by the same share."""
     share, scales = max(model.misfit, LEAST_NOISE) ** 2 / 2, model.scales
     return Noise(np.diag(share * scales.step**2), share * scales.output**2, start_covariance(model))
-
-
-def start_covariance(model: ModelData) -> Array:
-    """`P0`: wide enough for a record that starts anywhere in or near the training data."""
-    scales = model.scales
-    return np.diag((START_WIDTH * scales.state) ** 2 + (model.x0 - scales.mean[: len(model.x0)]) ** 2)

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..core.excerpt import Excerpt
 from ..core.json_file import plain
 from ..core.model import ModelData
 from ..core.records import Series
 from ..engine.coverage import support_of
 from ..engine.engine import Engine
+from ..inference.noise_levels import estimate_noise, kalman_filter
 from ..inference.predict import filter_noise, predict
 from ..inference.simulate import Response, run_from, squared_errors
 from .criterion import Criterion
 from .methods import WPGNN, Penalty, coverage_signals
-from .noise_levels import estimate_noise, kalman_filter
 from .prediction_cost import settled_gains
 
 
@@ -24,8 +25,8 @@ def annotated(
     model: ModelData, records: Sequence[Series], starts: Sequence[Array], penalty: Penalty, criterion: Criterion
 ) -> ModelData:
     own = len(model.physics.states)
-    model = with_noise(replace(model, x0=np.append(starts[0][:own], model.x0[own:])), records, starts, criterion)
-    runs = scored = runs_along_data(model, records, starts, criterion)
+    model, runs = along_data(replace(model, x0=np.append(starts[0][:own], model.x0[own:])), records, starts, criterion)
+    scored = runs
     if criterion.horizon:
         scored = [predict(model, record, criterion.horizon, with_std=False) for record in records]
     info: dict[str, Any] = {"rmse": {"train": plain(np.sqrt(np.sum(_mean_squares(scored))))}}
@@ -40,14 +41,21 @@ def annotated(
         seen, units = model.positions(signals), model.scales.of_costs(criterion.scaling if kernel else "auto")
         sigma, epsilon = kernel or (WPGNN.sigma, WPGNN.epsilon)
         support = support_of(signals, z[:, seen], sigma * units.std[seen], epsilon)
-    return replace(model, support=support, misfit=misfit_of(runs), info=info)
+    return replace(model, support=support, misfit=_misfit(runs), info=info)
 
 
-def with_noise(model: ModelData, records: Sequence[Series], starts: Sequence[Array], criterion: Criterion) -> ModelData:
-    """The model with its horizon, and the noise that its filter is to assume."""
-    guess = model.noise if criterion.horizon else None
-    noise = estimate_noise(kalman_filter(model, criterion.loss), records, starts, criterion.horizon or 1, guess)
-    return replace(model, horizon=criterion.horizon, noise=noise)
+def along_data(
+    model: ModelData, records: Sequence[Series], starts: Sequence[Array], criterion: Criterion
+) -> tuple[ModelData, list[Response]]:
+    """The model with its horizon and what its filter needs, and its runs along the data."""
+    if criterion.horizon:
+        noise = estimate_noise(kalman_filter(model, criterion.loss), records, starts, criterion.horizon, model.noise)
+        model = replace(model, horizon=criterion.horizon, noise=noise, excerpt=None)
+        runs = runs_along_data(model, records, starts, criterion)
+        return replace(model, misfit=_misfit(runs)), runs
+    runs, own = runs_along_data(model, records, starts, criterion), len(model.physics.states)
+    excerpt = Excerpt.of(records, [run.x[:, :own] for run in runs], criterion.loss)
+    return replace(model, horizon=None, noise=None, excerpt=excerpt), runs
 
 
 def runs_along_data(
@@ -64,7 +72,7 @@ def runs_along_data(
     return [Response(model, record, run.x, run.y) for record, run in zip(records, runs, strict=True)]
 
 
-def misfit_of(runs: Sequence[Response]) -> float:
+def _misfit(runs: Sequence[Response]) -> float:
     return min(float(np.sqrt(np.mean(_mean_squares(runs) / runs[0].model.scales.output ** 2))), 1.0)
 
 

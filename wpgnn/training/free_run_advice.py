@@ -13,13 +13,17 @@ from .costs import data_objective
 from .criterion import Criterion
 from .journal import Journal
 from .physics_first import FittedPhysics
-from .stability import growth_rate
+from .physics_scales import first_model
+from .stability import forgets, growth_rate
 from .stages import ways
 
 UNSTABLE = np.log(1000.0)
 """The logarithm of the growth, within one record, at which no free run can follow the data."""
-DOUBTFUL = 0.3
-"""A free run with a misfit below this follows the data, whatever the first guesses would have done."""
+FOLLOWS = 0.01
+"""A free run with a misfit below this has followed the data, stable or not."""
+NEAR = 0.1
+"""Parameters within this share of their first guesses have not been bent."""
+AS_A_CONSTANT = 0.98
 SAMPLES, ITERATIONS = 2000, 30
 _REMEDY = "set horizon to the number of samples that the model must predict ahead, such as 10"
 
@@ -33,12 +37,20 @@ def free_run_advice(fitted: FittedPhysics, records: Sequence[Series], criterion:
             f"The physics is unstable along the data: a small error doubles every {np.log(2) / rate:.3g} samples. "
             f"No free run can follow such a plant, and parameters that are fitted to one mean nothing; {_REMEDY}."
         ]
-    if fitted.model.misfit >= 1:
+    if _hopeless(fitted, records):
         return [
             "The free run of the physics alone is no better than a constant. If the plant is unstable, integrates "
             f"its errors or was logged in closed loop, {_REMEDY}."
         ]
     return []
+
+
+def _hopeless(fitted: FittedPhysics, records: Sequence[Series]) -> bool:
+    """Stable physics with no parameter to fit may well be that far off. It leaves the more for the networks to do."""
+    model = fitted.model
+    if model.misfit < AS_A_CONSTANT:
+        return False
+    return bool(model.physics.fitted) or not forgets(growth_rate(model, records, fitted.starts), records)
 
 
 def _instability(fitted: FittedPhysics, records: Sequence[Series], criterion: Criterion) -> float | None:
@@ -48,10 +60,14 @@ def _instability(fitted: FittedPhysics, records: Sequence[Series], criterion: Cr
     unstable, a fit to the next sample decides.
     """
     model, starts, longest = fitted.model, fitted.starts, max(map(len, records))
-    if (rate := growth_rate(model, records, starts)) * longest > UNSTABLE and model.misfit > DOUBTFUL:
+    if model.misfit < FOLLOWS:
+        return None
+    if (rate := growth_rate(model, records, starts)) * longest > UNSTABLE:
         return rate
-    guess, guessed = model.with_theta(model.physics.first_guess()), [record.x0 for record in records]
-    if not model.physics.fitted or not growth_rate(guess, records, guessed) * longest > UNSTABLE:
+    if np.allclose(model.fitted_values, model.physics.first_guess(), rtol=NEAR, atol=0):
+        return None
+    guess = first_model(model.physics, model.physics.first_guess(), records, horizon=1)
+    if not growth_rate(guess, records, [record.x0 for record in records]) * longest > UNSTABLE:
         return None
     rate = growth_rate(*_fitted_to_next_sample(guess, records, criterion))
     return rate if rate * longest > UNSTABLE else None

@@ -13,9 +13,9 @@ from ..engine.branches import Branching
 from ..engine.engine import Engine
 from ..engine.filtering import KalmanFilter, Stretch, branch_normal_equations, branch_outputs
 from ..engine.rollout import OVERFLOW, Observer, Trajectory
+from ..inference.noise_levels import WINDOW
 from ..inference.predict import repeated
 from ..inference.simulate import squared_errors
-from .noise_levels import WINDOW
 from .objective import Block, Objective, Sampler
 
 

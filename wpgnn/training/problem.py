@@ -11,20 +11,17 @@ from ..core.physics import Physics
 from ..core.records import DEFAULT_WARMUP, Series, bind
 from ..errors import InputError
 from ..inference.initial_state import estimate_initial_state
-from .annotation import runs_along_data, with_noise
+from .annotation import along_data, runs_along_data
 from .criterion import Criterion
 from .free_run_advice import free_run_advice
 from .journal import Journal
-from .noise_levels import WINDOW
 from .physics_first import FittedPhysics, fit_physics
 from .short_runs import short_runs
-from .stability import growth_rate
+from .stability import forgets, growth_rate
 from .surrogate import Surrogate, surrogate_advice, surrogate_records
 
 UNSOUND = "free_run_unsound"
 """The key in the physics' `info` that says that its parameters are not to be recommended."""
-FORGETTING = 1.0
-"""A stable prior shrinks a disturbance by e to this power within a record."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +50,7 @@ class Problem:
         else:
             fitted = fit_physics(prior, records, criterion, journal=journal)
             unsound = free_run_advice(fitted, records, criterion)
-            model = with_noise(fitted.model, records, fitted.starts, criterion) if criterion.horizon else fitted.model
+            model = along_data(fitted.model, records, fitted.starts, criterion)[0]
             fitted = replace(fitted, model=replace(model, info=model.info | ({UNSOUND: True} if unsound else {})))
         recipe, advice = Surrogate() if surrogate is None else surrogate, [*unsound, *fitted.advice]
         try:
@@ -84,7 +81,7 @@ def _surrogate_runs(
             [run.x[:, :own] for run in runs_along_data(fitted.model, records, fitted.starts, criterion)]
         )
         states = states[np.isfinite(states).all(axis=1)]
-        if rate * min(max(map(len, records)), WINDOW) > -FORGETTING and len(states):
+        if len(states) and not forgets(rate, records):
             return short_runs(recipe, replace(physics, horizon=criterion.horizon), records, states, rate)
     return surrogate_records(recipe, physics, records)
 

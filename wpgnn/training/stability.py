@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..core.model import ModelData
 from ..core.records import Series
 from ..engine.filtering import KalmanFilter
-from .noise_levels import WINDOW, attentive_noise, excerpts
+from ..inference.noise_levels import WINDOW, attentive_noise, excerpts
 
 
 def growth_rate(model: ModelData, records: Sequence[Series], starts: Sequence[Array]) -> float:
@@ -24,6 +24,11 @@ def growth_rate(model: ModelData, records: Sequence[Series], starts: Sequence[Ar
             total += _log_radius(transitions * model.scales.state / model.scales.state[:, None])
             samples += len(transitions)
     return total / samples if samples else np.nan
+
+
+def forgets(rate: float, records: Sequence[Series]) -> bool:
+    """Whether a disturbance with this rate of growth mostly dies away within a record, or a window of a long one."""
+    return bool(rate * min(max(map(len, records)), WINDOW) < -1)
 
 
 def _log_radius(matrices: Array) -> float:

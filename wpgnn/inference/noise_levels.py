@@ -6,17 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..core.excerpt import windows
 from ..core.model import ModelData
 from ..core.noise import Noise
 from ..core.records import Series
 from ..engine.branches import Branching
 from ..engine.filtering import KalmanFilter, Stretch
-from ..inference.predict import LEAST_NOISE, start_covariance
 from .optimism import absorbed_errors
 
+START_WIDTH = 3.0
+"""How far from the training data a record may start, in standard deviations of each state."""
+LEAST_NOISE = 1e-5
+"""As a share of a signal's size. With less, rounding would spoil the covariance after the first measurements."""
 WINDOW = 1000
-WINDOWS = 2
-"""The levels are estimated from so many windows of so many measurements, or from more and shorter ones."""
+"""The levels are estimated from a few windows of about so many measurements."""
 MOST_LEVELS = 8
 """If there are more states than this, some share a level."""
 OUTLIER = 3.0
@@ -40,6 +43,12 @@ def kalman_filter(model: ModelData, loss: str) -> KalmanFilter:
     return KalmanFilter(model, OUTLIER if loss == "huber" else np.inf)
 
 
+def start_covariance(model: ModelData) -> Array:
+    """`P0`: wide enough for a record that starts anywhere in or near the training data."""
+    scales = model.scales
+    return np.diag((START_WIDTH * scales.state) ** 2 + (model.x0 - scales.mean[: len(model.x0)]) ** 2)
+
+
 def attentive_noise(model: ModelData) -> Noise:
     """A filter that follows the measurements closely, and so stays near the data whatever the model's faults."""
     scales = model.scales
@@ -48,18 +57,8 @@ def attentive_noise(model: ModelData) -> Noise:
 
 def excerpts(kalman: KalmanFilter, records: Sequence[Series], starts: Sequence[Array], window: int) -> list[Stretch]:
     """Evenly spread parts of the records, few enough that the work on them does not grow with the records' length."""
-    measured = np.concatenate([np.isfinite(record.y) for record in records])
-    window = int(window / max(measured.mean(axis=0).min(), 0.1))
-    parts = [
-        (number, slice(rows[0], rows[-1] + 1))
-        for number, record in enumerate(records)
-        for rows in np.array_split(np.arange(len(record)), max(round(len(record) / window), 1))
-        if np.isfinite(record.y[rows]).any()
-    ]
-    count = min(len(parts), -(-WINDOWS * window * len(parts) // len(measured)))
-    chosen = [parts[(2 * i + 1) * len(parts) // (2 * count)] for i in range(count)]
     found = []
-    for number, rows in chosen:
+    for number, rows in windows(records, window):
         x0, drive, y = kalman.stretch(records[number], starts[number])
         if rows.start:
             lead_in = Stretch(x0, drive[: rows.start], y[: rows.start])
@@ -69,19 +68,25 @@ def excerpts(kalman: KalmanFilter, records: Sequence[Series], starts: Sequence[A
 
 
 def estimate_noise(
-    kalman: KalmanFilter, records: Sequence[Series], starts: Sequence[Array], horizon: int, guess: Noise | None = None
+    kalman: KalmanFilter,
+    records: Sequence[Series],
+    starts: Sequence[Array],
+    horizon: int,
+    guess: Noise | None = None,
+    share: float = 1.0,
 ) -> Noise | None:
     """Fisher's scoring on a level for each state and each output. `None` if the filter blows up.
 
     With a horizon above one, the errors that far ahead count beside the innovations. For a correct model that changes
-    nothing. For any other it keeps the filter from serving the next sample alone.
+    nothing. For any other it keeps the filter from serving the next sample alone. The records are a `share` of
+    those that the model was fitted to.
     """
     stretches = excerpts(kalman, records, starts, max(WINDOW, 10 * horizon))
     guesses = (noise for noise in (guess, attentive_noise(kalman.model)) if noise)
     guess = next((noise for noise in guesses if all(kalman.run(part, noise).finite for part in stretches)), None)
     if guess is None or not stretches:
         return None
-    used = sum(len(stretch.y) for stretch in stretches) / sum(map(len, records))
+    used = share * sum(len(stretch.y) for stretch in stretches) / sum(map(len, records))
     likelihood = _Likelihood(kalman, stretches, horizon, used * absorbed_errors(kalman, stretches, guess, horizon))
     if not np.isfinite((here := likelihood.at(likelihood.levels(guess))).cost):
         return guess

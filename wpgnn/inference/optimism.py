@@ -10,7 +10,7 @@ from ..engine.branches import Branching
 from ..engine.engine import Engine
 from ..engine.filtering import KalmanFilter, Stretch
 from ..engine.sensitivity import output_residuals
-from ..inference.residuals import independent_samples
+from .residuals import independent_samples
 
 
 def absorbed_errors(kalman: KalmanFilter, stretches: Sequence[Stretch], noise: Noise, horizon: int) -> float:
@@ -24,7 +24,7 @@ def absorbed_errors(kalman: KalmanFilter, stretches: Sequence[Stretch], noise: N
         settled = slice(2 * horizon, None)
         errors = np.concatenate([(s.y - ahead.y)[settled] for s, ahead in zip(stretches, aheads, strict=True)])
         columns = [column[np.isfinite(column)] for column in errors.T]
-        run_length = np.mean([len(column) / independent_samples(column) if len(column) else 1.0 for column in columns])
+        run_length = sum(len(column) / independent_samples(column) for column in columns if len(column)) / len(columns)
     return float(round(_effective_unknowns(kalman, stretches, noise) * (1 + min(run_length, horizon))))
 
 
