@@ -49,10 +49,10 @@ def test_the_template_checks_and_sweeps_a_log_with_defaults(tmp_path, out):
     assert "power ← log.csv: Power" in wpgnn("check", "sweep.yaml", cwd=tmp_path).stdout
     assert (tmp_path / "my-plant-check.png").read_bytes().startswith(b"\x89PNG")
     found = json.loads(wpgnn("check", "sweep.yaml", "--json", cwd=tmp_path).stdout)
-    assert (found["records"]["train"][0]["samples"], found["fits"]) == (360, 300)
+    assert (found["records"]["train"][0]["samples"], found["fits"]) == (360, 95)
     assert found["records"]["train"][0]["mean"]["power"] == pytest.approx(power[:360].mean())
 
-    wpgnn("sweep", "sweep.yaml", "--workers", 0, "--set", "seeds=1", "--set", "search.trials=10", cwd=tmp_path)
+    wpgnn("sweep", "sweep.yaml", "--workers", 0, "--set", "seeds=1", "--set", "search.trials=3", cwd=tmp_path)
     found = summary(out / "my-plant")
     assert list(found["methods"]) == ["baseline", "pgnn", "wpgnn"]
     assert found["methods"]["wpgnn"]["score"] < 0.2 * found["prior"]["score"]

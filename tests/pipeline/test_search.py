@@ -2,12 +2,14 @@
 
 import math
 import random
+from types import SimpleNamespace
 
 import pytest
 
 from support.sweeps import small
 from wpgnn_pipeline.results.ledger import Ledger, Trial
 from wpgnn_pipeline.search.history import History
+from wpgnn_pipeline.search.sampling import distributions
 from wpgnn_pipeline.search.schedule import Schedule
 from wpgnn_pipeline.spec.plan import read_plan
 from wpgnn_pipeline.worker.scoring import Scored
@@ -124,3 +126,36 @@ def test_labels_with_one_configuration_share_its_fits(tmp_path):
     methods = {"wpgnn": {"gamma_x": 0.01}, "same": {"method": "wpgnn", "gamma_x": 0.01, "epsilon": 0.1}}
     ran, trials, _ = run(tmp_path, workers=4, methods=methods)
     assert (len(ran), [trial[3] for trial in trials]) == (2, ["complete"] * 2)
+
+
+def test_a_race_saves_most_seeds_and_finds_the_same_winner_on_any_number_of_workers(tmp_path):
+    sweep = {"search": {"sampler": "tpe", "trials": 20, "race": True}, "seeds": 6, "final": True}
+    ran, (*trials, final), _ = run(tmp_path / "a", **sweep)
+    pieces = [run(tmp_path / "b", workers=5, stop_after=stop, **sweep) for stop in (7, 15, math.inf)]
+    assert pieces[-1][1] == [*trials, final]
+    assert sum(len(piece[0]) for piece in pieces) == len(ran) < 45
+
+    def true_score(trial):
+        return sum(score(SimpleNamespace(settings=trial[2], seed=seed)) for seed in range(6))
+
+    (winner,) = (trial for trial in trials if trial[1] == final[1])
+    assert (winner[3], len(winner[4])) == ("complete", 6)
+    assert true_score(winner) < 1.02 * min(map(true_score, trials))
+
+
+def test_a_race_ends_with_a_complete_trial_that_has_no_diverged_seed(tmp_path):
+    methods = {"wpgnn": {"gamma_x": {"low": 0.2, "high": 1, "log": True}}}
+    trials = run(tmp_path, methods=methods, search={"trials": 8, "race": True}, seeds=3)[1]
+    assert all(math.isfinite(sum(trial[4])) for trial in trials if trial[3] == "complete")
+    assert any(trial[3] == "complete" for trial in trials)
+
+
+def test_a_grid_stays_complete_in_a_race(tmp_path):
+    methods = {"wpgnn": {"gamma_x": {"choices": [1e-6, 1e-2, 1e-1]}}}
+    assert len(run(tmp_path, methods=methods, search={"race": True}, seeds=4)[0]) == 12
+
+
+def test_a_grid_whose_rounded_end_leaves_its_range_is_within_optunas():
+    axis = {"low": 0.01, "high": 0.31622776601683794, "log": True, "points": 4}
+    space = read_plan(small(methods={"wpgnn": {"sigma": axis}})).spaces["wpgnn"]
+    assert distributions(space)["sigma"].high == max(point["sigma"] for point in space.grid()) > axis["high"]

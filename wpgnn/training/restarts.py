@@ -14,8 +14,8 @@ from ..core.records import Series
 from ..engine.engine import FREE_RUN, Engine
 from ..engine.rollout import Observer
 
-NUDGE = 1e-3
-"""The disturbance that tests a run, as a share of each state's standard deviation."""
+NUDGES = (1e-3, 1e-9)
+"""The disturbances that test a run, as shares of each state's size. One finds jumps, and one steep slopes."""
 MOST_GROWTH = 30
 SPLIT = 4
 
@@ -30,13 +30,19 @@ def calmed(physics: ModelData, record: Series) -> Series:
     Windows of 4, 16, 64, … samples are tested. One that fails restarts at each of its quarters.
     """
     x, samples = _states(physics, record), np.arange(len(record))
-    nudge = NUDGE * physics.scales.state * np.random.default_rng(0).choice([-1.0, 1.0], x.shape)
-    restart, length = _restarting(record), 1
-    given = restart.copy()
+    direction = physics.scales.state * np.random.default_rng(0).choice([-1.0, 1.0], x.shape)
+    given = _restarting(record)
+    restart, length = given.copy(), 1
+
+    def growth_within(window: int, size: float) -> Array:
+        nudge = np.copysign(np.maximum(size * np.abs(direction), 1e-12 * np.abs(x)), direction)
+        nudged = _states(physics, replace(record, restarts=_rows(x + nudge, given | (samples % window == 0))))
+        found: Array = np.abs((nudged - x) / nudge).max(axis=1)
+        return found
+
     while length < len(record):
         quarter, length = length, SPLIT * length
-        nudged = _states(physics, replace(record, restarts=_rows(x + nudge, given | (samples % length == 0))))
-        growth = np.abs((nudged - x) / nudge).max(axis=1)
+        growth = np.max([growth_within(length, size) for size in NUDGES], axis=0)
         # A run that blows up tells nothing about the windows after it, so they count as failed too.
         failed = np.logical_or.reduceat(~(growth < MOST_GROWTH), samples[::length])[samples // length]
         restart |= (failed | np.roll(failed, 1)) & (samples % quarter == 0) & (samples > 0)

@@ -1,0 +1,112 @@
+"""`search.structure: auto`, on a plant whose prior lacks a delay."""
+
+import json
+import shutil
+import sqlite3
+
+import numpy as np
+import optuna
+import pytest
+
+import wpgnn as library
+import wpgnn_pipeline
+from support.sweeps import finished_fits, mlflow_runs, outcome, query, summary, wpgnn, written
+
+
+def record(samples, **more):
+    return {"signals": {"u": "sin(0.2*k) + normal()"}, "samples": samples, "snr_db": 30, **more}
+
+
+SWEEP = {
+    "name": "late",
+    "prior": {
+        "states": ["x"],
+        "inputs": ["u"],
+        "parameters": {"a": {"value": 0.5, "fit": True}, "b": {"value": 0.5, "fit": True}},
+        "dynamics": {"x": "a*x + b*u"},
+        "outputs": {"y": "x"},
+    },
+    "system": {"states": ["x", "d", "e"], "dynamics": {"x": "0.7*x + 0.3*e", "d": "u", "e": "d"}},
+    "data": {"train": record(300), "validation": record(200, warmup=20), "test": record(200, warmup=20)},
+    "regularization": {"samples": 200},
+    "search": {"structure": "auto", "trials": 3},
+    "seeds": 2,
+}
+
+
+def sweep(out, **overrides):
+    return wpgnn_pipeline.sweep(SWEEP, out=out, overrides=overrides, workers=0, quiet=True)
+
+
+@pytest.fixture(scope="module")
+def done(tmp_path_factory, empty_store):
+    home = tmp_path_factory.mktemp("structure")
+    shutil.copytree(empty_store, home / "runs")
+    return home / "runs/late", wpgnn("sweep", written(home, SWEEP), cwd=home).stdout
+
+
+def test_it_finds_the_two_missing_states_and_keeps_the_parameters(done):
+    found, model = summary(done[0]), library.load(done[0] / "best/model.json")
+    best = found["methods"][found["best"]["label"]]
+    assert list(found["methods"]) == ["baseline", "pgnn", "wpgnn"]
+    assert (best["settings"]["network.extra_states"], best["seeds"]) == (2, 2)
+    assert best["rmse"]["test_noise_free"]["mean"] < 0.03 * found["prior"]["rmse"]["test_noise_free"]
+    assert model.parameters == found["prior"]["parameters"]
+    assert found["linear"]["order"] == 3
+    assert found["linear"]["rmse"].keys() == found["prior"]["rmse"].keys()
+
+
+def test_the_terminal_and_the_report_say_what_each_addition_bought(done):
+    *_, step = (step for step in summary(done[0])["structure"]["steps"] if "2 extra states" in step["change"])
+    for text in done[1], (done[0] / "report.html").read_text(encoding="utf-8"):
+        assert "with 2 extra states" in text
+        assert f"from {step['before']:.4g} to {step['after']:.4g}" in text
+
+
+def test_optuna_and_mlflow_hold_the_structures_that_were_tried(done):
+    study = optuna.load_study(study_name="late/wpgnn", storage=f"sqlite:///{done[0]}/optuna.db")
+    assert {trial.params["network.extra_states"] for trial in study.trials} >= {0, 1, 2}
+    runs = mlflow_runs(done[0].parent, "late")[1]
+    assert {run.data.params.get("network.extra_states") for run in runs} >= {"0", "1", "2"}
+
+
+def test_an_interrupted_search_in_one_process_resumes_to_the_bits_of_ray(done, out):
+    folder = shutil.copytree(done[0], out / "late")
+    with sqlite3.connect(folder / "ledger.db") as db:
+        db.execute("DELETE FROM fits WHERE rowid > 12")
+    db.close()
+    kept = finished_fits(folder)
+    sweep(out)
+    assert outcome(folder) == outcome(done[0])
+    assert finished_fits(folder).items() > kept.items()
+    assert query(folder / "ledger.db", "SELECT count(*) FROM trials WHERE NOT active") == [(0,)]
+
+
+def test_test_data_change_no_choice(done, out):
+    results, before = sweep(out, **{"data.test": library.Record(np.full(50, 1e9), np.zeros(50))}), summary(done[0])
+    assert (results.summary["best"], results.summary["structure"]) == (before["best"], before["structure"])
+
+
+def test_what_the_user_has_set_stays_fixed_and_a_final_stage_follows_the_choice(out):
+    fixed = {"network.extra_states": 1, "network.neurons": 0, "training.parameters": "joint"}
+    methods = {"wpgnn": {"gamma_x": {"choices": [1e-4, 1e-2]}}, "baseline": {}}
+    results = sweep(out, **fixed, methods=methods, **{"data.final": record(300)})
+    assert {key: set(results.fits[key]) for key in fixed} == {key: {value} for key, value in fixed.items()}
+    assert all("final" in method for method in results.summary["methods"].values())
+    assert any("no longer a physical estimate" in text for text in results.summary["warnings"])
+    assert "no longer a physical" in (results.folder / "report.html").read_text(encoding="utf-8")
+    results.model().export("python", out / "model")
+    assert "no longer a physical" in (out / "model/model_card.md").read_text(encoding="utf-8")
+
+
+def test_without_it_the_linear_model_wins_and_the_key_is_named(tmp_path, out):
+    labels = {"linear": {"method": "baseline"}, "physics": {"method": "wpgnn"}}
+    plain = SWEEP | {"search": {}, "methods": labels, "seeds": 1, "training": {"iterations": 30}}
+    shown = wpgnn("sweep", written(tmp_path, plain), "--out", out, "--workers", 0).stdout
+    assert "A plain linear model wins" in shown
+    assert "correlate with past values of u, so dynamics are still missing. Try search.structure: auto" in shown
+    results = wpgnn_pipeline.Results(out / "late")
+    assert list(results.table.index) == ["physics alone", "linear_", "linear", "physics"]
+    assert results.model("physics").info["sweep"]["label"] == "physics"
+    assert "sweep" not in results.model("physics_").info
+    assert "goes by physics_" in json.dumps(results.summary["warnings"])
