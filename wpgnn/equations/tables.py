@@ -15,7 +15,7 @@ from ..arrays import Array
 from ..errors import InputError, suggestion
 from .graph import Graph
 
-MAX_ENTRIES = 1_000_000
+MAX_ENTRIES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ def _numbers(given: Any, key: tuple[str, ...]) -> Array:
     if values.dtype.kind not in "iuf":
         raise InputError("expected a list of numbers", key)
     if values.size > MAX_ENTRIES:
-        raise InputError(f"it has {values.size:,} numbers, and a table takes up to {MAX_ENTRIES:,}", key)
+        raise InputError(f"it has {values.size:,} numbers, and a table takes up to {MAX_ENTRIES:,}; thin it out", key)
     if not np.isfinite(values).all():
         position = int(np.isfinite(values).argmin())
         raise InputError(f"entry {position} is {values.flat[position]}; a table takes finite numbers only", key)

@@ -62,8 +62,8 @@ class TorchModel(TorchStep, Generic[PublicModel]):
     ) -> Tensor:
         """A method's cost on one record.
 
-        As in `fit`, no gradient flows through the weights `w`, the surrogate's initial state, or the prior's run that
-        PGNN imitates, which has the parameters that this module began with.
+        As in `fit`, no gradient flows through the weights `w`, the states of W-PGNN's surrogate run, the surrogate's
+        initial state, or the prior's run that PGNN imitates, which has the parameters that this module began with.
 
         Args:
             u: The inputs, of shape `(samples, inputs)`.
@@ -98,8 +98,8 @@ class TorchModel(TorchStep, Generic[PublicModel]):
         if penalty.states or penalty.outputs:
             seen = model.positions(coverage_signals(penalty, model))
             z, z_bar = ((torch.cat(run, 1).detach().numpy() / units.std)[:, seen] for run in ((x, u), (x_bar, u_bar)))
-            e_x = (self.f(x_bar, u_bar) / as_tensor(units.step)).square().sum(1)
-            e_y = (self.g(x_bar, u_bar) / y_unit).square().sum(1)
+            e_x = (self.f(x_bar.detach(), u_bar) / as_tensor(units.step)).square().sum(1)
+            e_y = (self.g(x_bar.detach(), u_bar) / y_unit).square().sum(1)
             cost = (
                 cost
                 + (

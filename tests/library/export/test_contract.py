@@ -54,6 +54,14 @@ EDGES = {
     },
     "delays and tables": plants.pipe_arguments("discrete") | {"network": {"extra_states": 1, "neurons": 2}},
     "inputs that move linearly": plants.pipe_arguments() | {"network": {"extra_states": 1, "neurons": 2}},
+    "fitted delays on the edge of a sample": {
+        "states": ["x"],
+        "inputs": ["u"],
+        "dt": 0.1,
+        "parameters": {name: {"value": v, "fit": True, "max": 0.7} for name, v in {"a": 0, "b": 0.3, "c": 0.7}.items()},
+        "dynamics": {"x": "delay(u, a) + delay(u, b) - delay(u, c)"},
+        "outputs": {"y": "x"},
+    },
     "a long table": {
         "states": ["x"],
         "inputs": ["u"],
