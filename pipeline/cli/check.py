@@ -88,8 +88,9 @@ def _show(study: Study, found: dict[str, Any]) -> None:
     print_table(["record", "signal", "mean", "std", "min", "max", "missing"], rows)
     _show_errors("the physics alone", found["prior"]["rmse"], len(prior.outputs))
     _show_parameters(found["prior"], prior.nominal)
-    if found.get("linear"):
-        _show_errors("a linear model", found["linear"]["rmse"], len(prior.outputs))
+    for key, model in (("linear", "a linear model"), ("hold", "repeating the last output")):
+        if found.get(key):
+            _show_errors(model, found[key]["rmse"], len(prior.outputs))
     trials = ", ".join(f"{label} {m['trials']:,} ({m['sampler']})" for label, m in found["methods"].items())
     print(f"\nTrials: {trials}. With {found['seeds']} seed(s): {found['fits']:,} fits.")
     if found.get("estimate"):

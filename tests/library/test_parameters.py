@@ -133,6 +133,30 @@ def test_the_slope_in_logarithms_is_that_of_finite_differences():
     np.testing.assert_allclose(problem.linearize(problem.evaluate(here)).gradient, np.array(differences) / 4e-6, 1e-6)
 
 
+@pytest.mark.parametrize(("guess", "delay", "hold"), [(0.5, 171.4, 1), (199, 17.3, 10), (60, 120.75, 10)])
+def test_a_delay_is_found_from_anywhere_within_its_bounds(guess, delay, hold):
+    """The plant runs on a grid twenty times finer, where the delay is a whole number of steps."""
+    rng = np.random.default_rng(0)
+    u = np.append(0, steps(rng, 899, hold))
+    late = np.append(np.zeros(round(20 * delay)), np.repeat(u, 20))[: 20 * len(u)]
+    record = wpgnn.Record(u, lag_response(late, tau=200)[::20] + 0.01 * noise(rng, len(u)))
+    prior = lag(fitted({"K": 0.5, "tau": 40}) | fitted({"theta": guess}, max=200), "(K*delay(u, theta) - x)/tau")
+    result, said = fit(prior, record)
+    assert result.model.parameters["theta"] == pytest.approx(delay, abs=0.05)
+    assert (result.model.parameters, said) == (pytest.approx({"K": 2, "tau": 10, "theta": delay}, rel=0.01), "")
+    assert 0 < result.model.parameter_std["theta"] < 0.05
+
+
+def test_two_delays_are_found_together():
+    rng = np.random.default_rng(0)
+    u = np.column_stack([np.append(0, steps(rng, 699, hold)) for hold in (7, 4)])
+    late = np.append(np.zeros(43), u[:-43, 0]) - 0.5 * np.append(np.zeros(8), u[:-8, 1])
+    parameters = fitted({"K": 1, "L": 1, "tau": 30}) | fitted({"a": 2, "b": 55}, max=60)
+    prior = lag(parameters, "(K*delay(u, a) + L*delay(v, b) - x)/tau", inputs=["u", "v"])
+    model = fit(prior, wpgnn.Record(u, lag_response(late) + 0.01 * noise(rng, 700)))[0].model
+    assert model.parameters == pytest.approx({"K": 2, "L": -1, "tau": 10, "a": 43, "b": 8}, rel=0.01)
+
+
 # Standard errors
 
 
@@ -339,12 +363,9 @@ def test_a_network_learns_through_spikes_with_hubers_loss():
     y = clean + 0.005 * noise(np.random.default_rng(1), 400)
     spikes = 50 * (np.arange(400) % 40 == 17)
     prior = wpgnn.Prior(states=["x"], inputs=["u"], dynamics={"x": "0.8*x + 0.3*u"}, outputs={"y": "x"})
-    models = (
-        wpgnn.fit(prior, wpgnn.Record(u, y)).model,
-        wpgnn.fit(prior, wpgnn.Record(u, y + spikes), training=HUBER).model,
-    )
+    models = [wpgnn.fit(prior, wpgnn.Record(u, measured), training=HUBER).model for measured in (y, y + spikes)]
     unharmed, robust = (model.simulate(wpgnn.Record(u, clean), initial_state=[0]).rmse for model in models)
-    assert robust < 1.5 * unharmed < 0.02
+    assert robust < 1.3 * unharmed < 0.02
 
 
 @pytest.mark.parametrize(("lowest", "expected"), [(10, 18), (19, 19)])

@@ -8,6 +8,8 @@ from ..arrays import Array
 
 HIGHEST_ORDER = 30
 ROUNDS = 4
+SETTLED = 0.02
+"""A round that changes the size of slow noise by less than this share is the last."""
 NO_NOISE = 1e-200
 """Below this sum of squares, the arithmetic would underflow."""
 
@@ -38,25 +40,34 @@ def score_covariance(responses: Array, errors: Array) -> Array:
 
 
 def _whitened(responses: Array, errors: Array) -> tuple[Array, Array]:
-    """Weights and innovations whose products sum to `Qᵀe`, for one output.
+    """Weights and innovations whose products sum to `Qᵀe`, for one output. The weights overwrite `responses`.
 
     The fit has absorbed the noise along Q, which for slow noise is much of it. Each round puts that part back.
     """
     samples = len(errors)
     lags = min(HIGHEST_ORDER, samples // 10)
-    size = 1 << int(1.5 * samples + lags).bit_length()
-    spectra, error_spectrum = np.fft.rfft(responses, size), np.fft.rfft(errors, size)
-    power = np.abs(spectra) ** 2
+    size = _fft_size(int(1.3 * samples) + lags)
+    power = sum(np.abs(np.fft.rfft(response, size)) ** 2 for response in responses)
+    error_spectrum = np.fft.rfft(errors, size)
     seen = np.fft.irfft(np.abs(error_spectrum) ** 2, size)[: lags + 1] / samples
     noise = autoregression(seen, samples)
     for _ in range(ROUNDS):
         density = noise.variance / np.abs(np.fft.rfft(noise.whitening, size)) ** 2
-        absorbed = np.fft.irfft(power.sum(axis=0) * density, size)[: lags + 1] / samples
-        noise = autoregression(seen + absorbed, samples)
+        absorbed = np.fft.irfft(power * density, size)[: lags + 1] / samples
+        before, noise = noise, autoregression(seen + absorbed, samples)
+        if abs(noise.whitening.sum() / before.whitening.sum() - 1) < SETTLED:
+            break
     whitening = np.fft.rfft(noise.whitening, size)
+    for response in responses:
+        response[:] = np.fft.irfft(np.fft.rfft(response, size) / whitening.conj(), size)[:samples]
     innovations = np.fft.irfft(error_spectrum * whitening, size)[:samples]
-    innovations *= np.sqrt(noise.variance / np.mean(innovations**2))
-    return np.fft.irfft(spectra / whitening.conj(), size)[:, :samples], innovations
+    return responses, innovations * np.sqrt(noise.variance / np.mean(innovations**2))
+
+
+def _fft_size(least: int) -> int:
+    """A small multiple of a power of two. What exceeds the samples keeps their end from wrapping round to the start."""
+    unit = 1 << max(least.bit_length() - 3, 1)
+    return -(-least // unit) * unit
 
 
 def autoregression(autocovariance: Array, samples: int) -> Autoregression:

@@ -15,12 +15,12 @@ MOST_STEPS = 10_000_000
 
 def fitted_delays(prior: Physics) -> np.ndarray:
     """Which of the fitted parameters are delays."""
-    return np.isin(prior.fitted, [delay.parameter for delay in getattr(prior, "delays", ()) if delay.parameter])
+    return np.isin(prior.fitted, [delay.parameter for delay in prior.delays if delay.parameter])
 
 
 def longest_delay(prior: Physics) -> int:
     """In samples."""
-    lengths = [prior.parameters[d.parameter].max if d.parameter else d.value for d in getattr(prior, "delays", ())]
+    lengths = [prior.parameters[d.parameter].max if d.parameter else d.value for d in prior.delays]
     return int(max(lengths, default=0) / prior.dt)
 
 

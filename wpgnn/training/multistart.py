@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..core.physics import Physics
 from ..core.records import Series
+from ..solvers.least_squares import Minimizer
 from ..solvers.levenberg_marquardt import minimize
 from .attempts import Attempt, preferred
 from .criterion import Criterion
@@ -79,23 +80,30 @@ class _Screen:
 
     def finalists(self, own: Attempt, count: int) -> list[Attempt]:
         """From the guess, from `own` with the user's signs, from likely delays, and from `count` scattered starts."""
-        others = [*delay_starts(self._guess, count // 2 + 1), *self._scattered(count)]
+        delays = delay_starts(self._guess, count // 4 + 2)
+        others = [*delays, *self._scattered(count)]
         if own.flipped.any():
             others.insert(0, np.clip(np.where(own.flipped, -own.values, own.values), *_bounds(self._prior)))
-        return self._raced([self._guess] * len(self._ways) + list(map(self.start, others)), count)
+        field = self._tried([self._guess] * len(self._ways) + list(map(self.start, others)), self.minimize)
+        # Only plain steps can correct the sign of a delayed input's gain.
+        field += self._tried(list(map(self._guess.moved, delays)), minimize)
+        return self._promoted(field, count)
 
     def more_finalists(self, count: int) -> list[Attempt]:
-        return self._raced(list(map(self.start, self._scattered(count))), count)
+        return self._promoted(self._tried(list(map(self.start, self._scattered(count))), self.minimize), count)
 
     def best(self, field: Sequence[Attempt]) -> Attempt:
         """Delays get a second look, now that the other parameters are nearer the truth."""
         leader = preferred(field)
-        return preferred([leader, *(self.refined(leader.moved(values)) for values in delay_starts(leader, 2))])
+        others = self._tried(list(map(leader.moved, delay_starts(leader, 2))), minimize)
+        return preferred([leader, *self._promoted(others, 1)]) if others else leader
 
-    def _raced(self, starts: Sequence[Attempt], count: int) -> list[Attempt]:
+    def _tried(self, starts: Sequence[Attempt], minimizer: Minimizer) -> list[Attempt]:
         """The ways take turns: a free run finds slow plants sooner, and the warm start finds those that oscillate."""
         iterations = min(FIRST_ITERATIONS, self._iterations)
-        field = [start.continued(way, self.minimize, iterations) for start, way in zip(starts, cycle(self._ways))]
+        return [start.continued(way, minimizer, iterations) for start, way in zip(starts, cycle(self._ways))]
+
+    def _promoted(self, field: Sequence[Attempt], count: int) -> list[Attempt]:
         return [self.refined(attempt) for attempt in _leaders(field, max(count // 3, 1))]
 
     def _scattered(self, count: int) -> list[Array]:
