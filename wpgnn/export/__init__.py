@@ -4,14 +4,14 @@ import os
 
 from ..core.model import ModelData
 from ..errors import InputError, suggestion
-from . import c, casadi, json, matlab, onnx, python, torch
+from . import c, casadi, fmu, json, matlab, onnx, python, torch
 from .exporter import Exported, Exporter, NoRuntimeError, Trace
 from .folder import export_with
 
 __all__ = ["FORMATS", "Exported", "Exporter", "NoRuntimeError", "Trace", "export", "export_with"]
 
 FORMATS: dict[str, Exporter] = {
-    module.EXPORTER.name: module.EXPORTER for module in (json, python, c, onnx, torch, casadi, matlab)
+    module.EXPORTER.name: module.EXPORTER for module in (json, python, c, onnx, torch, casadi, matlab, fmu)
 }
 
 

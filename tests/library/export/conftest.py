@@ -4,6 +4,7 @@ import functools
 import runpy
 import shutil
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,8 +15,8 @@ from wpgnn.core.memory import Memory, step_start
 from wpgnn.export import FORMATS
 from wpgnn.model import data_of
 
-PROGRAMS = {"c": "gcc", "matlab": "octave-cli"}
-PACKAGES = {"onnx": "onnxruntime", "torch": "torch", "casadi": "casadi"}
+PROGRAMS = {"c": "gcc", "matlab": "octave-cli", "fmu": "gcc"}
+PACKAGES = {"onnx": "onnxruntime", "torch": "torch", "casadi": "casadi", "fmu": "fmpy"}
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic", "-O2"]
 
 C_DRIVER = """
@@ -79,8 +80,31 @@ def step_function(format, folder):
     return lambda x, u: [function(x=x, u=u)[name].full().ravel() for name in ("x_next", "y")]
 
 
+def through_fmpy(folder, x0, u):
+    import fmpy
+
+    description = fmpy.read_model_description(folder / "model.fmu")
+    inputs, outputs, states, starts = (
+        [variable.valueReference for variable in description.modelVariables if variable.causality == causality]
+        for causality in ("input", "output", "local", "parameter")
+    )
+    unpacked = fmpy.extract(folder / "model.fmu", folder / "unpacked")
+    fmu, dt, rows = fmpy.instantiate_fmu(unpacked, description), float(description.defaultExperiment.stepSize), []
+    fmu.setReal(starts, list(x0[: len(starts)]))
+    fmu.enterInitializationMode()
+    fmu.exitInitializationMode()
+    for k, sample in enumerate(u):
+        fmu.setReal(inputs, list(sample))
+        rows.append(fmu.getReal(states + outputs))
+        fmu.doStep(k * dt, dt)
+    fmu.freeInstance()
+    return np.array(rows)
+
+
 def free_run(format, folder, x0, u):
     """A row `(x, y)` for each sample."""
+    if format == "fmu":
+        return through_fmpy(folder, x0, u)
     if format == "c":
         (folder / "driver.c").write_text(C_DRIVER)
         build = ["gcc", *STRICT, "driver.c", "model.c", "-lm", "-o", "driver.exe"]
@@ -138,9 +162,9 @@ def build():
         rng = np.random.default_rng(0)
         u, y = (rng.uniform(0.1, 0.9, (20, len(names))) for names in (prior.inputs, prior.outputs))
         record = wpgnn.Record(u if prior.inputs else None, y)
-        if network is None:
-            return wpgnn.Model(data_of(plants.random_model(prior, record)).without_networks())
-        return plants.random_model(prior, record, **network)
+        made = data_of(plants.random_model(prior, record, **(network or {})))
+        made = replace(made, fitted_values=made.physics.first_guess())
+        return wpgnn.Model(made.without_networks() if network is None else made)
 
     return model
 

@@ -121,7 +121,12 @@ def test_a_free_run_equals_the_librarys(name, difference, request, record_proper
     assert found < 1e-9
 
 
-@pytest.mark.parametrize("case", EDGES)
+SLOW_EDGES = {"extra states in continuous time", "inputs that move linearly", "a long table"}
+
+
+@pytest.mark.parametrize(
+    "case", [pytest.param(case, marks=[pytest.mark.slow] * (case in SLOW_EDGES)) for case in EDGES]
+)
 def test_edge_cases(case, build, difference):
     arguments = EDGES[case] if "states" in EDGES[case] else PLAIN | EDGES[case]
     assert difference(build(**arguments), 20) < 1e-12

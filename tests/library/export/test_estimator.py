@@ -38,7 +38,9 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("format", WITH_ESTIMATOR, indirect=True)
+@pytest.mark.parametrize(
+    "format", ["python", "c", pytest.param("matlab", marks=pytest.mark.slow), "casadi"], indirect=True
+)
 @pytest.mark.parametrize("case", CASES)
 def test_it_equals_predict(format, case, build, tmp_path):
     model = build(**CASES[case])
