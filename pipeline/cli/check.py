@@ -10,10 +10,14 @@ from wpgnn.core.json_file import plain
 from wpgnn.files import write_whole
 
 from ..data.study import Study, read_study
+from ..execution.cpus import available_cpus
+from ..progress import duration
 from ..results.comparison import number
-from ..results.manifest import physics_alone
+from ..results.manifest import yardsticks
+from ..search.estimate import fitting_seconds
 from ..spec.plan import Plan
 from ..worker.scoring import Assignment, Experiment, responses
+from ..worker.yardsticks import best_linear_model
 from .show import print_table
 
 
@@ -24,7 +28,7 @@ def check_plan(plan: Plan, as_json: bool, plot: Path | None) -> None:
     if as_json:
         print(json.dumps(plain(found), indent=2, allow_nan=False))
     else:
-        _show(study, found)
+        _show(study, found | {"estimate": _estimate(plan, assignment)})
         if assignment.problem.start.model.misfit == 1:
             print("On the training data the physics alone does no better than a constant; compare them in the plot.")
     if plot or not as_json:
@@ -40,13 +44,20 @@ def _findings(study: Study, assignment: Assignment) -> dict[str, Any]:
             for split, records in study.records.items()
         },
         "regularization": {"samples": sum(map(len, problem.surrogate))},
-        "prior": physics_alone(assignment),
+        **yardsticks(assignment, best_linear_model(assignment)),
         "substeps": problem.start.model.physics.substeps,
         "methods": {label: {"sampler": plan.sampler(label), "trials": plan.trials(label)} for label in plan.spaces},
         "seeds": plan.sweep.seeds,
         "fits": plan.fits(),
         "warnings": study.warnings(problem),
     }
+
+
+def _estimate(plan: Plan, assignment: Assignment) -> str:
+    """It rests on a timing, so it stays out of the JSON."""
+    cpus = available_cpus()
+    seconds = fitting_seconds(plan, assignment.problem) / cpus
+    return f"The fits will take about {duration(seconds)} on {cpus} processor(s)."
 
 
 def _described(study: Study, record: Experiment) -> dict[str, Any]:
@@ -92,9 +103,8 @@ def _show(study: Study, found: dict[str, Any]) -> None:
         if found.get(key):
             _show_errors(model, found[key]["rmse"], len(prior.outputs))
     trials = ", ".join(f"{label} {m['trials']:,} ({m['sampler']})" for label, m in found["methods"].items())
-    print(f"\nTrials: {trials}. With {found['seeds']} seed(s): {found['fits']:,} fits.")
-    if found.get("estimate"):
-        print(found["estimate"])
+    fits = f"{'about ' if study.plan.is_adaptive else ''}{found['fits']:,} fits"
+    print(f"\nTrials: {trials}. With {found['seeds']} seed(s): {fits}.", found["estimate"], sep="\n")
     for warning in found["warnings"]:
         print(f"Warning: {warning}")
 

@@ -62,6 +62,8 @@ class FittedPhysics:
     stop: StopReason = StopReason.CONVERGED
     advice: Sequence[str] = ()
     """Sentences for the user, about the parameters and the integration."""
+    too_coarse: bool = False
+    """Whether the advice asks for more substeps. Until there are, an unstable run says nothing of the plant."""
 
 
 def fit_physics(
@@ -87,7 +89,7 @@ def fit_physics(
         std = dict(zip(prior.fitted, found.std.tolist(), strict=True))
         model = replace(model, parameter_std=std, info={"warnings": remarks} if remarks else {})
         advice += remarks
-    return FittedPhysics(model, best.starts, list(best.costs), best.stop, advice)
+    return FittedPhysics(model, best.starts, list(best.costs), best.stop, advice, too_few is not None)
 
 
 @dataclass(frozen=True)
