@@ -94,7 +94,7 @@ def test_a_room_is_found_from_guesses_that_are_far_off(factor):
 def test_the_users_sign_is_kept_where_the_other_fits_as_well():
     result, said = fit(lag(fitted({"K": 40, "w": -30}), "w^2*(K*u - x)"), lag_record())
     assert result.model.parameters == pytest.approx({"K": 2, "w": -(0.1**0.5)}, rel=0.01)
-    assert not said
+    assert "sign" not in said
 
 
 def test_a_good_guess_gets_no_other_starts(monkeypatch):

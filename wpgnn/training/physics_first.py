@@ -106,7 +106,7 @@ class _Fit:
             return replace(start, cost=start.objective.evaluate(start.vector).cost, stop=StopReason.CONVERGED)
         self.journal.note(start.objective, start.vector)
         tries = [start.continued(way, minimize, self.iterations, self.journal) for way in ways(self.criterion)]
-        best = preferred(tries, SAME)
+        best = preferred(sorted(tries, key=lambda attempt: attempt.cost), SAME)
         self.journal.note(best.objective, best.vector)
         if not (self.iterations and prior.fitted) or best.stop == StopReason.TIME_LIMIT:
             return best
