@@ -62,6 +62,8 @@ class FittedPhysics:
     stop: StopReason = StopReason.CONVERGED
     advice: Sequence[str] = ()
     """Sentences for the user, about the parameters and the integration."""
+    too_coarse: bool = False
+    """Whether the advice asks for more substeps. Until there are, an unstable run says nothing of the plant."""
 
 
 def fit_physics(
@@ -87,7 +89,7 @@ def fit_physics(
         std = dict(zip(prior.fitted, found.std.tolist(), strict=True))
         model = replace(model, parameter_std=std, info={"warnings": remarks} if remarks else {})
         advice += remarks
-    return FittedPhysics(model, best.starts, list(best.costs), best.stop, advice)
+    return FittedPhysics(model, best.starts, list(best.costs), best.stop, advice, too_few is not None)
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ class _Fit:
             return replace(start, cost=start.objective.evaluate(start.vector).cost, stop=StopReason.CONVERGED)
         self.journal.note(start.objective, start.vector)
         tries = [start.continued(way, minimize, self.iterations, self.journal) for way in ways(self.criterion)]
-        best = preferred(tries, SAME)
+        best = preferred(sorted(tries, key=lambda attempt: attempt.cost), SAME)
         self.journal.note(best.objective, best.vector)
         if not (self.iterations and prior.fitted) or best.stop == StopReason.TIME_LIMIT:
             return best
