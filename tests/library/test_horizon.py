@@ -201,3 +201,38 @@ def test_repeating_takes_the_last_measurement_that_is_old_enough():
     y = np.array([np.nan, 1, np.nan, 3, 4, 5])[:, None]
     np.testing.assert_array_equal(repeated(y, 2)[:, 0], [np.nan, np.nan, np.nan, 1, 1, 3])
     assert np.isnan(repeated(y, 9)).all()
+
+
+def tanks_log(samples, seed, upper=1.0, lower=1.0):
+    rng, y = np.random.default_rng(seed), []
+    for pump in (u := np.repeat(rng.uniform(0.05, 1, samples // 25), 25)):
+        y.append(lower + 0.02 * rng.normal())
+        for _ in range(10):
+            flow = 0.4 * upper**0.5
+            upper, lower = upper + 0.05 * (0.6 * pump - flow), lower + 0.05 * (flow - 0.35 * lower**0.5)
+    return wpgnn.Record(u, np.array(y))
+
+
+@pytest.mark.parametrize("horizon", [None, 5])
+def test_a_correction_that_would_empty_a_hidden_tank_does_not_end_the_filter(horizon):
+    prior = pendulum_prior(
+        dt=0.5,
+        states=["upper", "lower"],
+        parameters=fitted(a=0.5, b=0.3),
+        dynamics={"upper": "0.6*u - a*sqrt(upper)", "lower": "a*sqrt(upper) - b*sqrt(lower)"},
+        outputs={"y": "lower"},
+        initial_state={"upper": {"guess": 1}},
+    )
+    model = wpgnn.fit_physics(prior, tanks_log(500, 0), horizon=horizon).model
+    assert model.parameters == pytest.approx({"a": 0.4, "b": 0.35}, rel=0.02)
+    for seed, start in enumerate([(0.05, 0.05), (0.05, 2), (2, 0.05), (0.1, 0.1), (0.2, 1), (3, 3)]):
+        assert model.predict(tanks_log(300, seed, *start), 5).rmse < 0.025
+
+
+def test_the_noise_of_a_long_record_with_a_delay_is_found_from_its_parts(tmp_path):
+    rng = np.random.default_rng(0)
+    u = rng.normal(size=4000)
+    y = np.append(np.full(31, u[0]), u[:-31]) + 0.01 * rng.normal(size=4000)
+    prior = wpgnn.Prior(states=["x"], inputs=["u"], dynamics={"x": "delay(u, 30)"}, outputs={"y": "x"})
+    wpgnn.fit_physics(prior, wpgnn.Record(u, y)).model.save(tmp_path / "model.json")
+    assert wpgnn.load(tmp_path / "model.json").predict(wpgnn.Record(u, y)).y_std[-1] == pytest.approx(0.01, rel=0.1)

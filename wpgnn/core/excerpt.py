@@ -26,16 +26,21 @@ class Excerpt:
     loss: str
 
     @classmethod
-    def of(cls, records: Sequence[Series], states: Sequence[Array], loss: str) -> "Excerpt":
-        """`states` are the prior's, along each record. Where they are not finite, a part starts as its record does."""
+    def of(cls, records: Sequence[Series], states: Sequence[Array], loss: str, delay: int) -> "Excerpt":
+        """`states` are the prior's, along each record, and `delay` is how many past inputs it reads.
+
+        Where the states are not finite, a part starts as its record does.
+        """
         parts = []
         for number, rows in windows(records, WINDOW):
             record, x0 = records[number], states[number][rows.start]
-            parts.append(Series(record.u[rows], record.y[rows], np.where(np.isfinite(x0), x0, record.x0[: len(x0)])))
+            x0 = np.where(np.isfinite(x0), x0, record.x0[: len(x0)])
+            past = record.u[max(rows.start - delay, 0) : rows.start]
+            parts.append(Series(record.u[rows], record.y[rows], x0, past=past))
         return cls(parts, sum(map(len, parts)) / sum(map(len, records)), loss)
 
     def stored(self) -> dict[str, Any]:
-        parts = [{"u": part.u.T, "y": part.y.T, "x0": part.x0} for part in self.parts]
+        parts = [{"u": part.u.T, "y": part.y.T, "x0": part.x0, "past": part.past} for part in self.parts]
         return {"parts": parts, "share": self.share, "loss": self.loss}
 
     @classmethod
@@ -43,9 +48,10 @@ class Excerpt:
         """The kernels do not check bounds, so every shape is checked here."""
         parts = []
         for part in stored["parts"]:
-            u, y, x0 = (np.array(part[key], dtype=float) for key in ("u", "y", "x0"))
+            u, y, x0, past = (np.array(part[key], dtype=float) for key in ("u", "y", "x0", "past"))
             y = y.reshape(len(prior.outputs), -1)
-            parts.append(Series(u.reshape(len(prior.inputs), y.shape[1]).T, y.T, x0.reshape(len(prior.states))))
+            u, past = u.reshape(len(prior.inputs), y.shape[1]).T, past.reshape(len(past), len(prior.inputs))
+            parts.append(Series(u, y.T, x0.reshape(len(prior.states)), past=past))
         if not (parts and all(map(len, parts)) and 0 < stored["share"] <= 1):
             raise ValueError("'excerpt' should hold samples, and their share of the training data")
         return cls(parts, float(stored["share"]), str(stored["loss"]))

@@ -12,6 +12,10 @@ from .rollout import Observer, bounded, correct, output, step
 from .sensitivity import output_rows, state_rows
 from .simd import at
 
+RETREATS = 20
+"""A correction can take the state to where the equations have no value, such as a level below zero under a root. It is
+then halved until the next state is finite, at most so many times."""
+
 
 class Track(NamedTuple):
     """What a pass leaves behind, with a row for each sample. An array with no rows is not filled."""
@@ -77,6 +81,16 @@ def _measure(f: Filter, first: int, i: int, variance: float, gain: Array) -> Non
 
 
 @piece
+def _retreat(observer: Observer, k: int, y: Array, x: Array, states: int) -> None:
+    """Take back half of a correction."""
+    for i in range(observer.y.shape[1]):
+        error = at(observer.y, (k, i)) - at(y, i)
+        for j in range(states if error == error else 0):
+            observer.gain[k, i, j] /= 2
+            x[j] -= observer.gain[k, i, j] * error
+
+
+@piece
 def propagate(f: Filter, first: int) -> None:
     """`P ← A P Aᵀ + Q`."""
     states = len(f.covariance)
@@ -128,8 +142,12 @@ def kalman_gains(model: KernelModel, theta: Array, x0: Array, u: Array, f: Filte
         correct(observer, k, y, x, model.states)
         if not bounded(x, model.states):
             return False
+        for _ in range(RETREATS):
+            step(model, theta, x, u[k], x_next)
+            if bounded(x_next, model.states):
+                break
+            _retreat(observer, k, y, x, model.states)
         state_rows(model, theta, x, u[k], f.identity, f.a)
-        step(model, theta, x, u[k], x_next)
         _keep(f.a, first, track.transition, k)
         propagate(f, first)
     return True

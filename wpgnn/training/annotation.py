@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..core.drive import taps
 from ..core.excerpt import Excerpt
 from ..core.json_file import plain
 from ..core.model import ModelData
@@ -54,7 +55,8 @@ def along_data(
         runs = runs_along_data(model, records, starts, criterion)
         return replace(model, misfit=_misfit(runs)), runs
     runs, own = runs_along_data(model, records, starts, criterion), len(model.physics.states)
-    excerpt = Excerpt.of(records, [run.x[:, :own] for run in runs], criterion.loss)
+    delay = max((tap.age for tap in taps(model.physics, model.fitted_values)), default=0)
+    excerpt = Excerpt.of(records, [run.x[:, :own] for run in runs], criterion.loss, delay)
     return replace(model, horizon=None, noise=None, excerpt=excerpt), runs
 
 

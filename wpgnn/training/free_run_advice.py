@@ -16,6 +16,7 @@ from .physics_first import FittedPhysics
 from .physics_scales import first_model
 from .stability import forgets, growth_rate
 from .stages import ways
+from .step_size import TOLERANCE, well_integrated
 
 UNSTABLE = np.log(1000.0)
 """The logarithm of the growth, within one record, at which no free run can follow the data."""
@@ -29,12 +30,15 @@ _REMEDY = "set horizon to the number of samples that the model must predict ahea
 
 
 def free_run_advice(fitted: FittedPhysics, records: Sequence[Series], criterion: Criterion) -> list[str]:
-    """A sentence for the user if a free run says nothing about the physical parameters, and otherwise none."""
+    """A sentence for the user if a free run says nothing about the physical parameters, and otherwise none.
+
+    A run that goes wrong only through a coarse step is left to the advice on substeps.
+    """
     if criterion.horizon:
         return []
-    if (rate := _instability(fitted, records, criterion)) is not None:
+    if _unstable(fitted, records, criterion):
         return [
-            f"The physics is unstable along the data: a small error doubles every {np.log(2) / rate:.3g} samples. "
+            "The physics is unstable along the data: a small error grows over a thousandfold within a record. "
             f"No free run can follow such a plant, and parameters that are fitted to one mean nothing; {_REMEDY}."
         ]
     if _hopeless(fitted, records):
@@ -48,29 +52,30 @@ def free_run_advice(fitted: FittedPhysics, records: Sequence[Series], criterion:
 def _hopeless(fitted: FittedPhysics, records: Sequence[Series]) -> bool:
     """Stable physics with no parameter to fit may well be that far off. It leaves the more for the networks to do."""
     model = fitted.model
-    if model.misfit < AS_A_CONSTANT:
+    if model.misfit < AS_A_CONSTANT or not well_integrated(model, records, fitted.starts, TOLERANCE):
         return False
     return bool(model.physics.fitted) or not forgets(growth_rate(model, records, fitted.starts), records)
 
 
-def _instability(fitted: FittedPhysics, records: Sequence[Series], criterion: Criterion) -> float | None:
-    """The plant's rate of growth, if that is too much for the records.
+def _unstable(fitted: FittedPhysics, records: Sequence[Series], criterion: Criterion) -> bool:
+    """A fit to a free run can hide it, by bending the parameters until the run is stable.
 
-    A fit to a free run hides it, by bending the parameters until the run is stable. So where the first guesses are
-    unstable, a fit to the next sample decides.
+    So where the first guesses are unstable, a fit to the next sample decides.
     """
-    model, starts, longest = fitted.model, fitted.starts, max(map(len, records))
+    model, longest = fitted.model, max(map(len, records))
+
+    def grows(model: ModelData, records: Sequence[Series], starts: Sequence[Array]) -> bool:
+        growth = growth_rate(model, records, starts) * longest
+        return growth > UNSTABLE and well_integrated(model, records, starts, TOLERANCE)
+
     if model.misfit < FOLLOWS:
-        return None
-    if (rate := growth_rate(model, records, starts)) * longest > UNSTABLE:
-        return rate
+        return False
+    if grows(model, records, fitted.starts):
+        return True
     if np.allclose(model.fitted_values, model.physics.first_guess(), rtol=NEAR, atol=0):
-        return None
+        return False
     guess = first_model(model.physics, model.physics.first_guess(), records, horizon=1)
-    if not growth_rate(guess, records, [record.x0 for record in records]) * longest > UNSTABLE:
-        return None
-    rate = growth_rate(*_fitted_to_next_sample(guess, records, criterion))
-    return rate if rate * longest > UNSTABLE else None
+    return grows(guess, records, [r.x0 for r in records]) and grows(*_fitted_to_next_sample(guess, records, criterion))
 
 
 def _fitted_to_next_sample(
