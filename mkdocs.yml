@@ -7,11 +7,17 @@ nav:
   - tutorial.md
   - choosing.md
   - sweep-file.md
+  - equations.md
   - files.md
+  - structure.md
+  - parameters.md
+  - prediction.md
+  - control.md
   - commands.md
   - tracking.md
   - python.md
   - export.md
+  - fmu.md
   - cluster.md
   - method.md
   - benchmarks.md

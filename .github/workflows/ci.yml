@@ -26,4 +26,5 @@ jobs:
       - name: Install Octave, which runs the MATLAB export
         run: sudo apt-get update && sudo apt-get install --yes --no-install-recommends octave
       - run: make lint
+      - run: make docs
       - run: make test

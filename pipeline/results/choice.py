@@ -74,10 +74,14 @@ def clearly_better(first: Candidate, second: Candidate, margins: tuple[float, fl
 
 
 def alike(candidates: Mapping[Key, Candidate], physics: Candidate, best: Candidate | None = None) -> list[Key]:
-    """Those that validation cannot tell from the best. If the best clearly beats the physics, they must beat it too."""
+    """Those that validation cannot tell from the best.
+
+    If the best clearly beats the physics, then nearness to the physics is worth less: the margin is the smaller one,
+    and they must beat the physics too.
+    """
     best = best or min(candidates.values(), key=lambda candidate: candidate.score)
-    ceiling = physics.score if clearly_better(best, physics) else math.inf
-    return [key for key, other in candidates.items() if other.score < ceiling and not clearly_better(best, other)]
+    ceiling, margins = (physics.score, LIKELY) if clearly_better(best, physics) else (math.inf, SURE)
+    return [key for key, own in candidates.items() if own.score < ceiling and not clearly_better(best, own, margins)]
 
 
 def choose(candidates: Mapping[Key, Candidate], physics: Candidate, best: Candidate | None = None) -> Key | None:

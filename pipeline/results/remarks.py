@@ -32,7 +32,7 @@ def on_stuck_fits(label: str, fits: Sequence[Fit]) -> list[str]:
 def on_model(label: str, document: Mapping[str, Any], said: Collection[str]) -> list[str]:
     """What the chosen model's own card warns of, such as parameters that have lost their meaning."""
     new = [text for text in document["info"].get("warnings", ()) if text not in said]
-    held = " Set training.parameters: held."
+    held = " See training.parameters."
     return [f"{label}: {text}{held if 'no longer a physical' in text else ''}" for text in new]
 
 

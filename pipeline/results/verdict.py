@@ -90,7 +90,7 @@ def _against_other_labels(standings: Standings, winner: Trial, chosen: dict[str,
         own, *rest = standings.candidates([winner, *others.values()]).values()
         alike = [label for label, other in zip(others, rest, strict=True) if not clearly_better(own, other)]
         worth = f"The validation errors are worth about {own.independent:,.0f} independent sample(s)"
-        nearest = "It was chosen as the one that stays nearest the physics away from the data."
+        nearest = "Among close scores, the choice goes to the model that stays nearest the physics away from the data."
         return [f"{worth}, which cannot tell {winner.label} from {', '.join(alike)}. {nearest}"] * bool(alike)
     mean, deviation = _mean_and_deviation(winner.scores)
     alike = [name for name, t in others.items() if t.score - mean < max(deviation, _mean_and_deviation(t.scores)[1])]

@@ -17,6 +17,7 @@ from .attempts import Attempt, preferred
 from .costs import data_objective
 from .criterion import Criterion
 from .delay_scan import fitted_delays
+from .hold_advice import hold_advice
 from .journal import Journal
 from .multistart import DOUBTFUL, with_other_starts
 from .objective import Objective
@@ -84,6 +85,7 @@ def fit_physics(
         too_few = _too_few_substeps(best, iterations)
     advice = [f"{too_few}."] if too_few else []
     if prior.fitted and iterations:
+        advice += [] if too_few else hold_advice(best, criterion)
         found = uncertainty(_as_judged(best, criterion), best.vector, criterion.loss == "huber")
         remarks = parameter_advice(model, found) if np.isfinite(best.cost) else []
         std = dict(zip(prior.fitted, found.std.tolist(), strict=True))

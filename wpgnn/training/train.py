@@ -59,7 +59,8 @@ def train(
     """Physics first, then the warm start, then the free run. With no `network`, go on from the problem's model."""
     journal, start, penalty = journal or Journal(), problem.start, penalty_of(method)
     criterion = replace(problem.criterion, loss=training.loss)
-    if len(start.costs) > training.iterations // 3 or (network and criterion != problem.criterion):
+    too_long = len(start.costs) > training.iterations // 3 or not training.iterations
+    if network and (too_long or criterion != problem.criterion):
         start = fit_physics(start.model.physics, problem.records, criterion, min(training.iterations // 3, ITERATIONS))
     model = start.model
     if network:
