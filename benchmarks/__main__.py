@@ -3,5 +3,5 @@
 import subprocess
 import sys
 
-for name in ("iteration", "scaling", "overhead", "driver", "torch_physics", "peer"):
+for name in ("iteration", "scaling", "horizon", "overhead", "driver", "torch_physics", "peer", "release"):
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

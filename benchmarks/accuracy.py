@@ -16,7 +16,10 @@ from .common import DATA, ROOT, SWEEPS, run_sweep, seconds
 
 OUT = ROOT / ".bench/runs"
 DRAWS = range(5)
-MEASURED = ("cascaded_tanks", "silverbox", "emps", "tclab")
+MEASURED = {name: name for name in ("cascaded_tanks", "silverbox", "emps", "tclab", "racecar", "battery")}
+MEASURED |= {"dryer": "daisy", "boucwen": "bouc_wen", "disc": "unbalanced_disc", "silverbox_plain": "silverbox"}
+MEASURED |= {"ballbeam": "daisy"}
+"""Each sweep, and the folder of its data."""
 
 
 def mean(rmse: dict[str, Any]) -> float:
@@ -55,18 +58,23 @@ def more_draws(count: int = 30) -> None:
 
 
 def measured(name: str) -> None:
-    if not (DATA / name).is_dir():
-        return print(f"\n{name} is skipped: there is no {DATA / name}")
-    took = seconds(lambda: run_sweep(name, OUT, f"data.root={DATA / name}", f"name={name}"))
-    summary = Results(OUT / name).summary
-    physics = summary["prior"].get("final", summary["prior"])["rmse"]
-    print(f"\n{name}, test RMSE after the final stage; {took:.0f} s; validation chose {summary['best']['label']}")
-    for key in (key for key in physics if key.startswith("test")):
+    folder = DATA / MEASURED[name]
+    if not folder.is_dir():
+        return print(f"\n{name} is skipped: there is no {folder}")
+    took = seconds(lambda: run_sweep(name, OUT, f"data.root={folder}", f"name={name}"))
+    results = Results(OUT / name)
+    summary, best = results.summary, results.summary["best"]["label"]
+    print(f"\n{name}: {took:.0f} s, of which {results.fits.seconds.sum():.0f} s in fits; validation chose {best}")
+    rows = {
+        row: summary[row].get("final", summary[row])["rmse"] for row in ("prior", "linear", "hold") if row in summary
+    }
+    for key in (key for key in rows["prior"] if key.startswith("test")):
         cells = {label: method.get("final", method)["rmse"][key] for label, method in summary["methods"].items()}
-        shown = (f"{label} {mean(rmse):.3g} ± {rmse['std'] or 0:.2g}" for label, rmse in cells.items())
-        print(f"  {key}: physics {physics[key] or float('inf'):.3g}, {', '.join(shown)}")
-    before = (f"{label} {mean(method['rmse']['test']):.3g}" for label, method in summary["methods"].items())
-    return print(f"  before the final stage: physics {summary['prior']['rmse']['test']:.3g}, {', '.join(before)}")
+        shown = [f"{row} {rmse[key] or float('inf'):.3g}" for row, rmse in rows.items()]
+        shown += [f"{label} {mean(rmse):.3g} ± {rmse['std'] or 0:.2g}" for label, rmse in cells.items()]
+        print(f"  {key}: {', '.join(shown)}")
+    print(f"  validation score: physics {summary['prior']['score']}, {best} {summary['methods'][best]['score']}")
+    return print(f"  {summary.get('structure', {}).get('words', 'a fixed structure')}; {results.model().parameters}")
 
 
 if __name__ == "__main__":

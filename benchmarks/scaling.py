@@ -3,7 +3,11 @@
 import statistics
 import subprocess
 import sys
+import tracemalloc
 from typing import Any
+
+from wpgnn_pipeline.data.study import read_study
+from wpgnn_pipeline.spec.plan import read_plan
 
 from .common import iteration_timer, shipped
 
@@ -29,6 +33,26 @@ def growth() -> None:
             print(f"scaling, {name}, σ = {sigma:.2g}: {small:.1f} ms → {large:.1f} ms: {large / small:.1f}×")
 
 
+def six_signals() -> None:
+    """Three states and three inputs that fill their space, so that no two samples share a cell."""
+    states, inputs = ["a", "b", "c"], ["u", "v", "w"]
+    prior = {"states": states, "inputs": inputs, "outputs": {"y": "a + b + c"}}
+    prior["dynamics"] = {x: f"0.8*{x} + 0.2*{u}" for x, u in zip(states, inputs, strict=True)}
+    figures = []
+    for samples in (10_000, 100_000):
+        record = {"signals": dict.fromkeys(inputs, "normal()"), "samples": samples, "snr_db": 40}
+        keys = {"name": "six", "prior": prior, "system": {"outputs": {"y": "a + b + tanh(c)"}}}
+        keys |= {"data": {"train": record, "validation": record}, "regularization": {"samples": samples}}
+        timer = iteration_timer(read_study(read_plan(keys)).assignments()["search"], {"method": "wpgnn"}, 3)
+        took = min(timer() for _ in range(3))
+        tracemalloc.start()
+        timer()
+        figures.append((took, tracemalloc.get_traced_memory()[1]))
+        tracemalloc.stop()
+    time, memory = (large / small for small, large in zip(*figures, strict=True))
+    print(f"scaling, six coverage signals: {time:.1f}× the time and {memory:.1f}× the memory")
+
+
 def large_fit() -> None:
     import resource
 
@@ -45,6 +69,7 @@ def large_fit() -> None:
 
 def main() -> None:
     growth()
+    six_signals()
     subprocess.run([sys.executable, "-c", "from benchmarks.scaling import large_fit; large_fit()"], check=True)
 
 

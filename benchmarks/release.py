@@ -1,0 +1,98 @@
+"""This checkout against the release 0.1: a sweep's fitting time, an iteration in continuous time, and a cold start.
+
+The release's default sweep has five seeds of 20 trials for each method. Its seeds take alike, so one is run and counted
+five times. It needs the git history, and the data sets.
+"""
+
+import csv
+import io
+import os
+import statistics
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+from .accuracy import MEASURED
+from .common import DATA, ROOT, SWEEPS, WPGNN, seconds
+
+RELEASE = "0ab72a8"
+PLANTS = ("dryer", "disc", "boucwen", "battery", "racecar")
+FIRST_FIT = """
+import wpgnn
+prior = wpgnn.Prior(states=["x"], inputs=["u"], dynamics={"x": "u"}, outputs={"y": "x"})
+wpgnn.fit(prior, wpgnn.Record([0, 1, 2], [0, 1, 0]), training=wpgnn.Training(iterations=5))
+"""
+ITERATION = """
+import sys
+from benchmarks.common import iteration_timer, read_plan, read_study
+plan = read_plan(sys.argv[1], [("search", None), ("data.root", sys.argv[2])])
+timer = iteration_timer(read_study(plan).assignments()["search"], {"method": "wpgnn"}, 4)
+print(min(timer() for _ in range(7)))
+"""
+# The release has no lookup tables, so there the battery's open-circuit voltage is a polynomial fit of the same curve.
+OLD_BATTERY = (
+    "prior.tables=null",
+    "prior.definitions={ocv: 7.00441*soc^5 - 21.70526*soc^4 + 25.3515*soc^3 - 13.46845*soc^2 + 3.92568*soc + 3.04768}",
+    "prior.outputs.Voltage=ocv + R0*Current + v1",
+)
+
+
+def unpacked(folder: Path) -> Path:
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
+    tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+    (folder / "pipeline").rename(folder / "wpgnn_pipeline")
+    return folder
+
+
+def run(tree: Path, *command: str | Path, **variables: str) -> str:
+    environment = os.environ | {"PYTHONPATH": str(tree)} | variables
+    return subprocess.run(command, cwd=tree, env=environment, capture_output=True, text=True, check=True).stdout
+
+
+def fitting_seconds(tree: Path, plant: str, out: Path, *overrides: str) -> float:
+    changes = [f"data.root={DATA / MEASURED[plant]}", f"name={plant}", *overrides]
+    run(
+        tree, *WPGNN, "sweep", SWEEPS / f"{plant}.yaml", "--out", out, *(part for c in changes for part in ("--set", c))
+    )
+    with (out / plant / "fits.csv").open(encoding="utf-8") as file:
+        return sum(float(row["seconds"]) for row in csv.DictReader(file))
+
+
+def sweeps(old: Path, scratch: Path) -> None:
+    ratios = []
+    for plant in PLANTS:
+        both = OLD_BATTERY if plant == "battery" else ()
+        before = 5 * fitting_seconds(old, plant, scratch / "old", "search=null", "seeds=1", *both)
+        now = fitting_seconds(ROOT, plant, scratch / "new", *both)
+        ratios.append(now / before)
+        print(
+            f"{plant}: {now:.0f} s of fits with structure: auto, against {before:.0f} s: {ratios[-1]:.2f}", flush=True
+        )
+    print(f"geometric mean: {statistics.geometric_mean(ratios):.2f}")
+
+
+def kernels(old: Path, scratch: Path) -> None:
+    before, now = (
+        seconds(lambda tree=tree: run(tree, sys.executable, "-c", FIRST_FIT, WPGNN_CACHE=tempfile.mkdtemp(dir=scratch)))
+        for tree in (old, ROOT)
+    )
+    print(f"first fit with an empty cache: {now:.1f} s against {before:.1f} s: {now / before:.2f}")
+    command = sys.executable, "-c", ITERATION, SWEEPS / "racecar.yaml", DATA / "racecar"
+    before, now = (1e3 * float(run(tree, *command)) for tree in (old, ROOT))
+    print(f"race car iteration: {now:.1f} ms against {before:.1f} ms: {before / now:.2f}× as fast", flush=True)
+
+
+def main() -> None:
+    if not DATA.is_dir():
+        return print("The comparison with the release is skipped: WPGNN_DATA is not set.")
+    with tempfile.TemporaryDirectory() as name:
+        old = unpacked(Path(name, "release"))
+        for part in sys.argv[1:] or ("kernels", "sweeps"):
+            {"kernels": kernels, "sweeps": sweeps}[part](old, Path(name))
+    return None
+
+
+if __name__ == "__main__":
+    main()
