@@ -12,6 +12,8 @@ from ..core.integration import rk4_step
 from ..core.memory import Memory, step_start
 from ..core.model import ModelData
 from ..core.noise import Noise
+from ..engine.kalman import RETREATS
+from ..engine.rollout import OVERFLOW
 from ..equations.derivative import jacobian
 from ..equations.function import Equations
 from ..equations.graph import Operations
@@ -38,11 +40,15 @@ def estimator_function(model: ModelData, noise: Noise) -> Any:
     algebra, values = _Symbols(model), model.fitted_values
     memory, n = algebra.memory, len(model.states)
     shapes = {"x": (memory.size,), "P": (n, n), "u": (len(model.inputs),), "y_measured": (len(model.outputs),)}
-    x, covariance, u, measured = arguments = [algebra.kind.sym(name, *shape) for name, shape in shapes.items()]
+    x, covariance, u, measured = arguments = [ca.MX.sym(name, *shape) for name, shape in shapes.items()]
 
     def propagated(covariance: Any, state: Any, ago: int) -> Any:
         a = algebra.transition_jacobian(state, *memory.drive(algebra, signals, values, ago))
         return ca.tril2symm(ca.tril(ca.densify(a @ covariance @ a.T + ca.DM(noise.process))))
+
+    def has_next(state: Any, signals: Any) -> Any:
+        following = algebra.transition(state, *memory.drive(algebra, signals, values, 0))
+        return ca.sum1(ca.fabs(following) < OVERFLOW) == n
 
     signals = memory.recalled(algebra, x, u)
     state, now = memory.present(algebra, signals, values), memory.drive(algebra, signals, values, 0)[0]
@@ -50,17 +56,32 @@ def estimator_function(model: ModelData, noise: Noise) -> Any:
         covariance = algebra.choose(
             x[-1], propagated(covariance, algebra.take(signals, memory.last_state), 1), covariance
         )
-    y, c, shift = algebra.measurement(state, now), algebra.measurement_jacobian(state, now), ca.DM.zeros(n)
+    y, c, shift = algebra.measurement(state, now), algebra.measurement_jacobian(state, now), ca.MX.zeros(n)
     for i, sensor in enumerate(noise.sensor):
         cross, present = covariance @ c[i, :].T, measured[i] <= math.inf
         variance = c[i, :] @ cross + sensor
         shift = shift + ca.if_else(present, cross / variance * (measured[i] - y[i] - c[i, :] @ shift), 0)
         covariance = covariance - ca.if_else(present, cross @ cross.T / variance, 0)
+    shift = _retreated(has_next, shift, state, signals)
     x_next = memory.advanced(algebra, state + shift, signals, values)
     results = x_next, covariance if memory.ramps else propagated(covariance, state + shift, 0), y
     return ca.Function(
         "model_estimate", arguments, list(map(ca.densify, results)), [*shapes], ["x_next", "P_next", "y"]
     )
+
+
+def _retreated(has_next: Callable[[Any, Any], Any], *arguments: Any) -> Any:
+    """Given `(shift, state, signals)`, the shift halved until `has_next(state + shift, signals)`.
+
+    `ca.if_else` would work out every halving in every call. A conditional function runs only the branch that it takes.
+    """
+    shift, state, signals = symbols = [ca.MX.sym("value", *argument.shape) for argument in arguments]
+    sound = ca.Function("sound", symbols, [has_next(state + shift, signals)])
+    halve = ca.Function("halve", symbols, [ca.if_else(sound(*symbols), shift, shift / 2)])
+    repeated = (ca.repmat(value, 1, RETREATS) for value in (state, signals))
+    retreat = ca.Function("retreat", symbols, [halve.fold(RETREATS)(shift, *repeated)])
+    keep = ca.Function("keep", symbols, [shift])
+    return ca.Function.if_else("retreated", keep, retreat)(sound(*arguments), *arguments)
 
 
 class _Symbols:

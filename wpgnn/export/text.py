@@ -11,6 +11,8 @@ from ..core.drive import taps
 from ..core.memory import Memory, step_start, step_states
 from ..core.model import ModelData
 from ..core.noise import Noise
+from ..engine.kalman import RETREATS
+from ..engine.rollout import OVERFLOW
 from ..equations.primitives import PRIMITIVES
 from .listing import Language, Listing
 from .parts import lag_slopes, lags, legend, networks, physics
@@ -85,7 +87,7 @@ def _templates() -> Any:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.globals["primitives"] = PRIMITIVES
+    environment.globals |= {"primitives": PRIMITIVES, "retreats": RETREATS, "overflow": OVERFLOW}
     environment.filters |= {"numbers": numbers, "comment": comment, "repr": repr}
     environment.filters["names"] = lambda names: repr(tuple(map(str, names)))
     environment.filters["from_one"] = lambda positions: str([position + 1 for position in positions])

@@ -58,6 +58,32 @@ def test_it_equals_predict(format, case, build, tmp_path):
         assert "alloc" not in (tmp_path / "model.c").read_text("utf-8")
 
 
+@pytest.mark.parametrize("format", WITH_ESTIMATOR, indirect=True)
+@pytest.mark.parametrize(
+    ("pump", "hold"), [("u", {}), ("delay(u, 1)", {}), ("u", {"input_hold": "linear"})], ids=["held", "delay", "linear"]
+)
+def test_a_correction_that_would_empty_a_hidden_tank_is_halved(format, pump, hold, build, tmp_path):
+    model = build(
+        states=["upper", "lower"],
+        inputs=["u"],
+        dynamics={"upper": f"0.6*{pump} - 0.4*sqrt(upper)", "lower": "0.4*sqrt(upper) - 0.35*sqrt(lower)"},
+        outputs={"y": "lower"},
+        initial_state={"upper": 1, "lower": 1},
+        time="continuous",
+        dt=0.5,
+        **hold,
+    )
+    model = plants.changed(model, noise=Noise(1e-6 * np.eye(2), np.array([4e-4]), np.eye(2)))
+    u = np.repeat([[0.3], [0.9]], 15, axis=0)
+    y = model.simulate(u, initial_state=[0.05, 2]).y
+    y[1] -= 0.3  # The whole correction for this low reading takes `upper` far below zero.
+    expected = model.predict(wpgnn.Record(u, y)).y
+    assert np.isfinite(expected).all()
+    assert model.export(format, tmp_path, estimator=True).checked
+    found = FORMATS[format].estimator.run(data_of(model), tmp_path, u, y)
+    np.testing.assert_allclose(found.reshape(y.shape), expected, atol=1e-9)
+
+
 def test_python_filters_a_record_with_gaps(tanks, tmp_path):
     record = plants.tanks_record()
     record.y[5:9] = record.y[20, 0] = np.nan
