@@ -15,10 +15,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wpgnn import WPGNN
+from wpgnn import WPGNN, Network
 from wpgnn.core.completion import WEIGHTS
 from wpgnn.core.model import ModelData
 from wpgnn.training.flat_settings import configure
+from wpgnn.training.lags import with_lags
 from wpgnn.training.methods import coverage_signals, penalty_of
 from wpgnn.training.networks import with_networks
 from wpgnn.training.problem import Problem
@@ -42,7 +43,7 @@ class Attempt(NamedTuple):
 
 def task(assignment: Assignment, settings: dict[str, Any], options: list[tuple[Any, ...]]) -> dict[str, Any]:
     problem, (method, network, training) = assignment.problem, configure(settings)
-    models = [with_networks(problem.start.model, network, seed) for seed in SEEDS]
+    models = [_untrained(problem, network, seed) for seed in SEEDS]
     model, (record,), prior = models[0], problem.records, models[0].physics
     scales, units, net = model.scales, model.scales.of_costs(problem.criterion.scaling), model.state_network
     targets, covered = (
@@ -56,6 +57,7 @@ def task(assignment: Assignment, settings: dict[str, Any], options: list[tuple[A
     arrays |= {"seen": model.positions(net.inputs), "placement": np.eye(len(model.states))[targets]}
     arrays |= {"covered": covered, "width": sigma * units.std[covered], "f_unit": units.step[targets]}
     arrays |= {name: getattr(net, name) for name in ("input_mean", "input_scale", "output_scale")}
+    arrays |= {name: getattr(model.extra, name) for name in ("pole", "gain", "offset")}
     halves = {
         name: {"roots": half.roots, "nodes": [(i, half.graph.nodes[i]) for i in half.graph.needed(half.roots)]}
         for name, half in (("f", prior.dynamics), ("g", prior.output_map))
@@ -63,6 +65,9 @@ def task(assignment: Assignment, settings: dict[str, Any], options: list[tuple[A
     return halves | {
         "arrays": arrays,
         "variables": prior.states + prior.inputs + prior.fitted,
+        "own_states": len(prior.states),
+        "sources": model.positions(model.extra.sources),
+        "rk4_step": prior.dt if prior.time == "continuous" else None,
         "activation": net.activation,
         "gamma_x": method.gamma_x if isinstance(method, WPGNN) else 0.0,
         "epsilon": epsilon,
@@ -77,6 +82,10 @@ def task(assignment: Assignment, settings: dict[str, Any], options: list[tuple[A
     }
 
 
+def _untrained(problem: Problem, network: Network, seed: int) -> ModelData:
+    return with_networks(with_lags(problem.start, problem.records, network.extra_states), network, seed)
+
+
 def _parameter_units(model: ModelData) -> np.ndarray:
     return np.maximum(np.abs(model.fitted_values), 1e-3)
 
@@ -88,7 +97,7 @@ def theirs(
     done = subprocess.run([PYTHON, ROOT / "benchmarks/peer_jax.py"], input=request, capture_output=True, text=True)
     if done.returncode:
         sys.exit(done.stderr)
-    start = with_networks(assignment.problem.start.model, configure(settings)[1], 0)
+    start = _untrained(assignment.problem, configure(settings)[1], 0)
 
     def scored(fit: dict[str, Any]) -> Attempt:
         values, *weights = map(np.array, fit["theta"])
@@ -169,7 +178,12 @@ def main() -> None:
     assignment, fixed = shipped("silverbox", {"data.root": str(DATA / "silverbox"), "data.train.rows": [40650, 48650]})
     settings = fixed | {"method": "baseline", "training.weight_decay": 1e-8}
     options = [(20, 1e-5, 300, 50), (100, 1e-5, 1000, 50), (100, 1e-4, 3000, 100)]
-    return compare("silverbox", (assignment, settings), options, (cold, warm))
+    compare("silverbox", (assignment, settings), options, (cold, warm))
+    assignment, _ = shipped("boucwen", {"data.root": str(DATA / "bouc_wen"), "search": None})
+    network = {"neurons": 6, "activation": "tanh", "states": ["v"], "extra_states": 2}
+    settings = {"method": "baseline", "training.weight_decay": 1e-8} | {f"network.{k}": v for k, v in network.items()}
+    options = [(100, 1e-3, 1000, 50), (300, 1e-3, 3000, 100)]
+    return compare("bouc-wen with two extra states", (assignment, settings), options, (cold, warm))
 
 
 if __name__ == "__main__":

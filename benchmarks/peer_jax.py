@@ -35,7 +35,9 @@ class Plant:
         self.a = {name: jnp.array(value) for name, value in task["arrays"].items()}
 
     def physics(self, half: str, x: Any, u: Any, p: Any) -> Any:
-        variables = dict(zip(self.task["variables"], [*x, *u, *(p * self.a["p_unit"])], strict=True))
+        variables = dict(
+            zip(self.task["variables"], [*x[: self.task["own_states"]], *u, *(p * self.a["p_unit"])], strict=True)
+        )
         values = {}
         for position, (op, args, value, name) in self.task[half]["nodes"]:
             leaf = value if op == "const" else variables.get(name)
@@ -51,8 +53,19 @@ class Plant:
         hidden = jnp.tanh(v @ z + b) if self.task["activation"] == "tanh" else jnp.exp(-((v @ z + b) ** 2))
         return self.a["output_scale"] * (bypass @ z + w @ hidden + c)
 
+    def advance(self, x: Any, u: Any, p: Any) -> Any:
+        """The prior over one sample, and then the extra states' lags."""
+        own, extra, h = x[: self.task["own_states"]], x[self.task["own_states"] :], self.task["rk4_step"]
+        following = k1 = self.physics("f", own, u, p)
+        if h:
+            k2 = self.physics("f", own + h / 2 * k1, u, p)
+            k3 = self.physics("f", own + h / 2 * k2, u, p)
+            following = own + h / 6 * (k1 + 2 * k2 + 2 * k3 + self.physics("f", own + h * k3, u, p))
+        sources = jnp.concatenate([x, u])[jnp.array(self.task["sources"], dtype=int)]
+        return jnp.concatenate([following, self.a["pole"] * extra + self.a["gain"] * sources + self.a["offset"]])
+
     def step(self, x: Any, u: Any, theta: Any) -> Any:
-        following = self.physics("f", self.raw(x), u, theta[0]) + self.correction(x, u, theta) @ self.a["placement"]
+        following = self.advance(self.raw(x), u, theta[0]) + self.correction(x, u, theta) @ self.a["placement"]
         return (following - self.a["x_mean"]) / self.a["x_unit"]
 
     def output(self, x: Any, u: Any, theta: Any) -> Any:

@@ -41,7 +41,8 @@ OLD_BATTERY = (
 
 def unpacked(folder: Path) -> Path:
     archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
-    tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
     (folder / "pipeline").rename(folder / "wpgnn_pipeline")
     return folder
 

@@ -1,3 +1,4 @@
+import errno
 import json
 import subprocess
 import sys
@@ -54,9 +55,10 @@ def test_a_saved_model_loads_bit_for_bit(model, tmp_path):
     assert loaded.simulate(tanks_record()).to_frame().equals(model.simulate(tanks_record()).to_frame())
 
 
-def test_a_model_of_format_1_still_gives_its_outputs():
-    stored = json.loads((FIXTURES / "model-format-1.run.json").read_text())
-    run = wpgnn.load(FIXTURES / "model-format-1.json").simulate(stored["u"], initial_state=stored["x0"])
+@pytest.mark.parametrize("format", [1, 2])
+def test_a_model_of_each_format_still_gives_its_outputs(format):
+    stored = json.loads((FIXTURES / f"model-format-{format}.run.json").read_text())
+    run = wpgnn.load(FIXTURES / f"model-format-{format}.json").simulate(stored["u"], initial_state=stored["x0"])
     np.testing.assert_allclose(run.to_frame(), stored["expected"], atol=1e-10)
 
 
@@ -93,3 +95,22 @@ def test_a_worker_loads_nothing_heavy():
         "print(sorted({'ray', 'optuna', 'mlflow', 'torch', 'pandas'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_a_full_kernel_cache_is_named(monkeypatch):
+    from numba.core.caching import Cache
+
+    from wpgnn.engine.jit import cache_folder, kernel
+
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Cache, "save_overload", full)
+
+    @kernel
+    def twice(value):
+        return 2 * value
+
+    with pytest.raises(wpgnn.WpgnnError, match=r"No space left.*WPGNN_CACHE") as caught:
+        twice(1.0)
+    assert str(cache_folder()) in str(caught.value)

@@ -10,7 +10,8 @@ import pytest
 
 import wpgnn_pipeline
 from support.plants import paper_model, random_model, tanks_prior, tanks_record
-from support.sweeps import ROOT, mlflow_runs, small, summary, wpgnn, written
+from support.sweeps import ROOT, mlflow_runs, query, small, summary, wpgnn, written
+from wpgnn import WpgnnError
 from wpgnn.export import export_with
 from wpgnn.model import data_of
 from wpgnn_pipeline.execution.cpus import available_cpus
@@ -18,6 +19,7 @@ from wpgnn_pipeline.redaction import redacted
 from wpgnn_pipeline.results.standings import Standings
 from wpgnn_pipeline.results.verdict import verdict
 from wpgnn_pipeline.tracking import pyfunc
+from wpgnn_pipeline.worker import scoring
 
 
 def test_help_imports_nothing_heavy():
@@ -148,3 +150,15 @@ def test_an_outside_store_follows_a_sweep_that_changes(out):
     assert len(named) == len(runs)
     assert named["baseline 0"].data.metrics["score"] == score
     assert named["baseline final"].info.artifact_uri.startswith((out / "elsewhere").as_uri())
+
+
+def test_a_failed_fit_keeps_its_traceback_in_the_ledger(out, monkeypatch):
+    def broken(*_):
+        raise ZeroDivisionError("in the fit")
+
+    scoring.load_kernels()
+    monkeypatch.setattr(scoring, "train", broken)
+    with pytest.raises(WpgnnError, match="ZeroDivisionError: in the fit"):
+        wpgnn_pipeline.sweep(small(), out=out, workers=0, quiet=True)
+    details = json.loads(query(out / "small/ledger.db", "SELECT details FROM fits")[0][0])
+    assert 'in broken\n    raise ZeroDivisionError("in the fit")' in details["traceback"]
