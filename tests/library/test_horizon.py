@@ -19,7 +19,7 @@ from support.closed_loop import (
 from support.plants import bare, paper_prior, paper_record, random_model, tanks_prior, tanks_record
 from wpgnn.core.records import bind
 from wpgnn.inference.noise_levels import attentive_noise, kalman_filter
-from wpgnn.inference.predict import filter_noise, plain_samples, repeated
+from wpgnn.inference.predict import filter_noise, repeated
 from wpgnn.model import data_of
 from wpgnn.prior import physics_of
 from wpgnn.training.costs import data_objective
@@ -229,8 +229,6 @@ def test_a_correction_that_would_empty_a_hidden_tank_does_not_end_the_filter(hor
     assert model.parameters == pytest.approx({"a": 0.4, "b": 0.35}, rel=0.02)
     for seed, start in enumerate([(0.05, 0.05), (0.05, 2), (2, 0.05), (0.1, 0.1), (0.2, 1), (3, 3)]):
         assert model.predict(tanks_log(300, seed, *start), 5).rmse < 0.025
-    low, usual = (bind(tanks_log(300, 1, *start), data_of(model).physics) for start in [(0.05, 2), (3, 3)])
-    assert plain_samples(data_of(model), low) < 50 and plain_samples(data_of(model), usual) == 300
 
 
 def test_the_noise_of_a_long_record_with_a_delay_is_found_from_its_parts(tmp_path):

@@ -62,7 +62,6 @@ class KalmanFilter:
             np.full((samples, outputs), np.nan),
             np.full((samples if covariances else 0, states, states), np.nan),
             np.full((samples if transitions else 0, states, states), np.nan),
-            np.zeros(samples),
         )
         f, observer = self._filter(noise, track), Observer(stretch.y, np.zeros((samples, outputs, states)))
         finite = kalman_gains(engine.layout, engine.padded_theta(self._theta), stretch.x0, stretch.drive, f, observer)

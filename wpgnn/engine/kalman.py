@@ -25,7 +25,6 @@ class Track(NamedTuple):
     variance: Array = np.zeros((0, 0))  # of the innovation
     covariance: Array = np.zeros((0, 0, 0))  # of `x`
     transition: Array = np.zeros((0, 0, 0))  # `dx⁺/dx`
-    retreats: Array = np.zeros(0)  # how often the correction was halved; zero on entry
 
 
 class Filter(NamedTuple):
@@ -148,8 +147,6 @@ def kalman_gains(model: KernelModel, theta: Array, x0: Array, u: Array, f: Filte
             if bounded(x_next, model.states):
                 break
             _retreat(observer, k, y, x, model.states)
-            if len(track.retreats):
-                track.retreats[k] += 1
         state_rows(model, theta, x, u[k], f.identity, f.a)
         _keep(f.a, first, track.transition, k)
         propagate(f, first)

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..core.model import ModelData
 from ..core.noise import Noise
-from ..core.records import Series, bind
+from ..core.records import bind
 from ..engine.branches import Branching
 from ..engine.filtering import KalmanFilter
 from .noise_levels import LEAST_NOISE, estimate_noise, kalman_filter, start_covariance
@@ -24,13 +24,6 @@ def predict(model: ModelData, given: Any, horizon: int, *, with_std: bool = True
     ahead = kalman.forecast(stretch, filter_noise(model), branching, variance=with_std)
     y_std = np.sqrt(np.maximum(ahead.variance, 0.0)) if with_std else None
     return Response(model, record, ahead.x, ahead.y, y_std)
-
-
-def plain_samples(model: ModelData, record: Series) -> int:
-    """How many of the next-sample predictions come before the filter first has to halve a correction."""
-    kalman = KalmanFilter(model)
-    halved = np.flatnonzero(kalman.run(kalman.stretch(record, model.x0), filter_noise(model)).track.retreats)
-    return int(halved[0]) + 1 if len(halved) else len(record)
 
 
 def repeated(y: Array, horizon: int) -> Array:
