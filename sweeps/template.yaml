@@ -22,7 +22,7 @@ data:
   # Columns are found by the signals' names, unless `columns` says otherwise.
   train:
     file: log.csv
-    # columns: {power: Heater (%), temperature: 2}
+    # columns: {power: "Heater [%]", temperature: 2}
     # time: Time (s)            # checked against dt
   validation: {tail: 0.25}      # the last quarter of the training record; or a record of its own
   # test: {file: another.csv, warmup: 20}

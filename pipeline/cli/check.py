@@ -90,7 +90,10 @@ def _show(study: Study, found: dict[str, Any]) -> None:
     rows = []
     for split, records in found["records"].items():
         for record in records:
-            print(f"\n{split}/{record['name']}: {record['samples']:,} samples", *record["notes"], sep="\n  ")
+            size = f"{record['samples']:,} samples"
+            if record["warmup"]:
+                size += f", of which the last {record['samples'] - record['warmup']:,} are scored"
+            print(f"\n{split}/{record['name']}: {size}", *record["notes"], sep="\n  ")
             for name, missing in record["missing"].items():
                 values = (record[statistic][name] for statistic in ("mean", "std", "min", "max"))
                 cells = ["–" if value is None else f"{value:.6g}" for value in values]

@@ -62,13 +62,17 @@ def simulate_file(
     overrides: Sequence[str],
 ) -> None:
     from ..data.measured import read_record
+    from ..data.tables.lookup import NoSuchColumnError
 
     if to.exists() and any(path.exists() and to.samefile(path) for path in (file, source)):
         raise InputError(f"--to {to} would overwrite an input of this command")
     model, record = find_model(source), _record(file, columns, warmup, overrides)
-    measured = read_record(
-        record, root=Path(), inputs=model.inputs, outputs=model.outputs, dt=model.dt, outputs_optional=True
-    )
+    try:
+        measured = read_record(
+            record, root=Path(), inputs=model.inputs, outputs=model.outputs, dt=model.dt, outputs_optional=True
+        )
+    except NoSuchColumnError as error:
+        raise InputError(f'{error} This command takes --columns "SIGNAL=COLUMN" and --set "time=COLUMN".') from None
     data = Record(measured.u, measured.y, initial_state=record.initial_state)
     with warnings.catch_warnings(record=True, action="always") as remarks:
         run = (

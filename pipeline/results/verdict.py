@@ -9,6 +9,9 @@ from .ledger import Trial
 from .remarks import more_dynamics
 from .standings import Standings
 
+FAR_FROM_PHYSICS = 1.0
+"""In standard deviations of the outputs."""
+
 
 def beats_physics(standings: Standings) -> bool:
     """On validation, by 2% or more, and by more than the 95% confidence interval of the mean over seeds."""
@@ -34,6 +37,7 @@ def verdict(standings: Standings) -> list[str]:
     if not math.isfinite(mean):
         return [f"Every trial has seeds that diverge. {label} has the fewest; do not rely on it without more checks."]
     lines += [_against_physics(standings, winner), *_against_other_labels(standings, winner, chosen)]
+    lines += _away_from_the_data(standings, winner)
     return lines + _against_yardsticks(standings, mean) + _on_test(summary, label)
 
 
@@ -57,7 +61,14 @@ def structure_in_words(standings: Standings) -> list[str]:
         )
         lines.append(f"{i + 1}. {step['change']}: {effect}.")
     if declined := [f"{step['change']} ({number(step['score'])})" for step in structure["declined"]]:
-        lines.append(f"Validation did not clearly gain from: {'; '.join(declined)}.")
+        lines.append(
+            f"Against {number(structure['declined_against'])}, validation did not clearly gain from: "
+            f"{'; '.join(declined)}."
+        )
+    if len(structure["steps"]) > 1:
+        lines.append(
+            "Each step starts from a new fit with a weaker penalty, so its first score may differ from the last."
+        )
     return lines
 
 
@@ -98,6 +109,15 @@ def _against_other_labels(standings: Standings, winner: Trial, chosen: dict[str,
     if len(winner.scores) == 1 and others:
         lines.append("With one seed, nothing says whether the methods differ by more than chance.")
     return lines
+
+
+def _away_from_the_data(standings: Standings, winner: Trial) -> list[str]:
+    if not standings.auto_structure or standings.candidates([winner])[0].departure <= FAR_FROM_PHYSICS:
+        return []
+    return [
+        f"Where there are no data, {winner.label} does not fall back to the physics: they differ by more than the "
+        "outputs' standard deviation. Stay within the covered region, raise γ, or validate on a record that goes further."
+    ]
 
 
 def _against_yardsticks(standings: Standings, score: float) -> list[str]:

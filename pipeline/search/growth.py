@@ -1,5 +1,6 @@
 """The search for a structure: start simple, and grow only while validation pays for it."""
 
+import math
 import statistics
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from typing import Any
@@ -39,6 +40,7 @@ class Growth(RoundSearch):
         """The data's cost with the structure so far, which sets the strength of the penalties."""
         self.structure: Settings = {}
         self._declined: dict[str, float] = {}  # moves from the structure so far, and their scores
+        self._to_beat = math.inf  # the score that they were compared with
         self._steps: list[dict[str, Any]] = []
         own = {key: value for key, value in self._mild().items() if key in KEYS}
         self._structures = Structures(self._facts, own)
@@ -65,7 +67,8 @@ class Growth(RoundSearch):
             self.book.settle(trial, "explored", self.scores(trial))
         declined = [{"change": change, "score": finite(score)} for change, score in self._declined.items()]
         chosen = {"settings": self.structure, "words": in_words(self.structure)}
-        self.book.ledger.put(structure=chosen | {"steps": self._steps, "declined": declined})
+        history = {"steps": self._steps, "declined": declined, "declined_against": finite(self._to_beat)}
+        self.book.ledger.put(structure=chosen | history)
 
     def _try(
         self, moves: Callable[[Settings], list[Settings]], gain: float = WORTH_GROWING
@@ -77,6 +80,7 @@ class Growth(RoundSearch):
         incumbent = self._trial(before)
         winner = yield from self._contest(incumbent, options, gain)
         if winner is incumbent:
+            self._to_beat = self.candidate(incumbent).score
             for structure in options:
                 self._declined[change_in_words(before, structure)] = self.candidate(self._trial(structure)).score
         else:

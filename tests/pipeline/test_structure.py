@@ -11,6 +11,8 @@ import pytest
 import wpgnn as library
 import wpgnn_pipeline
 from support.sweeps import finished_fits, mlflow_runs, outcome, query, summary, wpgnn, written
+from wpgnn_pipeline.results import verdict
+from wpgnn_pipeline.results.standings import Standings
 
 
 def record(samples, **more):
@@ -63,6 +65,20 @@ def test_the_terminal_and_the_report_say_what_each_addition_bought(done):
         assert f"from {step['before']:.4g} to {step['after']:.4g}" in text
 
 
+def test_declined_structures_are_shown_with_the_score_that_they_had_to_beat(done):
+    structure = summary(done[0])["structure"]
+    assert f"Against {structure['declined_against']:.4g}, validation did not clearly gain" in done[1]
+    assert min(step["score"] for step in structure["declined"]) > 0.5 * structure["declined_against"]
+
+
+def test_the_verdict_warns_of_a_choice_that_is_far_from_the_physics(done, monkeypatch):
+    standings = Standings(done[0])
+    departure = standings.candidates([standings.best()[0]])[0].departure
+    for limit, warned in (0.9 * departure, True), (1.1 * departure, False):
+        monkeypatch.setattr(verdict, "FAR_FROM_PHYSICS", limit)
+        assert any("does not fall back" in line for line in verdict.verdict(standings)) == warned
+
+
 def test_optuna_and_mlflow_hold_the_structures_that_were_tried(done):
     study = optuna.load_study(study_name="late/wpgnn", storage=f"sqlite:///{done[0]}/optuna.db")
     assert {trial.params["network.extra_states"] for trial in study.trials} >= {0, 1, 2}
@@ -70,6 +86,7 @@ def test_optuna_and_mlflow_hold_the_structures_that_were_tried(done):
     assert {run.data.params.get("network.extra_states") for run in runs} >= {"0", "1", "2"}
 
 
+@pytest.mark.slow
 def test_an_interrupted_search_in_one_process_resumes_to_the_bits_of_ray(done, out):
     folder = shutil.copytree(done[0], out / "late")
     with sqlite3.connect(folder / "ledger.db") as db:
@@ -82,11 +99,13 @@ def test_an_interrupted_search_in_one_process_resumes_to_the_bits_of_ray(done, o
     assert query(folder / "ledger.db", "SELECT count(*) FROM trials WHERE NOT active") == [(0,)]
 
 
+@pytest.mark.slow
 def test_test_data_change_no_choice(done, out):
     results, before = sweep(out, **{"data.test": library.Record(np.full(50, 1e9), np.zeros(50))}), summary(done[0])
     assert (results.summary["best"], results.summary["structure"]) == (before["best"], before["structure"])
 
 
+@pytest.mark.slow
 def test_what_the_user_has_set_stays_fixed_and_a_final_stage_follows_the_choice(out):
     fixed = {"network.extra_states": 1, "network.neurons": 0, "training.parameters": "joint"}
     methods = {"wpgnn": {"gamma_x": {"choices": [1e-4, 1e-2]}}, "baseline": {}}

@@ -87,7 +87,9 @@ def _added_states(model: ModelData) -> Iterable[str]:
     if model.extra:
         yield (
             f"The extra states ({_escaped(', '.join(model.extra.names))}) were learned, and have no unit or physical "
-            "meaning. Start them at the values above, or find them with the estimator.\n"
+            "meaning. The values above suit the start of the training record. At another operating point, simulate "
+            "its input until the state settles, or use the estimator: changing only the prior's states causes a false "
+            "transient.\n"
         )
     if memory:
         yield (
