@@ -116,7 +116,7 @@ def _away_from_the_data(standings: Standings, winner: Trial) -> list[str]:
         return []
     return [
         f"Where there are no data, {winner.label} does not fall back to the physics: they differ by more than the "
-        "outputs' standard deviation. Stay within the covered region, raise γ, or validate on a record that goes further."
+        "outputs' standard deviation. Stay within the covered region, raise γ, or validate on a wider record."
     ]
 
 

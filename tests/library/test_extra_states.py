@@ -208,3 +208,15 @@ def test_the_linear_model_recovers_a_plant_with_offset_feedthrough_and_gaps():
     (model,) = (model for model in linear_models(physics, [train], Criterion()) if len(model.states) == 2)
     run = wpgnn.Model(model).simulate(check.u, initial_state=started(model, check, training=False).x0)
     np.testing.assert_allclose(run.y[np.isfinite(check.y)], check.y[np.isfinite(check.y)], atol=1e-4)
+
+
+def test_no_linear_model_hides_an_unstable_mode_behind_its_start(data_folder):
+    """On Cascaded Tanks, refining the fourth order moves a pole to 1.01."""
+    table = pd.read_csv(data_folder / "cascaded_tanks/dataBenchmark.csv")
+    physics = physics_of(first_order())
+    records = training_records([wpgnn.Record(table.uEst, table.yEst)], physics)
+    models = [wpgnn.Model(model) for model in linear_models(physics, records, Criterion())]
+    assert len(models) == 8
+    for model in models:
+        A = model.linearize(np.zeros(len(model.states)), [3.0]).A
+        assert np.abs(np.linalg.eigvals(A)).max() ** len(table) < 10

@@ -73,7 +73,7 @@ def test_the_report_shows_everything_and_markup_stays_text(browser, out):
     assert browser.title == "<b>&amp;: wpgnn report"
     for shown in (f"validation/</td>/{hostile}", "physics alone", "median", "covered by training data", "k1"):
         assert shown in text(browser)
-    assert len(image_widths(browser)) == 8
+    assert len(image_widths(browser)) == 9
     assert min(image_widths(browser)) > 500
 
 

@@ -10,6 +10,7 @@ from ..core.model import ModelData
 from ..core.physics import Physics, build_physics
 from ..core.records import Series
 from ..core.scales import Scales
+from ..engine.engine import Engine
 from ..inference.initial_state import estimate_initial_state
 from ..solvers.levenberg_marquardt import minimize
 from .annotation import annotated
@@ -23,7 +24,9 @@ from .subspace import StateSpace, subspace_models
 MOST_ORDER = 8
 MOST_SAMPLES = 10_000
 MOST_PARAMETERS = 300
-ITERATIONS = 25
+ITERATIONS = (25, 12, 6, 3, 0)
+"""Refining can make a mode unstable and hide it behind the training record's start. It is then cut ever shorter."""
+MOST_GROWTH = 10.0
 
 
 def linear_models(prior: Physics, records: Sequence[Series], criterion: Criterion) -> Iterator[ModelData]:
@@ -45,8 +48,11 @@ def linear_models(prior: Physics, records: Sequence[Series], criterion: Criterio
         model = ModelData(physics, physics.first_guess(), scales, np.zeros(order))
         own = [Series(r.u, r.y, np.zeros(order), tuple(range(order)), min(r.warmup, len(r) - 1)) for r in records]
         objective = data_objective(model, own, criterion)
-        vector = objective.vector(model.theta(), [record.x0 for record in own])
-        vector = ways(criterion)[0](objective, vector, ITERATIONS, minimize, Journal()).vector
+        first = objective.vector(model.theta(), [record.x0 for record in own])
+        for iterations in ITERATIONS:
+            vector = ways(criterion)[0](objective, first, iterations, minimize, Journal()).vector
+            if criterion.horizon or not _grows(model.with_theta(objective.theta(vector)), max(map(len, records))):
+                break
         starts = objective.initial_states(vector)
         yield annotated(model.with_theta(objective.theta(vector)), own, starts, Penalty(), criterion)
 
@@ -57,6 +63,13 @@ def started(linear: ModelData, record: Series, training: bool) -> Series:
     warmup = min(len(record), MOST_SAMPLES) if training else max(record.warmup, 1)
     x0 = estimate_initial_state(linear, Series(record.u, record.y, guess, tuple(range(len(guess))), warmup))
     return Series(record.u, record.y, x0, warmup=record.warmup)
+
+
+def _grows(linear: ModelData, samples: int) -> bool:
+    """Whether one of its modes grows more than `MOST_GROWTH` times within so many samples."""
+    engine, u, order = Engine(linear), np.zeros((2, len(linear.inputs))), len(linear.states)
+    origin, *moved = (engine.run(linear.theta(), x0, u)[0].x[1].copy() for x0 in np.eye(order + 1, order, -1))
+    return bool(np.abs(np.linalg.eigvals(np.array(moved) - origin)).max() > MOST_GROWTH ** (1 / samples))
 
 
 def _as_physics(system: StateSpace, prior: Physics, u: tuple[Array, Array], y: tuple[Array, Array]) -> Physics:
