@@ -39,7 +39,7 @@ class Plant:
             zip(self.task["variables"], [*x[: self.task["own_states"]], *u, *(p * self.a["p_unit"])], strict=True)
         )
         values = {}
-        for position, (op, args, value, name) in self.task[half]["nodes"]:
+        for position, (op, args, value, name, *_) in self.task[half]["nodes"]:
             leaf = value if op == "const" else variables.get(name)
             values[position] = OPERATIONS[op](*(values[arg] for arg in args)) if args else leaf
         return jnp.array([values[root] for root in self.task[half]["roots"]])
