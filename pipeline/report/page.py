@@ -16,7 +16,7 @@ from wpgnn.training.restarts import observer_of
 
 from ..results.comparison import comparison, number, settings_text, yardsticks
 from ..results.standings import Standings
-from ..results.verdict import structure_in_words, verdict
+from ..results.verdict import FAR_FROM_PHYSICS, structure_in_words, verdict
 from . import canvas, search_figures, time_figures
 from .correction_figure import MOST_PANELS, correction
 from .evidence import MOST_SEEDS, Evidence
@@ -64,6 +64,7 @@ def write_report(standings: Standings) -> None:
             parameters=_parameters(evidence),
             coverage=_coverage(evidence),
             departure=_departure(evidence),
+            far_from_physics=FAR_FROM_PHYSICS,
             images=images,
             prior=evidence.physics.physics,
             most={"seeds": MOST_SEEDS, "signals": canvas.MOST_SIGNALS, "panels": MOST_PANELS},
