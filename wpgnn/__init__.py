@@ -56,7 +56,7 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        """Import on first use, so that the command line starts without NumPy or Numba."""
+        """Import on first use, so that the command line starts without NumPy or LLVM."""
         for module, names in _HOMES.items():
             if name in names:
                 return getattr(importlib.import_module(f".{module}", __name__), name)

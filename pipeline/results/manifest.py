@@ -23,7 +23,7 @@ from ..worker.yardsticks import Runs, best_linear_model, hold_runs, linear_runs,
 from .ledger import Ledger
 from .standings import finite
 
-LIBRARIES = ("numpy", "numba", "llvmlite", "ray", "optuna", "mlflow", "torch")
+LIBRARIES = ("numpy", "llvmlite", "ray", "optuna", "mlflow", "torch")
 
 
 def record(ledger: Ledger, study: Study, parts: Mapping[str, str], assignments: Mapping[str, Assignment]) -> None:

@@ -98,17 +98,15 @@ def test_a_worker_loads_nothing_heavy():
 
 
 def test_a_full_kernel_cache_is_named(monkeypatch):
-    from numba.core.caching import Cache
-
     from wpgnn.engine.jit import cache_folder, kernel
 
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(Cache, "save_overload", full)
+    monkeypatch.setattr(Path, "write_bytes", full)
 
     @kernel
-    def twice(value):
+    def twice(value) -> float:
         return 2 * value
 
     with pytest.raises(wpgnn.WpgnnError, match=r"No space left.*WPGNN_CACHE") as caught:

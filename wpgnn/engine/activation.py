@@ -2,8 +2,7 @@
 
 import math
 
-from .jit import piece
-from .simd import Vector, bits_to_exponent, fma, if_less, lane_numbers, magnitude
+from .simd import Vector, bits_to_exponent, fma, if_less, lane_numbers
 
 RBF, TANH = 0, 1
 
@@ -12,7 +11,6 @@ _ROUNDER = 1.5 * 2.0**52 + 1023  # Adding this leaves a rounded number, plus the
 _C = tuple(1 / math.factorial(n) for n in range(14))
 
 
-@piece
 def exp_negative(x: Vector) -> Vector:
     """`exp(x)` for `x ≤ 0`, to two units in the last place. Zero below -200, which keeps denormals out of the sums."""
     rounded = fma(x, 1 / math.log(2), _ROUNDER)
@@ -28,18 +26,16 @@ def exp_negative(x: Vector) -> Vector:
     return if_less(x, -200.0, 0.0, fma(fma(fma(high, r4, middle), r4, low), power, power))
 
 
-@piece
 def activate(kind: int, a: Vector) -> tuple[Vector, Vector]:
     """`φ(a)` and `φ'(a)`."""
     if kind == RBF:
         value = exp_negative((0.0 - a) * a)
         return value, -2.0 * a * value
-    decay = exp_negative(-2.0 * magnitude(a))
+    decay = exp_negative(-2.0 * abs(a))
     size = (1.0 - decay) / (1.0 + decay)
     return if_less(a, 0.0, 0.0 - size, size), 1.0 - size * size
 
 
-@piece
 def first_lanes(vector: Vector, count: int) -> Vector:
     """`vector`, with zeros after its first `count` lanes."""
     return if_less(lane_numbers(), count, vector, 0.0)

@@ -2,28 +2,26 @@
 
 from ..arrays import LANES, Array
 from .branches import Branching, predicted
-from .jit import kernel, piece
+from .jit import kernel
 from .layout import NEXT, KernelModel, X, Y
 from .linalg import add_gram
 from .rollout import Observer, correct, output, step
 from .sensitivity import Normal, Residuals, output_rows, state_rows
-from .simd import at, fma, load, store
+from .simd import fma, load, store
 
 
-@piece
 def _copy(source: Array, target: Array) -> None:
     for i in range(len(source)):
         for column in range(0, source.shape[1], LANES):
             store(target, (i, column), load(source, (i, column)))
 
 
-@piece
 def _add_errors(residuals: Residuals, k: int, y: Array, normal: Normal, filled: int) -> int:
     """Append a row of `[J r]` for each scored output of a sample. Returns how many rows the block then holds."""
     block = normal.block
     for i in range(len(normal.y_rows)):
-        gain = at(residuals.y_gain, (k if len(residuals.y_gain) > 1 else 0, i))
-        error = at(y, i) - at(residuals.target, (k, i))
+        gain = residuals.y_gain[k if len(residuals.y_gain) > 1 else 0, i]
+        error = y[i] - residuals.target[k, i]
         if error == error:
             for column in range(0, block.shape[1], LANES):
                 store(block, (filled, column), load(normal.y_rows, (i, column)) * gain)
@@ -32,7 +30,6 @@ def _add_errors(residuals: Residuals, k: int, y: Array, normal: Normal, filled: 
     return filled
 
 
-@piece
 def _measure(observer: Observer, k: int, y_rows: Array, s: Array) -> None:
     """`S ← S - K dŷ/dθ`. The gain of an output that was not measured is zero."""
     for i in range(len(y_rows)):
@@ -69,7 +66,7 @@ def accumulate_branches(
             on_branch = leg == 0
             _copy(s_filter, s)
             for i in range(model.states):
-                x[i] = at(filtered, (start, i))
+                x[i] = filtered[start, i]
             for k in range(start, branch_end if on_branch else min(start + branching.stride, len(u))):
                 if k >= first or not on_branch:
                     output(model, theta, x, u[k], y)

@@ -3,12 +3,11 @@
 from typing import NamedTuple
 
 from ..arrays import Array
-from .jit import kernel, piece
+from .jit import kernel
 from .kalman import Filter, output_variance, propagate
 from .layout import NEXT, KernelModel, X
 from .rollout import bounded, output, step
 from .sensitivity import output_rows, state_rows
-from .simd import at
 
 OVERLAP = 5
 
@@ -38,7 +37,6 @@ class Forecast(NamedTuple):
     variance: Array  # of the error of `y`; no rows if it is not wanted
 
 
-@piece
 def predicted(branching: Branching, start: int, samples: int) -> tuple[int, int]:
     """The samples that a branch predicts: the first, and the one after the last. Both are `start` if there is none."""
     end = start + branching.horizon
@@ -56,7 +54,7 @@ def forecast(
     for row in range(0, len(track.x) - 1, branching.stride):
         first, end = predicted(branching, offset + row, len(u))
         for i in range(model.states):
-            x[i] = at(track.x, (row, i))
+            x[i] = track.x[row, i]
             for j in range(model.states if uncertain else 0):
                 f.covariance[i, j] = track.covariance[row, i, j]
         for k in range(offset + row, end):
@@ -64,7 +62,7 @@ def forecast(
                 break
             if k >= first:
                 for i in range(model.states):
-                    ahead.x[k, i] = at(x, i)
+                    ahead.x[k, i] = x[i]
                 output(model, theta, x, u[k], ahead.y[k])
                 if uncertain:
                     output_rows(model, theta, x, u[k], f.identity, f.c)

@@ -1,34 +1,51 @@
-"""How kernels are compiled, and where the result is kept: once for each machine and version of the kernels."""
+"""When kernels are compiled, and where the result is kept: once for each processor and version of the kernels."""
 
-import contextlib
+import ctypes
 import functools
-import gc
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar, cast, get_type_hints
 
-import numba
+import numpy as np
 from filelock import FileLock
 from platformdirs import user_cache_path
 
+from ..compiler import machine
+from ..compiler.entry import Entry, signature, translate
 from ..errors import WpgnnError
-from .compiler import KernelCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
+_DIGEST_BYTES = 32
 
 
-# Kernels allocate nothing, so they need no reference counting. Division by zero gives infinity, as in NumPy.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": KernelCompiler}
+def kernel(function: F) -> F:
+    """A function that Python calls as machine code. `docs/architecture.md` says which Python it may use."""
+    returned = get_type_hints(function)["return"]
+    entries: dict[str, Any] = {}
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        result = ctypes.c_double()
+        if not any(entry(arguments, result) for entry in tuple(entries.values())):
+            arguments = _in_c_order(arguments)
+            if (kinds := signature(arguments)) not in entries:
+                entries[kinds] = Entry(machine.loaded(_code(function, arguments), "kernel"))
+            if not entries[kinds](arguments, result):
+                raise TypeError(f"{function.__name__} cannot take {kinds}")
+        return None if returned is type(None) else returned(result.value)
+
+    return cast(F, call)
 
 
 @functools.cache
 def cache_folder() -> Path:
-    """Named after all kernel sources, because Numba notices a change only in a kernel's own file."""
-    here = Path(__file__).parent
-    sources = b"".join(path.read_bytes() for path in [*sorted(here.glob("*.py")), here.parent / "arrays.py"])
+    """Named after the sources of the kernels and of their compiler."""
+    package = Path(__file__).parents[1]
+    paths = [*package.glob("engine/*.py"), *package.glob("compiler/*.py"), package / "arrays.py"]
+    sources = b"".join(path.read_bytes() for path in sorted(paths))
     folder = Path(os.environ.get("WPGNN_CACHE") or user_cache_path("wpgnn")) / hashlib.sha256(sources).hexdigest()[:16]
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -38,42 +55,27 @@ def cache_folder() -> Path:
     return folder
 
 
-def piece(function: F) -> F:
-    """A part of a kernel. It is inlined, so small named pieces cost nothing."""
-    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
-
-
-@contextlib.contextmanager
-def _compiling(name: str) -> Iterator[None]:
-    """The compiler makes millions of objects, and collecting garbage among them would take a sixth of its time."""
-    collecting = gc.isenabled()
-    gc.disable()
+def _code(function: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
+    """Of several processes that start together, one compiles it and the rest load it. A damaged file is replaced."""
+    variant = hashlib.sha256(f"{function.__module__} {signature(arguments)} {machine.processor()}".encode())
+    path = cache_folder() / f"{function.__name__}-{variant.hexdigest()[:16]}"
     try:
-        with FileLock(cache_folder() / f"{name}.lock"):
-            yield
+        with FileLock(f"{path}.lock"):
+            stored = path.read_bytes() if path.exists() else b""
+            digest, code = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+            if digest != hashlib.sha256(code).digest():
+                code = machine.machine_code(str(translate(function, arguments, "kernel")), optimise=True)
+                path.write_bytes(hashlib.sha256(code).digest() + code)
     except OSError as error:
         raise WpgnnError(
             f"the compiled kernels cannot be kept in {cache_folder()} ({error.strerror}). "
             "Free some space there, or set WPGNN_CACHE to another folder"
         ) from None
-    finally:
-        if collecting:
-            gc.enable()
+    return code
 
 
-def kernel(function: F) -> F:
-    """A function that Python calls. Of several processes that start together, one compiles it and the rest load it."""
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
-    try:
-        compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    finally:
-        numba.config.CACHE_DIR = previous
-
-    @functools.wraps(function)
-    def call(*args: Any) -> Any:
-        if not compiled.overloads:
-            with _compiling(function.__name__):
-                compiled.compile(tuple(map(numba.typeof, args)))
-        return compiled(*args)
-
-    return cast(F, call)
+def _in_c_order(value: Any) -> Any:
+    """With a copy for each array that is laid out otherwise. Kernels write only into arrays that were made for them."""
+    if isinstance(value, tuple):
+        return tuple.__new__(type(value), map(_in_c_order, value))
+    return np.require(value, requirements=["C", "A"]) if isinstance(value, np.ndarray) else value

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .jit import kernel, piece
+from .jit import kernel
 from .layout import NEXT, KernelModel, X, Y
 from .rollout import Observer, bounded, correct, output, step
 from .sensitivity import output_rows, state_rows
-from .simd import at
 
 RETREATS = 20
 """A correction can take the state to where the equations have no value, such as a level below zero under a root. It is
@@ -40,57 +39,52 @@ class Filter(NamedTuple):
     track: Track = Track()
 
 
-@piece
 def output_variance(f: Filter, first: int, i: int) -> float:
     """`C P Cᵀ + R` of output `i`. It leaves `P Cᵀ` in the first row of `work`."""
-    states, variance = len(f.covariance), at(f.sensor, i)
+    states, variance = len(f.covariance), f.sensor[i]
     for j in range(states):
         cross = 0.0
         for m in range(states):
-            cross += at(f.covariance, (j, m)) * at(f.c, (i, first + m))
+            cross += f.covariance[j, m] * f.c[i, first + m]
         f.work[0, j] = cross
-        variance += at(f.c, (i, first + j)) * cross
+        variance += f.c[i, first + j] * cross
     return float(variance)
 
 
-@piece
 def _innovation(f: Filter, first: int, observer: Observer, k: int, i: int, y: Array) -> float:
     """The error of output `i` that is left once the sample's earlier outputs have corrected the state."""
-    innovation = at(observer.y, (k, i)) - at(y, i)
+    innovation = observer.y[k, i] - y[i]
     for earlier in range(i):
-        error = at(observer.y, (k, earlier)) - at(y, earlier)
+        error = observer.y[k, earlier] - y[earlier]
         if error == error:
             for j in range(len(f.covariance)):
-                innovation -= at(f.c, (i, first + j)) * observer.gain[k, earlier, j] * error
+                innovation -= f.c[i, first + j] * observer.gain[k, earlier, j] * error
     return float(innovation)
 
 
-@piece
 def _measure(f: Filter, first: int, i: int, variance: float, gain: Array) -> None:
     """Take in output `i`, and fold its gain into the one that acts on all of the sample's errors together."""
     states = len(f.covariance)
     for earlier in range(i + 1):
         unexplained = 1.0 if earlier == i else 0.0
         for j in range(states):
-            unexplained -= at(f.c, (i, first + j)) * at(gain, (earlier, j))
+            unexplained -= f.c[i, first + j] * gain[earlier, j]
         for j in range(states):
-            gain[earlier, j] += at(f.work, j) / variance * unexplained
+            gain[earlier, j] += f.work[0, j] / variance * unexplained
     for j in range(states):
         for m in range(states):
-            f.covariance[j, m] -= at(f.work, j) * at(f.work, m) / variance
+            f.covariance[j, m] -= f.work[0, j] * f.work[0, m] / variance
 
 
-@piece
 def _retreat(observer: Observer, k: int, y: Array, x: Array, states: int) -> None:
     """Take back half of a correction."""
     for i in range(observer.y.shape[1]):
-        error = at(observer.y, (k, i)) - at(y, i)
+        error = observer.y[k, i] - y[i]
         for j in range(states if error == error else 0):
             observer.gain[k, i, j] /= 2
             x[j] -= observer.gain[k, i, j] * error
 
 
-@piece
 def propagate(f: Filter, first: int) -> None:
     """`P ← A P Aᵀ + Q`."""
     states = len(f.covariance)
@@ -98,22 +92,21 @@ def propagate(f: Filter, first: int) -> None:
         for j in range(states):
             entry = 0.0
             for m in range(states):
-                entry += at(f.a, (i, first + m)) * at(f.covariance, (m, j))
+                entry += f.a[i, first + m] * f.covariance[m, j]
             f.work[i, j] = entry
     for i in range(states):
         for j in range(i + 1):
-            entry = at(f.process, i) if i == j else at(f.coupling, (i, j)) if len(f.coupling) else 0.0
+            entry = f.process[i] if i == j else f.coupling[i, j] if len(f.coupling) else 0.0
             for m in range(states):
-                entry += at(f.work, (i, m)) * at(f.a, (j, first + m))
+                entry += f.work[i, m] * f.a[j, first + m]
             f.covariance[i, j] = f.covariance[j, i] = entry
 
 
-@piece
 def _keep(matrix: Array, first: int, kept: Array, k: int) -> None:
     if len(kept):
         for i in range(len(matrix)):
             for j in range(len(matrix)):
-                kept[k, i, j] = at(matrix, (i, first + j))
+                kept[k, i, j] = matrix[i, first + j]
 
 
 @kernel
@@ -126,14 +119,14 @@ def kalman_gains(model: KernelModel, theta: Array, x0: Array, u: Array, f: Filte
     for k in range(len(u) + 1):
         x, x_next = x_next, x
         for i in range(track.x.shape[1]):
-            track.x[k, i] = at(x, i)
+            track.x[k, i] = x[i]
         if k == len(u):
             break
         _keep(f.covariance, 0, track.covariance, k)
         output(model, theta, x, u[k], y)
         output_rows(model, theta, x, u[k], f.identity, f.c)
         for i in range(model.outputs):
-            if at(observer.y, (k, i)) == at(observer.y, (k, i)):
+            if observer.y[k, i] == observer.y[k, i]:
                 innovation, variance = _innovation(f, first, observer, k, i, y), output_variance(f, first, i)
                 if len(track.innovation):
                     track.innovation[k, i], track.variance[k, i] = innovation, variance

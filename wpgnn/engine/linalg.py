@@ -7,13 +7,19 @@ import math
 
 from ..arrays import LANES, Array
 from .activation import first_lanes
-from .jit import kernel, piece
-from .simd import at, fma, load, splat, store, total
+from .jit import kernel
+from .simd import Vector, fma, load, splat, store, total
 
 TILE = 4
 
 
-@piece
+def _store_column(gram: Array, i: int, j: int, a: Vector, b: Vector, c: Vector, d: Vector) -> None:
+    store(gram, (i, j), a)
+    store(gram, (i + 1, j), b)
+    store(gram, (i + 2, j), c)
+    store(gram, (i + 3, j), d)
+
+
 def _add_tile(block: Array, rows: int, gram: Array, i: int, j: int) -> None:
     """Four rows by two vectors of `blockᵀ block`, held in registers."""
     a, b, c, d = load(gram, (i, j)), load(gram, (i + 1, j)), load(gram, (i + 2, j)), load(gram, (i + 3, j))
@@ -21,15 +27,13 @@ def _add_tile(block: Array, rows: int, gram: Array, i: int, j: int) -> None:
     e, f, g, h = load(gram, (i, m)), load(gram, (i + 1, m)), load(gram, (i + 2, m)), load(gram, (i + 3, m))
     for k in range(rows):
         left, right = load(block, (k, j)), load(block, (k, m))
-        p, q, r, s = at(block, (k, i)), at(block, (k, i + 1)), at(block, (k, i + 2)), at(block, (k, i + 3))
+        p, q, r, s = block[k, i], block[k, i + 1], block[k, i + 2], block[k, i + 3]
         a, b, c, d = fma(p, left, a), fma(q, left, b), fma(r, left, c), fma(s, left, d)
         e, f, g, h = fma(p, right, e), fma(q, right, f), fma(r, right, g), fma(s, right, h)
-    for row, (first, second) in enumerate(((a, e), (b, f), (c, g), (d, h))):
-        store(gram, (i + row, j), first)
-        store(gram, (i + row, m), second)
+    _store_column(gram, i, j, a, b, c, d)
+    _store_column(gram, i, m, e, f, g, h)
 
 
-@piece
 def add_gram(block: Array, rows: int, gram: Array, first_row: int) -> None:
     """`gram += blockᵀ block` over the lower triangle, four rows at a time."""
     for i in range(first_row, block.shape[1], TILE):
@@ -41,17 +45,13 @@ def add_gram(block: Array, rows: int, gram: Array, first_row: int) -> None:
             a, b, c, d = load(gram, (i, j)), load(gram, (i + 1, j)), load(gram, (i + 2, j)), load(gram, (i + 3, j))
             for k in range(rows):
                 vector = load(block, (k, j))
-                a = fma(at(block, (k, i)), vector, a)
-                b = fma(at(block, (k, i + 1)), vector, b)
-                c = fma(at(block, (k, i + 2)), vector, c)
-                d = fma(at(block, (k, i + 3)), vector, d)
-            store(gram, (i, j), a)
-            store(gram, (i + 1, j), b)
-            store(gram, (i + 2, j), c)
-            store(gram, (i + 3, j), d)
+                a = fma(block[k, i], vector, a)
+                b = fma(block[k, i + 1], vector, b)
+                c = fma(block[k, i + 2], vector, c)
+                d = fma(block[k, i + 3], vector, d)
+            _store_column(gram, i, j, a, b, c, d)
 
 
-@piece
 def _dot(matrix: Array, first: int, second: int, length: int) -> float:
     """Of the first `length` entries of two rows."""
     products = splat(0.0)

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from ..arrays import LANES, Array
 from .activation import exp_negative, first_lanes
-from .jit import kernel, piece
-from .simd import at, fma, load, splat, total
+from .jit import kernel
+from .simd import fma, load, splat, total
 
 LEAF = 64
 MAX_DEPTH = 128
@@ -25,14 +25,13 @@ class Tree(NamedTuple):
     stack: NDArray[np.int64]
 
 
-@piece
 def _widest_axis(tree: Tree, node: int) -> int:
     """Find the node's bounding box."""
     start, stop, widest = tree.nodes[node, START], tree.nodes[node, STOP], 0
     for axis in range(tree.low.shape[1]):
         low = high = tree.points[axis, start]
         for k in range(start, stop):
-            value = at(tree.points, (axis, k))
+            value = tree.points[axis, k]
             low = value if value < low else low
             high = value if value > high else high
         tree.low[node, axis], tree.high[node, axis] = low, high
@@ -41,18 +40,16 @@ def _widest_axis(tree: Tree, node: int) -> int:
     return widest
 
 
-@piece
 def _partition(points: Array, start: int, stop: int, axis: int, middle: float) -> int:
     split = start
     for k in range(start, stop):
-        if at(points, (axis, k)) < middle:
+        if points[axis, k] < middle:
             for row in range(len(points)):
                 points[row, k], points[row, split] = points[row, split], points[row, k]
             split += 1
     return split
 
 
-@piece
 def _build(tree: Tree) -> None:
     """Halve boxes until they hold few points. Should nodes or depth run out, leaves are just larger."""
     nodes, depth = tree.nodes, 0
@@ -73,24 +70,22 @@ def _build(tree: Tree) -> None:
         node += 1
 
 
-@piece
 def _box_distance(tree: Tree, node: int, query: Array) -> float:
     """The squared distance from `query` to the nearest point of the node's bounding box."""
     distance = 0.0
     for axis in range(len(query)):
-        below, above = at(tree.low, (node, axis)) - at(query, axis), at(query, axis) - at(tree.high, (node, axis))
+        below, above = tree.low[node, axis] - query[axis], query[axis] - tree.high[node, axis]
         gap = below if below > above else above
         distance += gap * gap if gap > 0 else 0.0
     return distance
 
 
-@piece
 def _leaf_sum(tree: Tree, node: int, query: Array) -> float:
     stop, terms = tree.nodes[node, STOP], splat(0.0)
     for k in range(tree.nodes[node, START], stop, LANES):
         distance = splat(0.0)
         for axis in range(len(query)):
-            gap = load(tree.points, (axis, k)) - at(query, axis)
+            gap = load(tree.points, (axis, k)) - query[axis]
             distance = fma(gap, gap, distance)
         terms = fma(first_lanes(load(tree.points, (len(query), k)), stop - k), exp_negative(-0.5 * distance), terms)
     return float(total(terms))
@@ -109,10 +104,10 @@ def kernel_sums(tree: Tree, queries: Array, epsilon: float, share: float, sums: 
         tree.stack[0], waiting = 0, 1
         while waiting:
             waiting -= 1
-            node = at(tree.stack, waiting)
+            node = tree.stack[waiting]
             if _box_distance(tree, node, query) > cutoff:
                 continue
-            child = at(tree.nodes, (node, CHILD))
+            child = tree.nodes[node, CHILD]
             if child:
                 second_is_nearer = _box_distance(tree, child + 1, query) < _box_distance(tree, child, query)
                 tree.stack[waiting], tree.stack[waiting + 1] = child + 1 - second_is_nearer, child + second_is_nearer
@@ -136,7 +131,7 @@ def merge(points: Array, cell: float, slots: NDArray[np.int64], merged: Array) -
     for k in range(len(points)):
         key = 0
         for axis in range(axes):
-            key = (key ^ (key >> 29) ^ math.floor(at(points, (k, axis)) / cell)) * 0x2545F4914F6CDD1D + 0x632BE5AB
+            key = (key ^ (key >> 29) ^ math.floor(points[k, axis] / cell)) * 0x2545F4914F6CDD1D + 0x632BE5AB
         slot = (key >> 32) & last
         while slots[slot, 1] and slots[slot, 0] != key:
             slot = (slot + 1) & last
@@ -147,7 +142,7 @@ def merge(points: Array, cell: float, slots: NDArray[np.int64], merged: Array) -
             slots[slot, 0], slots[slot, 1] = key, count
         column = slots[slot, 1] - 1
         for axis in range(axes):
-            merged[axis, column] += at(points, (k, axis))
+            merged[axis, column] += points[k, axis]
         merged[axes, column] += 1
     for axis in range(axes):
         for column in range(count):

@@ -2,77 +2,71 @@
 
 from ..arrays import LANES, Array
 from .activation import activate, first_lanes
-from .jit import piece
 from .layout import BY_INPUT, DIRECT, GAIN, HIDDEN, MEAN, OUT, SCALE, SLOPE, KernelNetwork, Z
-from .simd import at, fma, load, splat, store, total
+from .simd import fma, load, splat, store, total
 
 
-@piece
 def _output_start(net: KernelNetwork, output: int) -> int:
     inputs = len(net.inputs)
     return net.start + (inputs + 1) * net.neurons + output * (net.neurons + inputs + 1)
 
 
-@piece
 def evaluate(net: KernelNetwork, theta: Array, x: Array, u: Array, states: int) -> None:
     """Leave the correction, in the user's units, in the row `OUT`."""
     work, inputs, neurons = net.work, len(net.inputs), net.neurons
     if len(net.targets) == 0:
         return
     for j in range(inputs):
-        source = at(net.inputs, j)
-        value = at(x, source) if source < states else at(u, source - states)
-        work[Z, j] = (value - at(net.scaling, (MEAN, j))) * at(net.scaling, (GAIN, j))
+        source = net.inputs[j]
+        value = x[source] if source < states else u[source - states]
+        work[Z, j] = (value - net.scaling[MEAN, j]) * net.scaling[GAIN, j]
     for n in range(0, neurons, LANES):
         a = load(theta, net.start + inputs * neurons + n)
         for j in range(inputs):
-            a = fma(load(theta, net.start + j * neurons + n), at(work, (Z, j)), a)
+            a = fma(load(theta, net.start + j * neurons + n), work[Z, j], a)
         hidden, slope = activate(net.activation, a)
         store(work, (HIDDEN, n), first_lanes(hidden, neurons - n))
         store(work, (SLOPE, n), first_lanes(slope, neurons - n))
     for i in range(len(net.targets)):
         start = _output_start(net, i)
-        bypass = at(theta, start + neurons + inputs)
+        bypass = theta[start + neurons + inputs]
         for j in range(inputs):
-            bypass += at(theta, start + neurons + j) * at(work, (Z, j))
+            bypass += theta[start + neurons + j] * work[Z, j]
         layer = splat(0.0)
         for n in range(0, neurons, LANES):
             layer = fma(load(theta, start + n), load(work, (HIDDEN, n)), layer)
-        work[OUT, i] = (total(layer) + bypass) * at(net.scaling, (SCALE, i))
+        work[OUT, i] = (total(layer) + bypass) * net.scaling[SCALE, i]
 
 
-@piece
 def add_correction(net: KernelNetwork, values: Array) -> None:
     for i in range(len(net.targets)):
-        values[at(net.targets, i)] += at(net.work, (OUT, i))
+        values[net.targets[i]] += net.work[OUT, i]
 
 
-@piece
 def _partial_derivatives(net: KernelNetwork, theta: Array, output: int) -> None:
     """One output's derivatives by the weights (row `DIRECT + output`) and by the inputs (row `BY_INPUT`).
 
     Stores go in rising order, so the zeros in a last, partly filled vector are overwritten by what follows it.
     """
     work, inputs, neurons = net.work, len(net.inputs), net.neurons
-    row, start, scale = DIRECT + output, _output_start(net, output), at(net.scaling, (SCALE, output))
+    row, start, scale = DIRECT + output, _output_start(net, output), net.scaling[SCALE, output]
     for j in range(inputs + 1):  # The bias is the weight of one more input, which is always one.
-        z = scale * at(work, (Z, j)) if j < inputs else scale
+        z = scale * work[Z, j] if j < inputs else scale
         through_layer = splat(0.0)
         for n in range(0, neurons, LANES):
             pull = load(theta, start + n) * load(work, (SLOPE, n))
             store(work, (row, net.start + j * neurons + n), pull * z)
             through_layer = fma(pull, load(theta, net.start + j * neurons + n), through_layer)
         if j < inputs:
-            slope = total(through_layer) + at(theta, start + neurons + j)
-            work[BY_INPUT, j] = scale * slope * at(net.scaling, (GAIN, j))
+            slope = total(through_layer) + theta[start + neurons + j]
+            work[BY_INPUT, j] = scale * slope * net.scaling[GAIN, j]
     for n in range(0, neurons, LANES):
         store(work, (row, start + n), load(work, (HIDDEN, n)) * scale)
     for j in range(inputs):
-        work[row, start + neurons + j] = scale * at(work, (Z, j))
+        work[row, start + neurons + j] = scale * work[Z, j]
     work[row, start + neurons + inputs] = scale
 
 
-@piece
 def differentiate(net: KernelNetwork, theta: Array, sensitivity: Array) -> None:
     """After `evaluate`, fill `net.rows`: each output's derivative by theta, directly and through the state."""
     for i in range(len(net.targets)):
@@ -80,7 +74,7 @@ def differentiate(net: KernelNetwork, theta: Array, sensitivity: Array) -> None:
         for column in range(0, sensitivity.shape[1], LANES):
             derivative = load(net.work, (DIRECT + i, column))
             for j in range(len(net.inputs)):
-                source = at(net.inputs, j)
+                source = net.inputs[j]
                 if source < sensitivity.shape[0]:
-                    derivative = fma(at(net.work, (BY_INPUT, j)), load(sensitivity, (source, column)), derivative)
+                    derivative = fma(net.work[BY_INPUT, j], load(sensitivity, (source, column)), derivative)
             store(net.rows, (i, column), derivative)

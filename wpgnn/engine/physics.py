@@ -1,24 +1,21 @@
 """The prior's step over one sample, `f̃`, with and without its derivatives. Continuous time goes through RK4."""
 
 from ..arrays import LANES, Array
-from .jit import piece
 from .layout import RATE, STAGE, SUM, KernelModel
-from .simd import at, call_physics, fma, if_less, lane_numbers, load, splat, store
+from .simd import call_physics, fma, if_less, lane_numbers, load, splat, store
 
 _WEIGHT = (1.0, 2.0, 2.0, 1.0)  # of each stage in the sum, in sixths
 _REACH = (0.5, 0.5, 1.0, 0.0)  # how far along each stage's rate the next stage lies
 _TIME = (0.0, 0.5, 0.5, 1.0)  # of each stage, within its substep
 
 
-@piece
 def _move_inputs(model: KernelModel, u: Array, substep: int, stage: int) -> None:
     """Put the inputs at the time of one stage into `model.moving`."""
-    count, share = len(u) // 2, (substep + _TIME[stage]) / model.substeps
+    count, share = len(u) >> 1, (substep + _TIME[stage]) / model.substeps
     for j in range(count):
-        model.moving[j] = at(u, j) + share * at(u, count + j)
+        model.moving[j] = u[j] + share * u[count + j]
 
 
-@piece
 def advance(model: KernelModel, theta: Array, x: Array, u: Array, x_next: Array) -> None:
     if model.substeps == 0:
         call_physics(model.f_value, x, u, theta, x_next)
@@ -41,7 +38,6 @@ def advance(model: KernelModel, theta: Array, x: Array, u: Array, x_next: Array)
             x_next[i] += model.step / 6 * weighted[i]
 
 
-@piece
 def advance_jacobian(model: KernelModel, theta: Array, x: Array, u: Array) -> None:
     """Fill the first rows of `model.flow` with `[∂f̃/∂x, ∂f̃/∂p, f̃]`.
 
@@ -77,18 +73,17 @@ def advance_jacobian(model: KernelModel, theta: Array, x: Array, u: Array) -> No
                 store(flow, (i, column), load(flow, (i, column)) + model.step / 6 * load(flow, (weighted + i, column)))
 
 
-@piece
 def _stage_rate(model: KernelModel, theta: Array, u: Array, stage: int, rate: int) -> None:
     """The right-hand side at one stage, with its jacobian carried back to the start of the sample by the chain rule."""
     flow, states, value = model.flow, model.physical, model.physical + model.free
     for i in range(states):
-        model.work[STAGE, i] = at(flow, (stage + i, value))
+        model.work[STAGE, i] = flow[stage + i, value]
     call_physics(model.f_jacobian, model.work[STAGE], u, theta, model.f_rows)
     for i in range(states):
         for column in range(0, flow.shape[1], LANES):
             chained = splat(0.0)
             for j in range(states):
-                chained = fma(at(model.f_rows, (i, j)), load(flow, (stage + j, column)), chained)
+                chained = fma(model.f_rows[i, j], load(flow, (stage + j, column)), chained)
             position = lane_numbers() + column
             direct = if_less(position, states, 0.0, load(model.f_rows, (i, column)))
             store(flow, (rate + i, column), if_less(position, value, chained, 0.0) + direct)

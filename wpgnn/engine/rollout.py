@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .jit import kernel, piece
+from .jit import kernel
 from .layout import LAG_GAIN, NEXT, OFFSET, OUT, POLE, KernelModel, X
 from .network import add_correction, evaluate
 from .physics import advance
-from .simd import at, call_physics
+from .simd import call_physics
 
 OVERFLOW = 1e100
 
@@ -31,26 +31,23 @@ class Observer(NamedTuple):
     restarts: Array = np.zeros((0, 0))  # see `Series.restarts`
 
 
-@piece
 def output(model: KernelModel, theta: Array, x: Array, u: Array, y: Array) -> None:
     call_physics(model.g_value, x, u, theta, y)
     evaluate(model.g, theta, x, u, model.states)
     add_correction(model.g, y)
 
 
-@piece
 def step(model: KernelModel, theta: Array, x: Array, u: Array, x_next: Array) -> None:
     evaluate(model.f, theta, x, u, model.states)
     advance(model, theta, x, u, x_next)
     for i in range(len(model.sources)):
-        own, source = model.physical + i, at(model.sources, i)
-        signal = at(x, source) if source < model.states else at(u, source - model.states)
-        lagged = at(model.lags, (POLE, i)) * at(x, own) + at(model.lags, (LAG_GAIN, i)) * signal
-        x_next[own] = lagged + at(model.lags, (OFFSET, i))
+        own, source = model.physical + i, model.sources[i]
+        signal = x[source] if source < model.states else u[source - model.states]
+        lagged = model.lags[POLE, i] * x[own] + model.lags[LAG_GAIN, i] * signal
+        x_next[own] = lagged + model.lags[OFFSET, i]
     add_correction(model.f, x_next)
 
 
-@piece
 def correct(observer: Observer, k: int, y: Array, x: Array, states: int) -> None:
     """`x ← x + K (y - ŷ)`, over the outputs that were measured."""
     for i in range(observer.y.shape[1]):
@@ -60,16 +57,14 @@ def correct(observer: Observer, k: int, y: Array, x: Array, states: int) -> None
                 x[j] += observer.gain[k, i, j] * error
 
 
-@piece
 def restarts_at(observer: Observer, k: int) -> bool:
     return len(observer.restarts) > 0 and observer.restarts[k, 0] == observer.restarts[k, 0]
 
 
-@piece
 def bounded(values: Array, count: int) -> bool:
     within = True
     for i in range(count):
-        within &= abs(at(values, i)) < OVERFLOW
+        within &= abs(values[i]) < OVERFLOW
     return within
 
 
@@ -85,7 +80,7 @@ def rollout(model: KernelModel, theta: Array, x0: Array, u: Array, observer: Obs
             for i in range(observer.restarts.shape[1]):
                 x[i] = observer.restarts[k, i]
         for i in range(model.states):
-            run.x[k, i] = at(x, i)
+            run.x[k, i] = x[i]
         output(model, theta, x, u[k], run.y[k])
         if not (bounded(x, model.states) and bounded(run.y[k], model.outputs)):
             return k
@@ -93,7 +88,7 @@ def rollout(model: KernelModel, theta: Array, x0: Array, u: Array, observer: Obs
             correct(observer, k, run.y[k], x, model.states)
         step(model, theta, x, u[k], x_next)
         for i in range(run.f.shape[1]):
-            run.f[k, i] = at(model.f.work, (OUT, i))
+            run.f[k, i] = model.f.work[OUT, i]
         for i in range(run.g.shape[1]):
-            run.g[k, i] = at(model.g.work, (OUT, i))
+            run.g[k, i] = model.g.work[OUT, i]
     return len(u)

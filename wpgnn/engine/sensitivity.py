@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import LANES, Array
-from .jit import kernel, piece
+from .jit import kernel
 from .layout import LAG_GAIN, POLE, KernelModel, KernelNetwork, X
 from .linalg import add_gram
 from .network import differentiate, evaluate
 from .physics import advance_jacobian
 from .rollout import Observer, Trajectory, correct, restarts_at
-from .simd import Vector, at, call_physics, fma, if_less, load, magnitude, splat, store
+from .simd import Vector, call_physics, fma, if_less, load, splat, store
 
 
 class Residuals(NamedTuple):
@@ -41,45 +41,40 @@ class Normal(NamedTuple):
     y_rows: Array
 
 
-@piece
 def _flushed(vector: Vector) -> Vector:
     """The memory of an initial state decays into denormal numbers, which are slow."""
-    return if_less(magnitude(vector), 1e-140, 0.0, vector)
+    return if_less(abs(vector), 1e-140, 0.0, vector)
 
 
-@piece
 def _chain(model: KernelModel, jacobian: Array, count: int, s: Array, rows: Array) -> None:
     """The first `count` of `rows` become `∂physics/∂x · S + ∂physics/∂p`."""
     for i in range(count):
         for column in range(0, s.shape[1], LANES):
             through_state = splat(0.0)
             for j in range(model.physical):
-                through_state = fma(at(jacobian, (i, j)), load(s, (j, column)), through_state)
+                through_state = fma(jacobian[i, j], load(s, (j, column)), through_state)
             store(rows, (i, column), _flushed(through_state))
         for j in range(model.free):
-            rows[i, j] += at(jacobian, (i, model.physical + j))
+            rows[i, j] += jacobian[i, model.physical + j]
 
 
-@piece
 def _lag_rows(model: KernelModel, s: Array, rows: Array) -> None:
     for i in range(len(model.sources)):
-        own, source = model.physical + i, at(model.sources, i)
+        own, source = model.physical + i, model.sources[i]
         for column in range(0, s.shape[1], LANES):
-            lagged = load(s, (own, column)) * at(model.lags, (POLE, i))
+            lagged = load(s, (own, column)) * model.lags[POLE, i]
             if source < model.states:
-                lagged = fma(at(model.lags, (LAG_GAIN, i)), load(s, (source, column)), lagged)
+                lagged = fma(model.lags[LAG_GAIN, i], load(s, (source, column)), lagged)
             store(rows, (own, column), _flushed(lagged))
 
 
-@piece
 def _add_network_rows(net: KernelNetwork, rows: Array) -> None:
     for i in range(len(net.targets)):
         for column in range(0, rows.shape[1], LANES):
-            place = (at(net.targets, i), column)
+            place = (net.targets[i], column)
             store(rows, place, load(rows, place) + load(net.rows, (i, column)))
 
 
-@piece
 def output_rows(model: KernelModel, theta: Array, x: Array, u: Array, s: Array, rows: Array) -> None:
     """`dŷ/dθ`, given `dx/dθ`."""
     call_physics(model.g_jacobian, x, u, theta, model.g_rows)
@@ -89,7 +84,6 @@ def output_rows(model: KernelModel, theta: Array, x: Array, u: Array, s: Array, 
     _add_network_rows(model.g, rows)
 
 
-@piece
 def state_rows(model: KernelModel, theta: Array, x: Array, u: Array, s: Array, rows: Array) -> None:
     """`dx⁺/dθ`, given `dx/dθ`."""
     advance_jacobian(model, theta, x, u)
@@ -100,7 +94,6 @@ def state_rows(model: KernelModel, theta: Array, x: Array, u: Array, s: Array, r
     _add_network_rows(model.f, rows)
 
 
-@piece
 def _correct_rows(observer: Observer, k: int, y_rows: Array, s: Array) -> None:
     """The derivative of the observer's correction: `S ← S - K dŷ/dθ`."""
     for i in range(len(y_rows)):
@@ -111,12 +104,10 @@ def _correct_rows(observer: Observer, k: int, y_rows: Array, s: Array) -> None:
                     store(s, (j, column), corrected)
 
 
-@piece
 def _y_gain(residuals: Residuals, k: int, i: int) -> float:
-    return float(at(residuals.y_gain, (k if len(residuals.y_gain) > 1 else 0, i)))
+    return float(residuals.y_gain[k if len(residuals.y_gain) > 1 else 0, i])
 
 
-@piece
 def _append(block: Array, filled: int, rows: Array, row: int, residual: float, gain: float) -> int:
     if gain == 0 or residual != residual:
         return filled
@@ -142,7 +133,7 @@ def accumulate(
     filled = 0
     for k in range(len(u)):
         for i in range(model.states):
-            x[i] = at(run.x, (k, i))
+            x[i] = run.x[k, i]
         if restarts_at(observer, k):
             for i in range(observer.restarts.shape[1]):
                 for column in range(0, s.shape[1], LANES):
@@ -151,7 +142,7 @@ def accumulate(
             output_rows(model, theta, x, u[k], s, normal.y_rows)
         if len(residuals.target):
             for i in range(model.outputs):
-                error = at(run.y, (k, i)) - at(residuals.target, (k, i))
+                error = run.y[k, i] - residuals.target[k, i]
                 filled = _append(block, filled, normal.y_rows, i, error, _y_gain(residuals, k, i))
         if len(observer.gain):
             correct(observer, k, run.y[k], x, model.states)
@@ -159,14 +150,18 @@ def accumulate(
         state_rows(model, theta, x, u[k], s, s_next)
         s, s_next = s_next, s
         if len(residuals.root_w):
-            root_w = at(residuals.root_w, k)
+            root_w = residuals.root_w[k]
             for i in range(run.f.shape[1]):
-                filled = _append(block, filled, model.f.rows, i, at(run.f, (k, i)), root_w * at(residuals.f_gain, i))
+                filled = _append(block, filled, model.f.rows, i, run.f[k, i], root_w * residuals.f_gain[i])
             for i in range(run.g.shape[1]):
-                filled = _append(block, filled, model.g.rows, i, at(run.g, (k, i)), root_w * at(residuals.g_gain, i))
+                filled = _append(block, filled, model.g.rows, i, run.g[k, i], root_w * residuals.g_gain[i])
         if filled + rows_per_sample > len(block) or k == len(u) - 1:
             add_gram(block, filled, normal.gram, normal.first_row)
             filled = 0
+
+
+def _squared(value: float) -> float:
+    return value * value
 
 
 @kernel
@@ -179,7 +174,7 @@ def sum_of_squares(run: Trajectory, residuals: Residuals) -> float:
             cost += error * error if error == error else 0.0
     for k in range(len(residuals.root_w)):
         for i in range(run.f.shape[1]):
-            cost += (run.f[k, i] * residuals.root_w[k] * residuals.f_gain[i]) ** 2
+            cost += _squared(run.f[k, i] * residuals.root_w[k] * residuals.f_gain[i])
         for i in range(run.g.shape[1]):
-            cost += (run.g[k, i] * residuals.root_w[k] * residuals.g_gain[i]) ** 2
+            cost += _squared(run.g[k, i] * residuals.root_w[k] * residuals.g_gain[i])
     return cost

@@ -1,17 +1,16 @@
 """Machine code for graph nodes. LLVM needs milliseconds for this, so a new prior never recompiles the kernels."""
 
 import functools
-import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from llvmlite import binding, ir
+from llvmlite import ir
 
+from ..compiler import machine
 from .graph import Graph, bisect
 from .primitives import PRIMITIVES
 
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(64)
-_LOCK = threading.Lock()
 
 
 def compile_function(graph: Graph, arguments: Sequence[Sequence[str]], results: Mapping[int, int]) -> int:
@@ -32,26 +31,12 @@ def compile_function(graph: Graph, arguments: Sequence[Sequence[str]], results: 
     for index, value in zip(results, values, strict=True):
         builder.store(value, element(function.args[-1], index))
     builder.ret_void()
-    with _LOCK:
-        return int(_engine(str(module)).get_function_address("f"))
+    return _address(str(module))
 
 
 @functools.cache
-def _engine(source: str) -> Any:
-    """Kept for the life of the process, since kernels hold bare addresses into it."""
-    from numba.core.codegen import get_host_cpu_features
-    from numba.core.compiler_lock import global_compiler_lock
-    from numba.core.registry import cpu_target
-
-    with global_compiler_lock:
-        cpu_target.target_context.codegen()  # This starts LLVM and links in the C maths library.
-        target = binding.Target.from_triple(binding.get_process_triple())
-        machine = target.create_target_machine(
-            cpu=binding.get_host_cpu_name(), features=get_host_cpu_features(), jit=True
-        )
-        engine = binding.create_mcjit_compiler(binding.parse_assembly(source, binding.create_context()), machine)
-        engine.finalize_object()
-    return engine
+def _address(source: str) -> int:
+    return machine.loaded(machine.machine_code(source, optimise=False), "f")
 
 
 def _instructions(builder: Any) -> dict[str, Callable[..., Any]]:

@@ -1,0 +1,64 @@
+"""LLVM itself: from a module to machine code for this processor, and from there to an address that can be called."""
+
+import contextlib
+import functools
+import threading
+from typing import Any
+
+import llvmlite
+from llvmlite import binding
+
+_LOCK = threading.RLock()
+_LOADED: list[Any] = []
+"""Kept for the life of the process, since callers hold bare addresses into them."""
+
+
+@functools.cache
+def processor() -> str:
+    """All about this machine that its code depends on."""
+    return " ".join([llvmlite.__version__, binding.get_process_triple(), binding.get_host_cpu_name(), _features()])
+
+
+def machine_code(source: str, optimise: bool) -> bytes:
+    """An object file, from the text of an LLVM module."""
+    with _LOCK:
+        machine, module = _target_machine(), binding.parse_assembly(source, binding.create_context())
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        module.verify()
+        if optimise:
+            options = binding.create_pipeline_tuning_options(speed_level=3)
+            options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
+            passes = binding.create_pass_builder(machine, options)
+            passes.getModulePassManager().run(module, passes)
+        return bytes(machine.emit_object(module))
+
+
+def loaded(code: bytes, name: str) -> int:
+    """The address of a function in an object file."""
+    with _LOCK:
+        engine = binding.create_mcjit_compiler(binding.parse_assembly("", binding.create_context()), _target_machine())
+        engine.add_object_file(binding.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+        _LOADED.append(engine)
+        return int(engine.get_function_address(name))
+
+
+def _target_machine() -> Any:
+    """A new one for each use, because an engine takes it over."""
+    _start()
+    target = binding.Target.from_triple(binding.get_process_triple())
+    return target.create_target_machine(cpu=binding.get_host_cpu_name(), features=_features(), opt=3, jit=True)
+
+
+@functools.cache
+def _start() -> None:
+    """Machine code calls Python's C interface and the C maths library, which LLVM finds in this process."""
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+
+
+@functools.cache
+def _features() -> str:
+    with contextlib.suppress(RuntimeError):  # On some systems LLVM knows only the processor's name.
+        return str(binding.get_host_cpu_features().flatten())
+    return ""
