@@ -150,7 +150,7 @@ def test_kalman_gain_converges_to_the_riccati_solution():
     prior = wpgnn.Prior(
         states=["p", "q"], dynamics={"p": "0.9*p + 0.2*q", "q": "0.8*q - 0.1*p"}, outputs={"a": "p", "b": "0.5*p + q"}
     )
-    engine = Engine(bare(prior), 2)
+    engine = Engine(bare(prior))
     q, r = np.array([0.3, 0.1]), np.array([0.5, 0.2])
     found = engine.observer(
         np.zeros(0), np.zeros(2), np.zeros((200, 0)), np.zeros((200, 2)), start=q, process=q, sensor=r

@@ -26,7 +26,9 @@ def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "wpgnn_pipeline", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "sweep" in done.stdout
-    assert not re.findall(r"\| +(numpy|llvmlite|pandas|pydantic|ray|mlflow|optuna|torch|matplotlib)$", done.stderr, re.M)
+    assert not re.findall(
+        r"\| +(numpy|llvmlite|pandas|pydantic|ray|mlflow|optuna|torch|matplotlib)$", done.stderr, re.M
+    )
 
 
 def test_init_never_overwrites(tmp_path):

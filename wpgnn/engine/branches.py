@@ -6,8 +6,8 @@ from ..arrays import Array
 from .jit import kernel
 from .kalman import Filter, output_variance, propagate
 from .layout import NEXT, KernelModel, X
+from .linearisation import linearise_output, linearise_step
 from .rollout import bounded, output, step
-from .sensitivity import output_rows, state_rows
 
 OVERLAP = 5
 
@@ -50,7 +50,7 @@ def forecast(
 ) -> None:
     """Run the branches that start on `f.track`, whose first row is that of the sample `offset`."""
     x, x_next, track = model.work[X], model.work[NEXT], f.track
-    column, uncertain = f.identity.shape[1] - model.states, len(ahead.variance) > 0
+    uncertain = len(ahead.variance) > 0
     for row in range(0, len(track.x) - 1, branching.stride):
         first, end = predicted(branching, offset + row, len(u))
         for i in range(model.states):
@@ -65,12 +65,12 @@ def forecast(
                     ahead.x[k, i] = x[i]
                 output(model, theta, x, u[k], ahead.y[k])
                 if uncertain:
-                    output_rows(model, theta, x, u[k], f.identity, f.c)
+                    linearise_output(model, theta, x, u[k])
                     for i in range(model.outputs):
-                        ahead.variance[k, i] = output_variance(f, column, i)
+                        ahead.variance[k, i] = output_variance(f, model.c, i)
             if k + 1 < end:
                 if uncertain:
-                    state_rows(model, theta, x, u[k], f.identity, f.a)
-                    propagate(f, column)
+                    linearise_step(model, theta, x, u[k])
+                    propagate(f, model.a)
                 step(model, theta, x, u[k], x_next)
                 x, x_next = x_next, x

@@ -1,8 +1,8 @@
 """The kernels behind a plain interface. This is where their memory is laid out."""
 
-import copy
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,14 +10,26 @@ from ..arrays import LANES, Array, aligned_zeros, padded
 from ..core.completion import ACTIVATIONS, Completion
 from ..core.drive import drive
 from ..core.model import ModelData
+from .corrections import accumulate_corrections, corrections
 from .kalman import Filter, kalman_gains
-from .layout import DIRECT, SUM, KernelModel, KernelNetwork
+from .layout import OUT, SUM, KernelModel, KernelNetwork
 from .linalg import TILE
 from .rollout import Observer, Trajectory, rollout
 from .sensitivity import Normal, Residuals, accumulate
 
 FREE_RUN = Observer(np.zeros((0, 0)), np.zeros((0, 0, 0)))
 BLOCK_ROWS = 48
+
+
+class _NetworkSpace(NamedTuple):
+    """What it takes to treat one network alone."""
+
+    net: KernelNetwork
+    size: int  # its weights
+    first: int  # its first column among the corrections
+    by_theta: Array
+    block: Array
+    gram: Array
 
 
 class Engine:
@@ -28,7 +40,7 @@ class Engine:
 
     def __init__(self, model: ModelData, estimated: int = 0) -> None:
         physics, f, g, extra = model.physics, model.state_network, model.output_network, model.extra
-        physical, outputs, free = len(physics.states), len(physics.outputs), len(physics.fitted)
+        states, physical, outputs, free = map(len, (model.states, physics.states, physics.outputs, physics.fitted))
         self._physics = physics
         self.size = free + f.size + g.size
         self.width = padded(self.size + estimated + 1)
@@ -36,7 +48,7 @@ class Engine:
         signals = model.states + model.inputs
         drive_width = self.drive(model.fitted_values, np.zeros((1, len(model.inputs)))).shape[1]
         self.layout = KernelModel(
-            len(model.states),
+            states,
             physical,
             outputs,
             free,
@@ -49,20 +61,17 @@ class Engine:
             g=self._net(g, free + f.size, signals, model.outputs),
             sources=np.array(model.positions(extra.sources), dtype=np.int64),
             lags=np.array([extra.pole, extra.gain, extra.offset]),
-            work=aligned_zeros(SUM + 1, max(len(model.states), outputs)),
+            work=aligned_zeros(SUM + 1, max(states, outputs)),
             f_rows=aligned_zeros(physical, physical + free + 1),
             g_rows=aligned_zeros(outputs, physical + free + 1),
             flow=aligned_zeros(4 * physical, physical + free + 1),
             moving=np.zeros(drive_width),
+            a=np.zeros((states, states)),
+            b=aligned_zeros(states, self.width + LANES),
+            c=np.zeros((outputs, states)),
+            d=aligned_zeros(outputs, self.width + LANES),
         )
         self._normal: Normal | None = None
-
-    @cached_property
-    def pointwise(self) -> "Engine":
-        """For runs that restart at every sample. The physics' step is of no use there, so it is not integrated."""
-        twin = copy.copy(self)
-        twin.layout = self.layout._replace(substeps=0)
-        return twin
 
     def drive(self, theta: Array, u: Array, past: Array | None = None) -> Array:
         """The inputs as kernels take them."""
@@ -73,8 +82,7 @@ class Engine:
     ) -> tuple[Trajectory, bool]:
         """A rollout, and whether it stayed finite. From where it blew up, it holds NaN."""
         layout = self.layout
-        widths = layout.states, layout.outputs, len(layout.f.targets), len(layout.g.targets)
-        run = Trajectory(*[np.empty((len(u), width)) for width in widths])
+        run = Trajectory(np.empty((len(u), layout.states)), np.empty((len(u), layout.outputs)))
         reached = rollout(layout, self.padded_theta(theta), x0, self.drive(theta, u, past), observer, run)
         self.raise_pending()
         if reached < len(u):
@@ -95,7 +103,7 @@ class Engine:
         """`Jᵀr` and the lower triangle of `JᵀJ` for one rollout. They are views, good until the next call."""
         if self._normal is None:
             states, outputs = self.layout.states, self.layout.outputs
-            gram, *rest = (self.width, BLOCK_ROWS + states + 2 * outputs, states, states, outputs)
+            gram, *rest = (self.width, BLOCK_ROWS + outputs, states, states, outputs)
             self._normal = Normal(aligned_zeros(gram, gram), 0, *[aligned_zeros(rows, self.width) for rows in rest])
         normal = self._normal if curvature else self._normal._replace(first_row=self.width - TILE)
         normal.gram.fill(0.0)
@@ -107,17 +115,42 @@ class Engine:
         n = self.size + len(estimated)
         return normal.gram[-1, :n], normal.gram[:n, :n]
 
+    def corrections(self, theta: Array, x: Array, u: Array) -> Array:
+        """What the networks add at each state and input: a column for each target of `fθ`, and then of `gθ`."""
+        added = np.empty((len(x), len(self.layout.f.targets) + len(self.layout.g.targets)))
+        for part in self._networks:
+            corrections(part.net, self.padded_theta(theta), x, u, added, part.first)
+        return added
+
+    def correction_normal_equations(self, theta: Array, x: Array, u: Array, gain: Array) -> tuple[Array, Array]:
+        """`Jᵀr` and the lower triangle of `JᵀJ` for the residuals `gain · corrections`."""
+        gradient, hessian = np.zeros(self.size), np.zeros((self.size, self.size))
+        for net, size, first, by_theta, block, gram in self._networks:
+            gram.fill(0.0)
+            accumulate_corrections(net, self.padded_theta(theta), x, u, gain, first, by_theta, block, gram)
+            own = slice(net.start, net.start + size)
+            gradient[own], hessian[own, own] = gram[-1, :size], gram[:size, :size]
+        return gradient, hessian
+
+    @cached_property
+    def _networks(self) -> list[_NetworkSpace]:
+        layout, spaces = self.layout, []
+        for net, end, first, by_theta in (
+            (layout.f, layout.g.start, 0, layout.b),
+            (layout.g, self.size, len(layout.f.targets), layout.d),
+        ):
+            if len(net.targets):
+                width = padded(end - net.start + 1)
+                block, gram = aligned_zeros(BLOCK_ROWS + len(net.targets), width), aligned_zeros(width, width)
+                spaces.append(_NetworkSpace(net, end - net.start, first, by_theta, block, gram))
+        return spaces
+
     def observer(
         self, theta: Array, x0: Array, u: Array, y: Array, *, start: Array, process: Array, sensor: Array
     ) -> Observer | None:
-        """The gains of an extended Kalman filter, given three sets of standard deviations. `None` if it blew up.
-
-        The engine must have been made with columns for all states.
-        """
+        """The gains of an extended Kalman filter, given three sets of standard deviations. `None` if it blew up."""
         states, outputs = self.layout.states, self.layout.outputs
-        identity, c, a = (aligned_zeros(rows, self.width) for rows in (states, outputs, states))
-        identity[:, -states:] = np.eye(states)
-        state = Filter(process**2, sensor**2, np.diag(start**2), identity, c, a, np.zeros((states, states)))
+        state = Filter(process**2, sensor**2, np.diag(start**2), np.zeros((states, states)))
         observer = Observer(y, np.zeros((len(u), outputs, states)))
         finite = kalman_gains(self.layout, self.padded_theta(theta), x0, self.drive(theta, u), state, observer)
         self.raise_pending()
@@ -134,8 +167,7 @@ class Engine:
             np.array([signals.index(name) for name in net.inputs], dtype=np.int64),
             np.array([completed.index(name) for name in net.targets], dtype=np.int64),
             scaling,
-            aligned_zeros(DIRECT + len(net.targets), self.width + LANES),
-            aligned_zeros(len(net.targets), self.width),
+            aligned_zeros(OUT + 1, max(len(net.inputs), len(net.b), len(net.targets))),
         )
 
     def padded_theta(self, theta: Array) -> Array:

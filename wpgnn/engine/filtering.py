@@ -45,11 +45,8 @@ class KalmanFilter:
     """
 
     def __init__(self, model: ModelData, outlier: float = np.inf) -> None:
-        states, outputs = len(model.states), len(model.outputs)
         self.model, self.outlier = model, outlier
-        self._engine, self._theta = Engine(model, states), model.theta()
-        self._rows = [aligned_zeros(rows, self._engine.width) for rows in (states, outputs, states)]
-        self._rows[0][:, -states:] = np.eye(states)
+        self._engine, self._theta = Engine(model), model.theta()
 
     def stretch(self, record: Series, x0: Array) -> Stretch:
         return Stretch(dense(x0), self._engine.drive(self._theta, record.u, record.past), record.y)
@@ -83,16 +80,15 @@ class KalmanFilter:
         return ahead
 
     def _filter(self, noise: Noise, track: Track) -> Filter:
-        identity, c, a = self._rows
         process, covariance = dense(noise.process), np.array(noise.start, dtype=float, order="C")
         work, variances = np.zeros_like(covariance), process.diagonal().copy()
-        return Filter(variances, dense(noise.sensor), covariance, identity, c, a, work, process, self.outlier, track)
+        return Filter(variances, dense(noise.sensor), covariance, work, process, self.outlier, track)
 
 
 def branch_outputs(engine: Engine, theta: Array, drive: Array, branching: Branching, filtered: Array) -> Array:
     """The predictions from the states of a corrected rollout. The stride must be below the horizon."""
     row, matrix = np.zeros(0), np.zeros((0, 0))
-    f = Filter(row, row, matrix, matrix, matrix, matrix, matrix, track=Track(filtered))
+    f = Filter(row, row, matrix, matrix, track=Track(filtered))
     ahead = Forecast(np.empty_like(filtered), np.full((len(drive), engine.layout.outputs), np.nan), matrix)
     forecast(engine.layout, engine.padded_theta(theta), drive, branching, 0, f, ahead)
     engine.raise_pending()

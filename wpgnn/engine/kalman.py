@@ -8,8 +8,8 @@ import numpy as np
 from ..arrays import Array
 from .jit import kernel
 from .layout import NEXT, KernelModel, X, Y
+from .linearisation import linearise_output, linearise_step
 from .rollout import Observer, bounded, correct, output, step
-from .sensitivity import output_rows, state_rows
 
 RETREATS = 20
 """A correction can take the state to where the equations have no value, such as a level below zero under a root. It is
@@ -30,45 +30,42 @@ class Filter(NamedTuple):
     process: Array  # the variance of each state's disturbance
     sensor: Array  # the variance of each output's noise
     covariance: Array  # of the initial state on entry, and of the last on return
-    identity: Array  # a sensitivity whose last columns are those of the state itself
-    c: Array  # `dŷ/dx` and `dx⁺/dx`, in those columns
-    a: Array
     work: Array  # states × states
     coupling: Array = np.zeros((0, 0))  # the disturbances' covariances, if they have any
     outlier: float = np.inf  # an innovation of more standard deviations than this moves the state no further
     track: Track = Track()
 
 
-def output_variance(f: Filter, first: int, i: int) -> float:
+def output_variance(f: Filter, c: Array, i: int) -> float:
     """`C P Cᵀ + R` of output `i`. It leaves `P Cᵀ` in the first row of `work`."""
     states, variance = len(f.covariance), f.sensor[i]
     for j in range(states):
         cross = 0.0
         for m in range(states):
-            cross += f.covariance[j, m] * f.c[i, first + m]
+            cross += f.covariance[j, m] * c[i, m]
         f.work[0, j] = cross
-        variance += f.c[i, first + j] * cross
+        variance += c[i, j] * cross
     return float(variance)
 
 
-def _innovation(f: Filter, first: int, observer: Observer, k: int, i: int, y: Array) -> float:
+def _innovation(f: Filter, c: Array, observer: Observer, k: int, i: int, y: Array) -> float:
     """The error of output `i` that is left once the sample's earlier outputs have corrected the state."""
     innovation = observer.y[k, i] - y[i]
     for earlier in range(i):
         error = observer.y[k, earlier] - y[earlier]
         if error == error:
             for j in range(len(f.covariance)):
-                innovation -= f.c[i, first + j] * observer.gain[k, earlier, j] * error
+                innovation -= c[i, j] * observer.gain[k, earlier, j] * error
     return float(innovation)
 
 
-def _measure(f: Filter, first: int, i: int, variance: float, gain: Array) -> None:
+def _measure(f: Filter, c: Array, i: int, variance: float, gain: Array) -> None:
     """Take in output `i`, and fold its gain into the one that acts on all of the sample's errors together."""
     states = len(f.covariance)
     for earlier in range(i + 1):
         unexplained = 1.0 if earlier == i else 0.0
         for j in range(states):
-            unexplained -= f.c[i, first + j] * gain[earlier, j]
+            unexplained -= c[i, j] * gain[earlier, j]
         for j in range(states):
             gain[earlier, j] += f.work[0, j] / variance * unexplained
     for j in range(states):
@@ -85,35 +82,34 @@ def _retreat(observer: Observer, k: int, y: Array, x: Array, states: int) -> Non
             x[j] -= observer.gain[k, i, j] * error
 
 
-def propagate(f: Filter, first: int) -> None:
+def propagate(f: Filter, a: Array) -> None:
     """`P ← A P Aᵀ + Q`."""
     states = len(f.covariance)
     for i in range(states):
         for j in range(states):
             entry = 0.0
             for m in range(states):
-                entry += f.a[i, first + m] * f.covariance[m, j]
+                entry += a[i, m] * f.covariance[m, j]
             f.work[i, j] = entry
     for i in range(states):
         for j in range(i + 1):
             entry = f.process[i] if i == j else f.coupling[i, j] if len(f.coupling) else 0.0
             for m in range(states):
-                entry += f.work[i, m] * f.a[j, first + m]
+                entry += f.work[i, m] * a[j, m]
             f.covariance[i, j] = f.covariance[j, i] = entry
 
 
-def _keep(matrix: Array, first: int, kept: Array, k: int) -> None:
+def _keep(matrix: Array, kept: Array, k: int) -> None:
     if len(kept):
         for i in range(len(matrix)):
             for j in range(len(matrix)):
-                kept[k, i, j] = matrix[i, first + j]
+                kept[k, i, j] = matrix[i, j]
 
 
 @kernel
 def kalman_gains(model: KernelModel, theta: Array, x0: Array, u: Array, f: Filter, observer: Observer) -> bool:
     """Fill `observer.gain`, which is zero on entry, and `f.track`. False if the filter blew up."""
     x, x_next, y, track = model.work[X], model.work[NEXT], model.work[Y], f.track
-    first = f.identity.shape[1] - model.states
     for i in range(model.states):
         x_next[i] = x0[i]
     for k in range(len(u) + 1):
@@ -122,16 +118,16 @@ def kalman_gains(model: KernelModel, theta: Array, x0: Array, u: Array, f: Filte
             track.x[k, i] = x[i]
         if k == len(u):
             break
-        _keep(f.covariance, 0, track.covariance, k)
+        _keep(f.covariance, track.covariance, k)
         output(model, theta, x, u[k], y)
-        output_rows(model, theta, x, u[k], f.identity, f.c)
+        linearise_output(model, theta, x, u[k])
         for i in range(model.outputs):
             if observer.y[k, i] == observer.y[k, i]:
-                innovation, variance = _innovation(f, first, observer, k, i, y), output_variance(f, first, i)
+                innovation, variance = _innovation(f, model.c, observer, k, i, y), output_variance(f, model.c, i)
                 if len(track.innovation):
                     track.innovation[k, i], track.variance[k, i] = innovation, variance
                 excess = abs(innovation) / (f.outlier * math.sqrt(variance))
-                _measure(f, first, i, variance * excess if excess > 1 else variance, observer.gain[k])
+                _measure(f, model.c, i, variance * excess if excess > 1 else variance, observer.gain[k])
         correct(observer, k, y, x, model.states)
         if not bounded(x, model.states):
             return False
@@ -140,7 +136,7 @@ def kalman_gains(model: KernelModel, theta: Array, x0: Array, u: Array, f: Filte
             if bounded(x_next, model.states):
                 break
             _retreat(observer, k, y, x, model.states)
-        state_rows(model, theta, x, u[k], f.identity, f.a)
-        _keep(f.a, first, track.transition, k)
-        propagate(f, first)
+        linearise_step(model, theta, x, u[k])
+        _keep(model.a, track.transition, k)
+        propagate(f, model.a)
     return True

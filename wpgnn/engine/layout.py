@@ -19,12 +19,11 @@ class KernelNetwork(NamedTuple):
     inputs: NDArray[np.int64]  # positions in (x, u)
     targets: NDArray[np.int64]  # the states or outputs that it completes
     scaling: Array  # rows: the inputs' means, their inverse standard deviations, the outputs' scales
-    work: Array  # the rows below, then a row of direct derivatives for each output
-    rows: Array  # for each output, its total derivative by theta
+    work: Array  # the rows below
 
 
 MEAN, GAIN, SCALE = 0, 1, 2
-Z, HIDDEN, SLOPE, OUT, BY_INPUT, DIRECT = 0, 1, 2, 3, 4, 5
+Z, HIDDEN, SLOPE, OUT = 0, 1, 2, 3
 
 
 class KernelModel(NamedTuple):
@@ -48,6 +47,10 @@ class KernelModel(NamedTuple):
     g_rows: Array  # what `g_jacobian` stores
     flow: Array  # the same rows for one whole sample, and then three more sets for RK4
     moving: Array  # the inputs part of the way through a sample
+    a: Array  # `∂x⁺/∂x` of the whole model, at the sample that was linearised last
+    b: Array  # `∂x⁺/∂θ`
+    c: Array  # `∂y/∂x`
+    d: Array  # `∂y/∂θ`
 
 
 POLE, LAG_GAIN, OFFSET = 0, 1, 2

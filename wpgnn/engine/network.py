@@ -2,7 +2,7 @@
 
 from ..arrays import LANES, Array
 from .activation import activate, first_lanes
-from .layout import BY_INPUT, DIRECT, GAIN, HIDDEN, MEAN, OUT, SCALE, SLOPE, KernelNetwork, Z
+from .layout import GAIN, HIDDEN, MEAN, OUT, SCALE, SLOPE, KernelNetwork, Z
 from .simd import fma, load, splat, store, total
 
 
@@ -43,38 +43,35 @@ def add_correction(net: KernelNetwork, values: Array) -> None:
         values[net.targets[i]] += net.work[OUT, i]
 
 
-def _partial_derivatives(net: KernelNetwork, theta: Array, output: int) -> None:
-    """One output's derivatives by the weights (row `DIRECT + output`) and by the inputs (row `BY_INPUT`).
+def add_slopes(net: KernelNetwork, theta: Array, by_state: Array) -> None:
+    """After `evaluate`, add each output's derivatives by the states to its target's row of `by_state`."""
+    work, neurons = net.work, net.neurons
+    for i in range(len(net.targets)):
+        start = _output_start(net, i)
+        for j in range(len(net.inputs)):
+            if net.inputs[j] < by_state.shape[1]:
+                through_layer = splat(0.0)
+                for n in range(0, neurons, LANES):
+                    pull = load(theta, start + n) * load(work, (SLOPE, n))
+                    through_layer = fma(pull, load(theta, net.start + j * neurons + n), through_layer)
+                slope = total(through_layer) + theta[start + neurons + j]
+                by_state[net.targets[i], net.inputs[j]] += net.scaling[SCALE, i] * slope * net.scaling[GAIN, j]
+
+
+def weight_derivatives(net: KernelNetwork, theta: Array, by_theta: Array) -> None:
+    """After `evaluate`, put each output's derivatives by the weights into its target's row of `by_theta`.
 
     Stores go in rising order, so the zeros in a last, partly filled vector are overwritten by what follows it.
     """
     work, inputs, neurons = net.work, len(net.inputs), net.neurons
-    row, start, scale = DIRECT + output, _output_start(net, output), net.scaling[SCALE, output]
-    for j in range(inputs + 1):  # The bias is the weight of one more input, which is always one.
-        z = scale * work[Z, j] if j < inputs else scale
-        through_layer = splat(0.0)
-        for n in range(0, neurons, LANES):
-            pull = load(theta, start + n) * load(work, (SLOPE, n))
-            store(work, (row, net.start + j * neurons + n), pull * z)
-            through_layer = fma(pull, load(theta, net.start + j * neurons + n), through_layer)
-        if j < inputs:
-            slope = total(through_layer) + theta[start + neurons + j]
-            work[BY_INPUT, j] = scale * slope * net.scaling[GAIN, j]
-    for n in range(0, neurons, LANES):
-        store(work, (row, start + n), load(work, (HIDDEN, n)) * scale)
-    for j in range(inputs):
-        work[row, start + neurons + j] = scale * work[Z, j]
-    work[row, start + neurons + inputs] = scale
-
-
-def differentiate(net: KernelNetwork, theta: Array, sensitivity: Array) -> None:
-    """After `evaluate`, fill `net.rows`: each output's derivative by theta, directly and through the state."""
     for i in range(len(net.targets)):
-        _partial_derivatives(net, theta, i)
-        for column in range(0, sensitivity.shape[1], LANES):
-            derivative = load(net.work, (DIRECT + i, column))
-            for j in range(len(net.inputs)):
-                source = net.inputs[j]
-                if source < sensitivity.shape[0]:
-                    derivative = fma(net.work[BY_INPUT, j], load(sensitivity, (source, column)), derivative)
-            store(net.rows, (i, column), derivative)
+        row, start, scale = by_theta[net.targets[i]], _output_start(net, i), net.scaling[SCALE, i]
+        for j in range(inputs + 1):  # The bias is the weight of one more input, which is always one.
+            z = scale * work[Z, j] if j < inputs else scale
+            for n in range(0, neurons, LANES):
+                store(row, net.start + j * neurons + n, load(theta, start + n) * load(work, (SLOPE, n)) * z)
+        for n in range(0, neurons, LANES):
+            store(row, start + n, load(work, (HIDDEN, n)) * scale)
+        for j in range(inputs):
+            row[start + neurons + j] = scale * work[Z, j]
+        row[start + neurons + inputs] = scale

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from .jit import kernel
-from .layout import LAG_GAIN, NEXT, OFFSET, OUT, POLE, KernelModel, X
+from .layout import LAG_GAIN, NEXT, OFFSET, POLE, KernelModel, X
 from .network import add_correction, evaluate
 from .physics import advance
 from .simd import call_physics
@@ -15,12 +15,10 @@ OVERFLOW = 1e100
 
 
 class Trajectory(NamedTuple):
-    """A rollout, with a row for each sample: states, outputs, and what the two networks added."""
+    """A rollout, with a row for each sample: the states and the outputs."""
 
     x: Array
     y: Array
-    f: Array
-    g: Array
 
 
 class Observer(NamedTuple):
@@ -87,8 +85,4 @@ def rollout(model: KernelModel, theta: Array, x0: Array, u: Array, observer: Obs
         if len(observer.gain):
             correct(observer, k, run.y[k], x, model.states)
         step(model, theta, x, u[k], x_next)
-        for i in range(run.f.shape[1]):
-            run.f[k, i] = model.f.work[OUT, i]
-        for i in range(run.g.shape[1]):
-            run.g[k, i] = model.g.work[OUT, i]
     return len(u)

@@ -6,28 +6,23 @@ import numpy as np
 
 from ..arrays import LANES, Array
 from .jit import kernel
-from .layout import LAG_GAIN, POLE, KernelModel, KernelNetwork, X
+from .layout import KernelModel, X
 from .linalg import add_gram
-from .network import differentiate, evaluate
-from .physics import advance_jacobian
+from .linearisation import linearise_output, linearise_step, output_by_theta, step_by_theta
 from .rollout import Observer, Trajectory, correct, restarts_at
-from .simd import Vector, call_physics, fma, if_less, load, splat, store
+from .simd import Vector, fma, if_less, load, splat, store
 
 
 class Residuals(NamedTuple):
-    """Which residuals one rollout contributes: `y_gain (ŷ - target)`, `root_w f_gain fθ` and `root_w g_gain gθ`."""
+    """Which residuals one rollout contributes: `y_gain (ŷ - target)`."""
 
-    target: Array  # NaN leaves a sample out; no rows leave all out
+    target: Array  # NaN leaves a sample out
     y_gain: Array  # a row for each sample, or one row for all
-    root_w: Array  # no rows: the networks are not penalised
-    f_gain: Array
-    g_gain: Array
 
 
 def output_residuals(target: Array, gain: Array) -> Residuals:
-    """`gain (ŷ - target)` and nothing else. `gain` has an entry for each output, or a row of them for each sample."""
-    nothing = np.zeros(0)
-    return Residuals(target, np.atleast_2d(gain), nothing, nothing, nothing)
+    """`gain` has an entry for each output, or a row of them for each sample."""
+    return Residuals(target, np.atleast_2d(gain))
 
 
 class Normal(NamedTuple):
@@ -46,75 +41,77 @@ def _flushed(vector: Vector) -> Vector:
     return if_less(abs(vector), 1e-140, 0.0, vector)
 
 
-def _chain(model: KernelModel, jacobian: Array, count: int, s: Array, rows: Array) -> None:
-    """The first `count` of `rows` become `∂physics/∂x · S + ∂physics/∂p`."""
-    for i in range(count):
-        for column in range(0, s.shape[1], LANES):
-            through_state = splat(0.0)
-            for j in range(model.physical):
-                through_state = fma(jacobian[i, j], load(s, (j, column)), through_state)
-            store(rows, (i, column), _flushed(through_state))
-        for j in range(model.free):
-            rows[i, j] += jacobian[i, model.physical + j]
-
-
-def _lag_rows(model: KernelModel, s: Array, rows: Array) -> None:
-    for i in range(len(model.sources)):
-        own, source = model.physical + i, model.sources[i]
-        for column in range(0, s.shape[1], LANES):
-            lagged = load(s, (own, column)) * model.lags[POLE, i]
-            if source < model.states:
-                lagged = fma(model.lags[LAG_GAIN, i], load(s, (source, column)), lagged)
-            store(rows, (own, column), _flushed(lagged))
-
-
-def _add_network_rows(net: KernelNetwork, rows: Array) -> None:
-    for i in range(len(net.targets)):
-        for column in range(0, rows.shape[1], LANES):
-            place = (net.targets[i], column)
-            store(rows, place, load(rows, place) + load(net.rows, (i, column)))
+def _chain(by_state: Array, s: Array, by_theta: Array, rows: Array) -> None:
+    """`rows = by_state · S + by_theta`, four vectors at a time as far as they go."""
+    for i in range(len(rows)):
+        direct, row, n = by_theta[i], rows[i], 0
+        while n + 4 * LANES <= rows.shape[1]:
+            m, p, q = n + LANES, n + 2 * LANES, n + 3 * LANES
+            first, second, third, fourth = load(direct, n), load(direct, m), load(direct, p), load(direct, q)
+            for j in range(len(s)):
+                slope = by_state[i, j]
+                if slope:
+                    first, second = fma(slope, load(s[j], n), first), fma(slope, load(s[j], m), second)
+                    third, fourth = fma(slope, load(s[j], p), third), fma(slope, load(s[j], q), fourth)
+            store(row, n, _flushed(first))
+            store(row, m, _flushed(second))
+            store(row, p, _flushed(third))
+            store(row, q, _flushed(fourth))
+            n += 4 * LANES
+        for column in range(n, rows.shape[1], LANES):
+            entries = load(direct, column)
+            for j in range(len(s)):
+                entries = fma(by_state[i, j], load(s[j], column), entries)
+            store(row, column, _flushed(entries))
 
 
 def output_rows(model: KernelModel, theta: Array, x: Array, u: Array, s: Array, rows: Array) -> None:
     """`dŷ/dθ`, given `dx/dθ`."""
-    call_physics(model.g_jacobian, x, u, theta, model.g_rows)
-    evaluate(model.g, theta, x, u, model.states)
-    differentiate(model.g, theta, s)
-    _chain(model, model.g_rows, model.outputs, s, rows)
-    _add_network_rows(model.g, rows)
+    linearise_output(model, theta, x, u)
+    output_by_theta(model, theta)
+    _chain(model.c, s, model.d, rows)
 
 
 def state_rows(model: KernelModel, theta: Array, x: Array, u: Array, s: Array, rows: Array) -> None:
     """`dx⁺/dθ`, given `dx/dθ`."""
-    advance_jacobian(model, theta, x, u)
-    evaluate(model.f, theta, x, u, model.states)
-    differentiate(model.f, theta, s)
-    _chain(model, model.flow, model.physical, s, rows)
-    _lag_rows(model, s, rows)
-    _add_network_rows(model.f, rows)
+    linearise_step(model, theta, x, u)
+    step_by_theta(model, theta)
+    _chain(model.a, s, model.b, rows)
 
 
-def _correct_rows(observer: Observer, k: int, y_rows: Array, s: Array) -> None:
+def correct_rows(observer: Observer, k: int, y_rows: Array, s: Array) -> None:
     """The derivative of the observer's correction: `S ← S - K dŷ/dθ`."""
     for i in range(len(y_rows)):
         if observer.y[k, i] == observer.y[k, i]:
             for j in range(len(s)):
+                gain = -observer.gain[k, i, j]
                 for column in range(0, s.shape[1], LANES):
-                    corrected = fma(-observer.gain[k, i, j], load(y_rows, (i, column)), load(s, (j, column)))
-                    store(s, (j, column), corrected)
+                    store(s, (j, column), fma(gain, load(y_rows, (i, column)), load(s, (j, column))))
+
+
+def append_row(block: Array, filled: int, derivatives: Array, first: int, residual: float, gain: float) -> int:
+    """Add a row of `[J r]`, from the entry `first` of the derivatives on. Returns the number of filled rows."""
+    if gain == 0 or residual != residual:
+        return filled
+    for column in range(0, block.shape[1], LANES):
+        store(block, (filled, column), load(derivatives, first + column) * gain)
+    block[filled, block.shape[1] - 1] = residual * gain
+    return filled + 1
+
+
+def append_errors(residuals: Residuals, k: int, y: Array, normal: Normal, filled: int, last: bool) -> int:
+    """Add a row for each scored output of a sample. A block that is full goes into the Gram matrix."""
+    for i in range(len(normal.y_rows)):
+        error = y[i] - residuals.target[k, i]
+        filled = append_row(normal.block, filled, normal.y_rows[i], 0, error, _y_gain(residuals, k, i))
+    if filled + len(normal.y_rows) > len(normal.block) or last:
+        add_gram(normal.block, filled, normal.gram, normal.first_row)
+        return 0
+    return filled
 
 
 def _y_gain(residuals: Residuals, k: int, i: int) -> float:
     return float(residuals.y_gain[k if len(residuals.y_gain) > 1 else 0, i])
-
-
-def _append(block: Array, filled: int, rows: Array, row: int, residual: float, gain: float) -> int:
-    if gain == 0 or residual != residual:
-        return filled
-    for column in range(0, block.shape[1], LANES):
-        store(block, (filled, column), load(rows, (row, column)) * gain)
-    block[filled, block.shape[1] - 1] = residual * gain
-    return filled + 1
 
 
 @kernel
@@ -128,9 +125,7 @@ def accumulate(
     normal: Normal,
 ) -> None:
     """Add the residuals of `run`, which `rollout` made with the same theta, to `normal.gram`."""
-    x, s, s_next, block = model.work[X], normal.s, normal.s_next, normal.block
-    rows_per_sample = model.outputs + run.f.shape[1] + run.g.shape[1]
-    filled = 0
+    x, s, s_next, filled = model.work[X], normal.s, normal.s_next, 0
     for k in range(len(u)):
         for i in range(model.states):
             x[i] = run.x[k, i]
@@ -138,43 +133,21 @@ def accumulate(
             for i in range(observer.restarts.shape[1]):
                 for column in range(0, s.shape[1], LANES):
                     store(s, (i, column), splat(0.0))
-        if len(residuals.target) or run.g.shape[1]:
-            output_rows(model, theta, x, u[k], s, normal.y_rows)
-        if len(residuals.target):
-            for i in range(model.outputs):
-                error = run.y[k, i] - residuals.target[k, i]
-                filled = _append(block, filled, normal.y_rows, i, error, _y_gain(residuals, k, i))
+        output_rows(model, theta, x, u[k], s, normal.y_rows)
+        filled = append_errors(residuals, k, run.y[k], normal, filled, k == len(u) - 1)
         if len(observer.gain):
             correct(observer, k, run.y[k], x, model.states)
-            _correct_rows(observer, k, normal.y_rows, s)
+            correct_rows(observer, k, normal.y_rows, s)
         state_rows(model, theta, x, u[k], s, s_next)
         s, s_next = s_next, s
-        if len(residuals.root_w):
-            root_w = residuals.root_w[k]
-            for i in range(run.f.shape[1]):
-                filled = _append(block, filled, model.f.rows, i, run.f[k, i], root_w * residuals.f_gain[i])
-            for i in range(run.g.shape[1]):
-                filled = _append(block, filled, model.g.rows, i, run.g[k, i], root_w * residuals.g_gain[i])
-        if filled + rows_per_sample > len(block) or k == len(u) - 1:
-            add_gram(block, filled, normal.gram, normal.first_row)
-            filled = 0
-
-
-def _squared(value: float) -> float:
-    return value * value
 
 
 @kernel
-def sum_of_squares(run: Trajectory, residuals: Residuals) -> float:
+def sum_of_squares(y: Array, residuals: Residuals) -> float:
     """Of the same residuals that `accumulate` differentiates."""
     cost = 0.0
     for k in range(len(residuals.target)):
-        for i in range(run.y.shape[1]):
-            error = (run.y[k, i] - residuals.target[k, i]) * _y_gain(residuals, k, i)
+        for i in range(y.shape[1]):
+            error = (y[k, i] - residuals.target[k, i]) * _y_gain(residuals, k, i)
             cost += error * error if error == error else 0.0
-    for k in range(len(residuals.root_w)):
-        for i in range(run.f.shape[1]):
-            cost += _squared(run.f[k, i] * residuals.root_w[k] * residuals.f_gain[i])
-        for i in range(run.g.shape[1]):
-            cost += _squared(run.g[k, i] * residuals.root_w[k] * residuals.g_gain[i])
     return cost

@@ -82,7 +82,7 @@ class _WarmUp:
 
     def evaluate(self, vector: Array) -> Point:
         run, finite = self.engine.run(self.theta, self.state(vector), self.u)
-        cost = sum_of_squares(run, self.residuals) + float((self.pull * (vector - self.guess) ** 2).sum())
+        cost = sum_of_squares(run.y, self.residuals) + float((self.pull * (vector - self.guess) ** 2).sum())
         return Point(vector, cost if finite else np.inf, run)
 
     def trial(self, vector: Array, origin: Quadratic) -> Point:

@@ -5,7 +5,7 @@ within one. So a run that is chaotic or rests on a kink cannot block a step, and
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from ..arrays import Array
 from ..core.model import ModelData
 from ..core.records import Series
 from ..core.scales import Scales
-from ..engine.engine import FREE_RUN, Engine
+from ..engine.engine import Engine
 from ..engine.rollout import Trajectory
 from ..engine.sensitivity import Residuals
 from .methods import Penalty, coverage_signals, coverage_weights
@@ -29,13 +29,15 @@ ESCAPE = 30
 
 @dataclass(frozen=True, eq=False)
 class _Points(Block):
-    """The networks at given states and inputs: a run that restarts at every sample."""
+    """The networks at given states and inputs. The `y` of its run is what they add there."""
 
-    def run(self, engine: Engine, theta: Array, x0: Array) -> Trajectory | None:
-        return super().run(engine.pointwise, theta, x0)
+    states: Array = field(kw_only=True)
+
+    def run(self, engine: Engine, theta: Array, x0: Array) -> Trajectory:
+        return Trajectory(self.states, engine.corrections(theta, self.states, self.record.u))
 
     def normal_equations(self, engine: Engine, theta: Array, run: Trajectory, curvature: bool) -> tuple[Array, Array]:
-        return super().normal_equations(engine.pointwise, theta, run, curvature)
+        return engine.correction_normal_equations(theta, self.states, self.record.u, self.residuals.y_gain)
 
 
 class NetworkPenalty:
@@ -51,12 +53,10 @@ class NetworkPenalty:
         f_units = units.step[[model.states.index(name) for name in model.state_network.targets]]
         g_units = units.output[[model.outputs.index(name) for name in model.output_network.targets]]
         gains = np.sqrt(penalty.states / len(u)) / f_units, np.sqrt(penalty.outputs / len(u)) / g_units
-        self._residuals = Residuals(np.zeros((0, 0)), np.zeros((1, 0)), np.zeros(0), *gains)
+        self._gain, self._zeros = np.concatenate(gains), np.zeros((len(u), len(f_units) + len(g_units)))
 
-        engine, without_networks = (
-            Engine(model),
-            np.append(model.fitted_values, 0 * model.theta()[len(model.fitted_values) :]),
-        )
+        engine, without_networks = Engine(model), np.zeros_like(model.theta())
+        without_networks[: len(model.fitted_values)] = model.fitted_values
         mean, std = model.scales.mean[: len(model.states)], model.scales.state
         runs = [engine.run(without_networks, record.x0, record.u, observer_of(record))[0].x for record in surrogate]
         self._prior_runs = [np.where(np.isfinite(x), x, mean) for x in runs]
@@ -65,24 +65,21 @@ class NetworkPenalty:
     def __call__(
         self, engine: Engine, theta: Array, data: Sequence[Block], runs: Sequence[Trajectory]
     ) -> tuple[Block, Trajectory]:
-        parts = [self._run(engine, theta, index) for index in range(len(self._surrogate))]
-        run = parts[0]
-        if len(run.x) != len(self._record) or len(parts) > 1:
-            run = Trajectory(*(np.concatenate(values)[self._counted] for values in zip(*parts, strict=True)))
+        x = np.concatenate([self._states(engine, theta, index) for index in range(len(self._surrogate))])[self._counted]
         training = np.concatenate([self._z(own.x, block.record.u) for block, own in zip(data, runs, strict=True)])
-        root_w = np.sqrt(coverage_weights(self._penalty, training, self._z(run.x, self._record.u)))
-        return _Points(self._record, self._residuals._replace(root_w=root_w), FREE_RUN._replace(restarts=run.x)), run
+        root_w = np.sqrt(coverage_weights(self._penalty, training, self._z(x, self._record.u)))
+        points = _Points(self._record, Residuals(self._zeros, np.outer(root_w, self._gain)), states=x)
+        return points, points.run(engine, theta, x[0])
 
-    def _run(self, engine: Engine, theta: Array, index: int) -> Trajectory:
+    def _states(self, engine: Engine, theta: Array, index: int) -> Array:
         """The model on one surrogate record. From where its run escapes, the prior's states stand in for its own."""
         record, prior_run = self._surrogate[index], self._prior_runs[index]
-        run, finite = engine.run(theta, record.x0, record.u, observer_of(record))
-        near = np.abs(run.x - prior_run) < self._reach[index]
-        if finite and near.all():
-            return run
-        escape = near.all(axis=1).argmin()
-        states = np.concatenate([run.x[:escape], prior_run[escape:]])
-        return engine.pointwise.run(theta, record.x0, record.u, FREE_RUN._replace(restarts=states))[0]
+        x = engine.run(theta, record.x0, record.u, observer_of(record))[0].x
+        near = np.abs(x - prior_run) < self._reach[index]
+        if not near.all():
+            escape = near.all(axis=1).argmin()
+            x[escape:] = prior_run[escape:]
+        return x
 
     def _z(self, x: Array, u: Array) -> Array:
         """Each sample, in the signals and units in which coverage is measured."""

@@ -33,7 +33,7 @@ class Block:
         return run if finite else None
 
     def cost(self, run: Trajectory) -> float:
-        return sum_of_squares(run, self.residuals)
+        return sum_of_squares(run.y, self.residuals)
 
     def normal_equations(self, engine: Engine, theta: Array, run: Trajectory, curvature: bool) -> tuple[Array, Array]:
         """`Jᵀr` and `JᵀJ`, by theta and then by the block's own unknowns."""

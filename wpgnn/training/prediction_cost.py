@@ -92,8 +92,7 @@ def with_lighter_penalty(objective: Objective, share: float) -> Objective:
 
     def lighter(block: Block) -> Block:
         old, short = block.residuals, block.record.restarts is not None
-        y_gain = old.y_gain * (1 if short else root)
-        return replace(block, residuals=old._replace(y_gain=y_gain, f_gain=old.f_gain * root, g_gain=old.g_gain * root))
+        return block if short else replace(block, residuals=old._replace(y_gain=old.y_gain * root))
 
     def lighter_sampler(sampler: Sampler) -> Sampler:
         def sample(*arguments: Any) -> tuple[Block, Trajectory]:

@@ -76,7 +76,7 @@ def observers(
     model: ModelData, records: Sequence[Series], starts: Sequence[Array], noise: float
 ) -> list[Observer] | None:
     """Kalman gains for each record, supposing that the model may be wrong by a whole typical step in every sample."""
-    engine, theta, scales, found = Engine(model, len(model.states)), model.theta(), model.scales, []
+    engine, theta, scales, found = Engine(model), model.theta(), model.scales, []
     for record, x0 in zip(records, starts, strict=True):
         unknown = np.isin(np.arange(len(x0)), record.estimated) * scales.state
         observer = engine.observer(
