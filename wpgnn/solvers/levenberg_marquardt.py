@@ -12,6 +12,7 @@ FIRST_DAMPING = 1e-2
 MOST_DAMPING = 1e12
 WINDOW = 10
 SETTLED = 6
+LONG_RUN = 30
 NEGLIGIBLE, PROMISING = 1e-4, 1e-3
 """A run is stuck if it gains less than the first share of the cost, where its first step promised the second."""
 EXACT = 1e-24
@@ -19,9 +20,16 @@ EXACT = 1e-24
 
 
 def minimize(
-    problem: LeastSquares, vector: Array, iterations: int, tolerance: float, watcher: Watcher | None = None
+    problem: LeastSquares,
+    vector: Array,
+    iterations: int,
+    tolerance: float,
+    watcher: Watcher | None = None,
+    worth_doubling: float = 0.0,
 ) -> Outcome:
     """Stop when `WINDOW` steps together lower the cost by less than the share `tolerance`.
+
+    A long run also stops when its second half has lowered the cost by less than the share `worth_doubling`.
 
     An iteration is one Jacobian and one accepted step. A step that is singular, not finite or uphill only raises the
     damping, which follows Nielsen's rule.
@@ -34,6 +42,7 @@ def minimize(
     factor, step, scale = aligned_zeros(len(vector) + 1, len(vector)), np.zeros_like(vector), np.zeros_like(vector)
     damping, promised = FIRST_DAMPING, 0.0
     gains: list[float] = []
+    origins: list[float] = []  # the cost that each step began with, which renewed weights can raise
 
     def at_rest() -> Outcome:
         stuck = sum(gains) < NEGLIGIBLE and promised > PROMISING and cost > EXACT
@@ -43,6 +52,9 @@ def minimize(
         cost, gradient, hessian, _ = here = problem.linearize(point)
         if not np.isfinite(hessian.trace()):
             return Outcome(vector, costs, cost, StopReason.STALLED)
+        origins.append(cost)
+        if worth_doubling and len(origins) > LONG_RUN and cost > (1 - worth_doubling) * origins[len(origins) // 2]:
+            return at_rest()
         scale = _damping_scale(scale, hessian.diagonal(), problem.shared_scale)
         held = (scale == 0) | np.where(gradient > 0, vector <= lower, vector >= upper)
         diagonal, growth = np.where(held, np.inf, scale), 2.0

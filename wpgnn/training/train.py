@@ -34,6 +34,9 @@ from .stages import ways
 MOVED = 0.999
 LOOSER = 6
 """A network's last few percent of cost take most of its iterations, so its tolerances are this much wider."""
+WORTH_DOUBLING = 0.06
+"""A fit stops once doubling its steps has gained less than this share of the cost, which is 3% of the error. Allowing
+more iterations than the default lowers the share in proportion."""
 UNCLAIMED = 0.02
 """A fit that stops while a step promises this share of its cost has met a run that is not smooth."""
 
@@ -114,14 +117,15 @@ def _with_parameters_held(model: ModelData) -> ModelData:
 
 
 def _minimize_network(
-    problem: LeastSquares, vector: Array, iterations: int, tolerance: float, watcher: Watcher | None
+    cap: int, problem: LeastSquares, vector: Array, iterations: int, tolerance: float, watcher: Watcher | None
 ) -> Outcome:
-    return levenberg_marquardt.minimize(problem, vector, iterations, LOOSER * tolerance, watcher)
+    worth_doubling = WORTH_DOUBLING * Training.iterations / max(cap, Training.iterations)
+    return levenberg_marquardt.minimize(problem, vector, iterations, LOOSER * tolerance, watcher, worth_doubling)
 
 
 def _minimizer(training: Training) -> Minimizer:
     if training.optimizer == "lm":
-        return _minimize_network
+        return functools.partial(_minimize_network, training.iterations)
     require("torch", "torch", f"the optimizer {training.optimizer!r}")
     from ..solvers import first_order
 
