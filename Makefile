@@ -25,7 +25,7 @@ lint: .venv/.all
 docs: .venv/.all
 	$(BIN)/mkdocs build --strict --quiet
 
-bench: .venv/.core .bench/jax/.ready
+bench: .venv/.core .bench/jax/.ready .bench/numba/.ready
 	$(BIN)/python -m benchmarks
 
 bench-accuracy: .venv/.core
@@ -46,4 +46,9 @@ $(BIN)/pip:
 .bench/jax/.ready:
 	$(PYTHON) -m venv .bench/jax
 	.bench/jax/bin/pip install --quiet jax-sysid==1.1.0
+	touch $@
+
+# Version 0.1, which `make bench` compares with, needs Numba.
+.bench/numba/.ready: | $(BIN)/pip
+	$(BIN)/pip install --quiet --no-deps --target .bench/numba numba==0.68.1
 	touch $@

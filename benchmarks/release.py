@@ -1,7 +1,7 @@
 """This checkout against the release 0.1: a sweep's fitting time, an iteration in continuous time, and a cold start.
 
 The release's default sweep has five seeds of 20 trials for each method. Its seeds take alike, so one is run and counted
-five times. It needs the git history, and the data sets.
+five times. It needs the git history, the data sets, and the Numba that `make bench` installs.
 """
 
 import csv
@@ -14,10 +14,13 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from .accuracy import MEASURED
+from wpgnn_pipeline import Results
+
+from .accuracy import MEASURED, mean
 from .common import DATA, ROOT, SWEEPS, WPGNN, seconds
 
 RELEASE = "0ab72a8"
+NUMBA = ROOT / ".bench/numba"
 PLANTS = ("dryer", "disc", "boucwen", "battery", "racecar")
 FIRST_FIT = """
 import wpgnn
@@ -48,7 +51,7 @@ def unpacked(folder: Path) -> Path:
 
 
 def run(tree: Path, *command: str | Path, **variables: str) -> str:
-    environment = os.environ | {"PYTHONPATH": str(tree)} | variables
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (tree, NUMBA)))} | variables
     return subprocess.run(command, cwd=tree, env=environment, capture_output=True, text=True, check=True).stdout
 
 
@@ -61,6 +64,12 @@ def fitting_seconds(tree: Path, plant: str, out: Path, *overrides: str) -> float
         return sum(float(row["seconds"]) for row in csv.DictReader(file))
 
 
+def chosen_test_error(folder: Path) -> str:
+    summary = Results(folder).summary
+    label = summary["best"]["label"]
+    return f"{label} has the test RMSE {mean(summary['methods'][label]['rmse']['test']):.3g}"
+
+
 def sweeps(old: Path, scratch: Path) -> None:
     ratios = []
     for plant in PLANTS:
@@ -68,9 +77,8 @@ def sweeps(old: Path, scratch: Path) -> None:
         before = 5 * fitting_seconds(old, plant, scratch / "old", "search=null", "seeds=1", *both)
         now = fitting_seconds(ROOT, plant, scratch / "new", *both)
         ratios.append(now / before)
-        print(
-            f"{plant}: {now:.0f} s of fits with structure: auto, against {before:.0f} s: {ratios[-1]:.2f}", flush=True
-        )
+        print(f"{plant}: {now:.0f} s of fits with structure: auto, against {before:.0f} s: {ratios[-1]:.2f}")
+        print(f"  {chosen_test_error(scratch / 'new' / plant)}", flush=True)
     print(f"geometric mean: {statistics.geometric_mean(ratios):.2f}")
 
 

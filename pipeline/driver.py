@@ -98,6 +98,8 @@ def _drive(
     display.say(
         f"{plan.sweep.name}: {'about ' * plan.is_adaptive}{plan.fits():,} fits, with results in {ledger.folder}"
     )
+    if plan.is_adaptive:
+        display.say("That number changes as the search learns which trials are worth more fits.")
     if plan.source.note:
         display.say(f"{plan.source.title}: {plan.source.note}")
     for warning in ledger.get("plan")["warnings"]:

@@ -8,15 +8,12 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from wpgnn.core.model import ModelData
-from wpgnn.engine.engine import Engine
 from wpgnn.files import write_whole
-from wpgnn.inference.initial_state import with_extra_states
-from wpgnn.inference.simulate import Response
-from wpgnn.training.restarts import observer_of
 
+from ..results.choice import FAR_FROM_PHYSICS
 from ..results.comparison import comparison, number, settings_text, yardsticks
 from ..results.standings import Standings
-from ..results.verdict import FAR_FROM_PHYSICS, structure_in_words, verdict
+from ..results.verdict import departure_of_best, structure_in_words, verdict
 from . import canvas, search_figures, time_figures
 from .correction_figure import MOST_PANELS, correction
 from .evidence import MOST_SEEDS, Evidence
@@ -63,7 +60,7 @@ def write_report(standings: Standings) -> None:
             by_output=_by_output(evidence),
             parameters=_parameters(evidence),
             coverage=_coverage(evidence),
-            departure=_departure(evidence),
+            departure=departure_of_best(standings),
             far_from_physics=FAR_FROM_PHYSICS,
             images=images,
             prior=evidence.physics.physics,
@@ -132,15 +129,3 @@ def _coverage(evidence: Evidence) -> list[list[str]]:
             if split != "train":
                 rows.append([f"{split}/{record.name}", f"{covered[scored].mean():.0%}", *errors])
     return rows
-
-
-def _departure(evidence: Evidence) -> float | None:
-    """How far the best model strays from the physics where no data cover the surrogate run, in standard deviations."""
-    fitted = evidence.fitted(evidence.last_stage, evidence.best_label) if evidence.best_label else []
-    squares = []
-    for data in evidence.snapshot.stages[evidence.last_stage].surrogate if fitted else ():
-        model = fitted[0].model
-        states = Engine(model).run(model.theta(), with_extra_states(model, data).x0, data.u, observer_of(data))[0]
-        run = Response(model, data, states.x, states.y)
-        squares.extend((((run.y - data.y) / evidence.physics.scales.output) ** 2).mean(axis=1)[run.coverage < COVERED])
-    return float(np.nan_to_num(np.sqrt(np.mean(squares)), nan=np.inf, posinf=np.inf)) if squares else None

@@ -23,7 +23,7 @@ def signals(
     rows += [("y", i, name) for i, name in enumerate(prior.outputs[:MOST_SIGNALS])]
     splits = {split: records for split, records in splits.items() if records}
     figure, axes = canvas.panels(len(rows), len(splits), 1.2)
-    entries = {}
+    entries: dict[str, Any] = {}
     for column, (split, records) in zip(axes.T, splits.items(), strict=True):
         for ax, (kind, i, name) in zip(column, rows, strict=True):
             values = np.concatenate([getattr(record, kind)[:, i] for record in records])
@@ -36,7 +36,7 @@ def signals(
                 run = np.concatenate([run.y[:, i] for run in physics[split]])[shown]
                 (entries["physics alone"],) = ax.plot(t, run, color="#d55e00", linewidth=0.8)
                 canvas.limit_to(ax, values, 0.4)
-            _frame(ax, records, prior.dt, f"{split}: {name}")
+            entries |= _frame(ax, records, prior.dt, f"{split}: {name}")
     canvas.legend(figure, entries)
     return figure
 
@@ -46,7 +46,7 @@ def trajectories(evidence: Evidence) -> Figure:
     physics, names = evidence.physics, evidence.physics.outputs[:MOST_SIGNALS]
     splits, linear_name = list(reversed(evidence.records)), evidence.standings.built_in("linear")
     figure, axes = canvas.panels(len(splits) * len(names), 2, 1.9, width_ratios=[3, 2])
-    entries = {}
+    entries: dict[str, Any] = {}
     for rows, split in zip(axes.reshape(len(splits), len(names), 2), splits, strict=True):
         records = [record.data for record in evidence.records[split]]
         shown = thinned(sum(map(len, records)))
@@ -79,7 +79,7 @@ def trajectories(evidence: Evidence) -> Figure:
             canvas.limit_to(signal, measured[:, i])
             best = np.median(runs[evidence.best_label], axis=0) if evidence.best_label in runs else alone
             canvas.limit_to(error, 2.5 * (best[:, i] - scored[:, i]), 0.2)
-            _frame(signal, records, physics.dt, f"{split}: {name}")
+            entries |= _frame(signal, records, physics.dt, f"{split}: {name}")
             _frame(error, records, physics.dt, "error, at the scale of the best method's")
     canvas.legend(figure, entries)
     return figure
@@ -90,7 +90,7 @@ def coverage(evidence: Evidence) -> Figure | None:
     if not splits:
         return None
     figure, axes = canvas.panels(len(splits), 1, 1.3)
-    entries = {}
+    entries: dict[str, Any] = {}
     for (ax,), split in zip(axes, splits, strict=True):
         runs, records = evidence.best_runs[split], [record.data for record in evidence.records[split]]
         shown = thinned(sum(map(len, records)))
@@ -102,7 +102,7 @@ def coverage(evidence: Evidence) -> Figure | None:
         name = f"{evidence.physics.outputs[0]} (rescaled)"
         (entries[name],) = ax.plot(t, 0.05 + 0.9 * (y - low) / (high - low), color=PHYSICS, linewidth=0.8)
         ax.set(ylim=(0, 1), ylabel="coverage")
-        _frame(ax, records, evidence.physics.dt, split)
+        entries |= _frame(ax, records, evidence.physics.dt, split)
     canvas.legend(figure, entries)
     return figure
 
@@ -111,15 +111,17 @@ def _time(records: Sequence[Series], dt: float) -> Any:
     return np.arange(sum(map(len, records))) * dt
 
 
-def _frame(ax: Any, records: Sequence[Series], dt: float, title: str) -> None:
-    """The title, the borders between records, and hatching over what is not scored."""
-    start = 0
+def _frame(ax: Any, records: Sequence[Series], dt: float, title: str) -> dict[str, Any]:
+    """The title, the borders between records, and hatching over what is not scored. Returns entries for the legend."""
+    start, entries = 0, {}
     for record in records:
         if start:
             ax.axvline(start * dt, color="#888888", linewidth=0.6)
         if record.warmup:
-            ax.axvspan(start * dt, (start + record.warmup) * dt, fill=False, hatch="//", color="#dddddd", linewidth=0)
+            span = start * dt, (start + record.warmup) * dt
+            entries["warm-up, not scored"] = ax.axvspan(*span, fill=False, hatch="//", color="#dddddd", linewidth=0)
         start += len(record)
     canvas.titled(ax, title)
     ax.set_xlabel("time", labelpad=1)
     ax.locator_params(nbins=5)
+    return entries

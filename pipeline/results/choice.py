@@ -20,6 +20,10 @@ SURE, LIKELY = (1.65, 2.0), (0.7, 1.4)
 """The standard errors by which scores must differ: taken each by itself, or compared band by band."""
 AS_NEAR = 1.1
 """Departures from the physics within this factor count as equal."""
+FAR_FROM_PHYSICS = 1.0
+"""A model that departs by more than this many of the outputs' standard deviations does not fall back to the physics."""
+WORTH_FALLING_BACK = 1.2
+"""The factor by which the score may rise for a model that does, if validation is not sure of the difference."""
 
 Key = TypeVar("Key")
 
@@ -88,7 +92,15 @@ def choose(candidates: Mapping[Key, Candidate], physics: Candidate, best: Candid
     """Of those alike, the one nearest the physics away from the data. `None` if no score is finite."""
     if not candidates:
         return None
+    best = best or min(candidates.values(), key=lambda candidate: candidate.score)
     keys = alike(candidates, physics, best)
+    if all(candidates[key].departure > FAR_FROM_PHYSICS for key in keys):
+        keys += [key for key, own in candidates.items() if _falls_back_cheaply(own, best, physics)]
     nearest = min((candidates[key].departure for key in keys), default=0.0)
     keys = [key for key in keys if candidates[key].departure <= AS_NEAR * nearest]
     return min(keys, key=lambda key: candidates[key].score, default=None)
+
+
+def _falls_back_cheaply(own: Candidate, best: Candidate, physics: Candidate) -> bool:
+    cheap = own.score < min(WORTH_FALLING_BACK * best.score, physics.score) and not clearly_better(best, own)
+    return cheap and own.departure <= FAR_FROM_PHYSICS

@@ -3,14 +3,11 @@
 import math
 from typing import Any
 
-from .choice import Candidate, clearly_better
+from .choice import FAR_FROM_PHYSICS, Candidate, clearly_better
 from .comparison import number
 from .ledger import Trial
 from .remarks import more_dynamics
 from .standings import Standings
-
-FAR_FROM_PHYSICS = 1.0
-"""In standard deviations of the outputs."""
 
 
 def beats_physics(standings: Standings) -> bool:
@@ -39,6 +36,15 @@ def verdict(standings: Standings) -> list[str]:
     lines += [_against_physics(standings, winner), *_against_other_labels(standings, winner, chosen)]
     lines += _away_from_the_data(standings, winner)
     return lines + _against_yardsticks(standings, mean) + _on_test(summary, label)
+
+
+def departure_of_best(standings: Standings) -> float | None:
+    """How far the best label strays from the physics away from the data. Fits of the first release do not say."""
+    best = standings.best()
+    if not (winner := best and standings.chosen(best[0].label)):
+        return None
+    candidate = standings.candidates([winner])[0]
+    return candidate.departure if candidate.parts else None
 
 
 def physics_is_sound(standings: Standings) -> bool:
@@ -112,7 +118,7 @@ def _against_other_labels(standings: Standings, winner: Trial, chosen: dict[str,
 
 
 def _away_from_the_data(standings: Standings, winner: Trial) -> list[str]:
-    if not standings.auto_structure or standings.candidates([winner])[0].departure <= FAR_FROM_PHYSICS:
+    if (departure_of_best(standings) or 0.0) <= FAR_FROM_PHYSICS:
         return []
     return [
         f"Where there are no data, {winner.label} does not fall back to the physics: they differ by more than the "

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ..data.digest import digest
-from ..results.choice import Candidate, choose
+from ..results.choice import AS_NEAR, Candidate, choose
 from ..results.ledger import Trial
 from ..spec.plan import Plan
 from ..spec.space import STARTUP, Settings, Space
@@ -32,7 +32,7 @@ class Race(RoundSearch):
         yield from self._first_seeds(trials)
         while wanted := self._next_heat(trials):
             yield wanted
-        complete = [trial for trial in trials if len(self.scores(trial)) == self.seeds]
+        complete = self._complete(trials)
         for trial in trials:
             self.book.settle(trial, "complete" if trial in complete else "pruned", self.scores(trial))
         if self._plan.sweep.data.final:
@@ -70,17 +70,32 @@ class Race(RoundSearch):
 
     def _next_heat(self, trials: Sequence[Trial]) -> Round:
         """The favourites get all their seeds first. They show how much seeds differ, and so who else has a chance."""
-        leader = min(trials, key=lambda trial: replace(trial, scores=self.scores(trial)).rank())
-        favourites = [t for t in (leader, self._chosen(trials)) if t and len(self.scores(t)) < self.seeds]
-        if favourites:
-            return [(trial, 2 if len(self.scores(trial)) == 1 else self.seeds) for trial in favourites]
-        deviation, best = self._seed_deviation(trials), statistics.fmean(self.scores(leader))
+        complete = self._complete(trials)
+        best = min((statistics.fmean(self.scores(trial)) for trial in complete), default=math.inf)
+        deviation = self._seed_deviation(trials)
 
         def can_win(scores: Sequence[float]) -> bool:
             luck = LUCK * deviation * math.sqrt(1 / len(scores) - 1 / self.seeds)
             return statistics.fmean(scores) * math.exp(-luck) < (1 - WORTH_WINNING) * best
 
-        return [(trial, len(self.scores(trial)) + 1) for trial in trials if can_win(self.scores(trial))]
+        hopeful = [trial for trial in trials if can_win(self.scores(trial))]
+        leader = min(complete + hopeful if complete else trials, key=lambda t: replace(t, scores=self.scores(t)).rank())
+        favourites = [t for t in (leader, self._challenger(trials, complete)) if t and t not in complete]
+        if favourites:
+            return [(trial, 2 if len(self.scores(trial)) == 1 else self.seeds) for trial in favourites]
+        return [(trial, len(self.scores(trial)) + 1) for trial in hopeful]
+
+    def _complete(self, trials: Sequence[Trial]) -> list[Trial]:
+        return [trial for trial in trials if len(self.scores(trial)) == self.seeds]
+
+    def _challenger(self, trials: Sequence[Trial], complete: Sequence[Trial]) -> Trial | None:
+        """The careful choice among all trials, unless that among the complete ones is as good."""
+        chosen, settled = self._chosen(trials), self._chosen(complete)
+        if chosen and settled:
+            new, old = self.candidate(chosen), self.candidate(settled)
+            if old.departure <= AS_NEAR * new.departure and new.score >= (1 - WORTH_WINNING) * old.score:
+                return None
+        return chosen
 
     def _chosen(self, trials: Sequence[Trial]) -> Trial | None:
         if self._physics is None:

@@ -109,6 +109,9 @@ def fit_and_score(assignment: Assignment, settings: Mapping[str, Any], seed: int
     rmse, score = errors_of_runs(runs, assignment.splits)
     model.info["rmse"] = {name: value if np.isfinite(value) else None for name, value in rmse.items()}
     finite = np.isfinite(score) and np.isfinite(rmse["train"])
+    strayed = departure(model, assignment.probe) if finite else np.inf
+    if finite and assignment.probe:
+        model.info["departure"] = min(strayed, HOPELESS_ERROR)
     shown = np.unique(np.linspace(0, iterations - 1, min(iterations, CURVE_POINTS)).round().astype(int))
     return Scored(
         "ok" if finite else "diverged",
@@ -121,7 +124,7 @@ def fit_and_score(assignment: Assignment, settings: Mapping[str, Any], seed: int
         [x0.tolist() for x0 in result.initial_states],
         dumps(model),
         profile=validation_profile(runs["validation"]) if finite else None,
-        departure=departure(model, assignment.probe) if finite else np.inf,
+        departure=strayed,
         misfit=model.misfit,
         echoed=echoed_inputs(runs["validation"]) if finite else [],
     )

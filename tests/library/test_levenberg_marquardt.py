@@ -55,6 +55,18 @@ def test_stop_reasons():
     assert minimize(Toy(lambda a, b: [np.log(a)]), start, 9, 0).stop == "diverged"
 
 
+def test_a_long_run_stops_when_its_second_half_gained_little():
+    def narrow_valley(floor):
+        return Toy(lambda a, b: [1000 * (b - a * a), 1 - a, floor + 0 * a])
+
+    start = np.array([-1.2, 1.44])
+    patient, thrifty = (minimize(narrow_valley(10), start, 900, 0, worth_doubling=share) for share in (0, 0.06))
+    assert len(thrifty.costs) == 30 < len(patient.costs) / 3
+    assert thrifty.stop == "converged"
+    assert thrifty.cost < 1.06 * patient.cost
+    assert minimize(narrow_valley(0), start, 900, 0, worth_doubling=0.06).vector == pytest.approx([1, 1])
+
+
 @pytest.mark.parametrize("n", [1, 7, 8, 9, 62])
 def test_cholesky_against_numpy(n):
     rng = np.random.default_rng(n)

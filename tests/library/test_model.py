@@ -1,4 +1,3 @@
-import errno
 import json
 import subprocess
 import sys
@@ -95,20 +94,3 @@ def test_a_worker_loads_nothing_heavy():
         "print(sorted({'ray', 'optuna', 'mlflow', 'torch', 'pandas'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
-
-
-def test_a_full_kernel_cache_is_named(monkeypatch):
-    from wpgnn.engine.jit import cache_folder, kernel
-
-    def full(*_):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    monkeypatch.setattr(Path, "write_bytes", full)
-
-    @kernel
-    def twice(value) -> float:
-        return 2 * value
-
-    with pytest.raises(wpgnn.WpgnnError, match=r"No space left.*WPGNN_CACHE") as caught:
-        twice(1.0)
-    assert str(cache_folder()) in str(caught.value)

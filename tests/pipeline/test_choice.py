@@ -69,3 +69,16 @@ def test_a_model_that_loses_to_the_physics_is_not_chosen_over_one_that_clearly_b
     vague = replace(candidate(np.full(2000, 1.3)), parts=np.add(best.parts, [0.69] + [0] * 63).tolist())
     assert choose({"best": best, "vague": vague}, NO_PHYSICS) == "vague"
     assert choose({"best": best, "vague": vague}, physics) == "best"
+
+
+def test_a_model_that_does_not_fall_back_must_win_surely_or_by_a_fifth():
+    def choice(score, independent, departure=0.4):
+        def model(score, departure):
+            return Candidate(score, 0.0, [score**2 / 2] * 2, independent, departure)
+
+        return choose({"wild": model(1.0, 300.0), "tame": model(score, departure)}, model(8.0, 0.0))
+
+    # With 200 samples the logarithm of a ratio has the standard error 0.071: likely from 1.05 on, and sure from 1.12.
+    assert [choice(score, 200) for score in (1.03, 1.1, 1.15)] == ["tame", "tame", "wild"]
+    assert choice(1.1, 200, departure=5.0) == "wild"
+    assert [choice(score, 20) for score in (1.19, 1.3)] == ["tame", "wild"]

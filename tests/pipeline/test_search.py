@@ -150,6 +150,16 @@ def test_a_race_ends_with_a_complete_trial_that_has_no_diverged_seed(tmp_path):
     assert any(trial[3] == "complete" for trial in trials)
 
 
+def test_a_lucky_first_seed_earns_no_more_among_trials_that_agree(tmp_path, monkeypatch):
+    def alike(job):
+        return 1 + 0.01 * random.Random(f"{job.settings} {job.seed}").random() - 0.005 * (job.seed == 0)
+
+    monkeypatch.setitem(globals(), "score", alike)
+    ran, trials, _ = run(tmp_path, search={"trials": 12, "race": True}, seeds=5)
+    assert [trial[3] for trial in trials].count("complete") == 1
+    assert len(ran) <= 2 * 12 + 3
+
+
 def test_a_grid_stays_complete_in_a_race(tmp_path):
     methods = {"wpgnn": {"gamma_x": {"choices": [1e-6, 1e-2, 1e-1]}}}
     assert len(run(tmp_path, methods=methods, search={"race": True}, seeds=4)[0]) == 12

@@ -11,6 +11,7 @@ import pytest
 import wpgnn as library
 import wpgnn_pipeline
 from support.sweeps import finished_fits, mlflow_runs, outcome, query, summary, wpgnn, written
+from wpgnn.export import card
 from wpgnn_pipeline.results import verdict
 from wpgnn_pipeline.results.standings import Standings
 
@@ -77,6 +78,13 @@ def test_the_verdict_warns_of_a_choice_that_is_far_from_the_physics(done, monkey
     for limit, warned in (0.9 * departure, True), (1.1 * departure, False):
         monkeypatch.setattr(verdict, "FAR_FROM_PHYSICS", limit)
         assert any("does not fall back" in line for line in verdict.verdict(standings)) == warned
+
+
+def test_the_report_and_the_model_card_state_the_departure_that_the_choice_used(done):
+    standings = Standings(done[0])
+    trial, fit = standings.best()
+    assert f"physics by {standings.candidates([trial])[0].departure:.2g} times" in (done[0] / "report.html").read_text()
+    assert f"physics alone by {fit.details['departure']:.2g} standard deviations" in card.describe(standings.model())
 
 
 def test_optuna_and_mlflow_hold_the_structures_that_were_tried(done):

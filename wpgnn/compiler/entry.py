@@ -16,7 +16,7 @@ Entry = ctypes.PYFUNCTYPE(ctypes.c_bool, ctypes.py_object, ctypes.POINTER(ctypes
 
 _C_INT, _CHAR = ir.IntType(32), ir.IntType(8)
 _BUFFER = ir.LiteralStructType([POINTER, POINTER, INT, INT, _C_INT, _C_INT, *[POINTER] * 5])  # Py_buffer
-_DATA, _ITEM_SIZE, _AXES, _FORMAT, _SHAPE = 0, 3, 5, 6, 7
+_DATA, _AXES, _FORMAT, _SHAPE = 0, 5, 6, 7
 _C_ORDER_WITH_FORMAT = 0x3C
 _ELEMENTS = {np.dtype(np.float64): FLOAT, np.dtype(np.int64): INT}
 
@@ -26,7 +26,7 @@ def signature(value: Any) -> str:
     if isinstance(value, tuple):
         return f"{type(value).__name__}({', '.join(map(signature, value))})"
     if isinstance(value, np.ndarray):
-        return f"{value.dtype}[{value.ndim}]"
+        return f"{value.dtype.str}{value.dtype.char}[{value.ndim}]"
     return str(_scalar_type(value))
 
 
@@ -67,10 +67,9 @@ def _begin(function: Any) -> Any:
 
 
 def _scalar_type(value: Any) -> Any:
-    for python_types, kind in (((bool, np.bool_), BOOL), ((int, np.integer), INT), ((float, np.floating), FLOAT)):
-        if isinstance(value, python_types):
-            return kind
-    raise UnsupportedError(f"a kernel cannot take {value!r}")
+    if not isinstance(value, int | float | np.integer | np.floating):
+        raise UnsupportedError(f"a kernel cannot take {value!r}")
+    return INT if isinstance(value, int | np.integer) else FLOAT
 
 
 class _Unpacker:
@@ -93,12 +92,7 @@ class _Unpacker:
         if isinstance(like, np.ndarray):
             return self._array(given, like)
         kind = _scalar_type(like)
-        if kind == FLOAT:
-            value = call(builder, "PyFloat_AsDouble", FLOAT, [given])
-        elif kind == INT:
-            value = call(builder, "PyLong_AsLongLong", INT, [given])
-        else:
-            value = builder.trunc(call(builder, "PyObject_IsTrue", _C_INT, [given]), BOOL)
+        value = call(builder, "PyLong_AsLongLong" if kind == INT else "PyFloat_AsDouble", kind, [given])
         self._require(call(builder, "PyErr_Occurred", POINTER, []), POINTER(None))
         return value
 
@@ -107,12 +101,11 @@ class _Unpacker:
             raise UnsupportedError(f"a kernel cannot take an array of {like.dtype}")
         builder, request = self._builder, [given, self._buffer, _C_INT(_C_ORDER_WITH_FORMAT)]
         self._require(call(builder, "PyObject_GetBuffer", _C_INT, request), _C_INT(0))
-        data, item_size, axes, letters, lengths = map(self._field, (_DATA, _ITEM_SIZE, _AXES, _FORMAT, _SHAPE))
-        is_float = builder.icmp_unsigned("==", builder.load(letters, typ=_CHAR), _CHAR(ord("d")))
+        data, axes, element, lengths = map(self._field, (_DATA, _AXES, _FORMAT, _SHAPE))
+        letter = builder.load(element, typ=_CHAR)
         # The caller holds the array, and the array holds its shape, so both outlive the view.
         call(builder, "PyBuffer_Release", ir.VoidType(), [self._buffer])
-        self._require(item_size, INT(8))
-        self._require(is_float, BOOL(_ELEMENTS[like.dtype] == FLOAT))
+        self._require(letter, _CHAR(ord(like.dtype.char)))
         self._require(axes, _C_INT(like.ndim))
         shape = Tensor(lengths, (INT(like.ndim),), INT)
         return Tensor(data, tuple(shape.read(builder, axis) for axis in range(like.ndim)), _ELEMENTS[like.dtype])

@@ -47,6 +47,7 @@ def describe(model: ModelData) -> str:
         f"## Warnings\n\n{warnings}" if warnings else "",
         _table("Signals", ("vector", "index from 0", "name", "initial value", "range in training"), _signals(model)),
         "Outside these ranges, no data supports the model.\n" if info.get("ranges") else "",
+        _fall_back(info.get("departure")),
         *_added_states(model),
         *_parameters(model),
         _table("Errors", ("data", "RMSE"), _entries(info.get("rmse"))),
@@ -67,6 +68,17 @@ def _timing(model: ModelData) -> str:
             " that far ahead. A longer free run may drift or diverge."
         )
     return f"{text}\n"
+
+
+def _fall_back(departure: Any) -> str:
+    """A sweep measures this on a surrogate input."""
+    if not isinstance(departure, float):
+        return ""
+    size = f"{departure:.2g}" if departure < 100 else "over 100"
+    return (
+        f"Away from the data, the outputs differ from those of the physics alone by {size} standard deviations (RMS). "
+        "Above one, do not count on the model to fall back to the physics there.\n"
+    )
 
 
 def _signals(model: ModelData) -> Iterable[tuple[Any, ...]]:
