@@ -14,7 +14,6 @@ x-ray-environment: &ray-environment
   OMP_NUM_THREADS: "1"
   OPENBLAS_NUM_THREADS: "1"
   MKL_NUM_THREADS: "1"
-  NUMBA_NUM_THREADS: "1"
 
 x-ray-health: &ray-health
   test: [CMD, ray, health-check, --address, "ray-head:6379"]

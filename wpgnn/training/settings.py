@@ -57,7 +57,8 @@ class Training:
     """How the cost is minimised.
 
     Args:
-        iterations: The most iterations, of all stages together.
+        iterations: The most iterations, of all stages together. A fit stops sooner when its gains have become small.
+            Allowing more than the default also makes it go on for smaller gains.
         weight_decay: This multiple of the networks' squared weights is added to the cost. It helps on short or noisy
             records.
         warm_start: With `"observer"`, training first corrects its runs by the measurements, which avoids most poor
