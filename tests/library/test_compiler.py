@@ -4,6 +4,7 @@ import errno
 import importlib.util
 import math
 import random
+import subprocess
 import sys
 import threading
 from pathlib import Path
@@ -136,10 +137,11 @@ def test_arguments_of_another_kind_are_never_read_as_the_first_kind():
     compiled, values = kernel(weighted_sum), np.arange(6.0)
     frozen = values.copy()
     frozen.flags.writeable = False
-    for array in values, frozen, values[::2], values[::-1], np.arange(6), np.zeros(0):
+    ordered = [values.astype(values.dtype.newbyteorder(order)) for order in "<>"]
+    for array in values, frozen, values[::2], values[::-1], np.arange(6), np.zeros(0), *ordered:
         for weight in True, 2, 0.5, np.float64(-1.5), np.int64(3):
             assert compiled(array, weight) == weight * array.sum()
-    for array in values.astype(np.float32), values.astype(">f8"), values.reshape(2, 3), [1.0], None:
+    for array in values.astype(np.float32), values.reshape(2, 3), [1.0], None:
         with pytest.raises(UnsupportedError):
             compiled(array, 1.0)
 
@@ -207,3 +209,34 @@ def test_a_full_cache_is_named(cache, monkeypatch):
     with pytest.raises(wpgnn.WpgnnError, match=r"No space left.*WPGNN_CACHE") as caught:
         kernel(weighted_sum)(np.ones(3), 2.0)
     assert str(cache) in str(caught.value)
+
+
+def test_nothing_is_compiled_from_files_that_changed_after_the_import(cache, monkeypatch):
+    monkeypatch.setattr(jit, "_sources", lambda: b"upgraded")
+    with pytest.raises(wpgnn.WpgnnError, match="Restart Python"):
+        kernel(weighted_sum)(np.ones(3), 2.0)
+    assert {path.suffix for path in cache.iterdir()} == {".lock"}
+
+
+INTERRUPTED = """
+import gc
+from llvmlite import binding
+from wpgnn.compiler import machine
+
+def interrupt(*_):
+    raise KeyboardInterrupt
+
+def keep_the_interrupt():
+    try:
+        machine.machine_code("define void @f() { ret void }", optimise=True)
+    except KeyboardInterrupt as error:
+        kept = error
+
+binding.TargetMachine.emit_object = interrupt
+keep_the_interrupt()
+gc.collect()
+"""
+
+
+def test_ctrl_c_while_compiling_does_not_crash_the_process_later():
+    assert subprocess.run([sys.executable, "-c", INTERRUPTED]).returncode == 0

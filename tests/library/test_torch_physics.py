@@ -1,3 +1,6 @@
+import ctypes
+import signal
+
 import numpy as np
 import pytest
 import torch
@@ -68,6 +71,25 @@ def test_an_exception_crosses_the_compiled_engine():
 
     with pytest.raises(LookupError, match="off the table"):
         wpgnn.fit(wpgnn.Prior(states=["x"], inputs=["u"], dynamics=table, outputs={"y": "x"}), SHORT)
+
+
+def test_ctrl_c_is_not_lost_on_the_way_back_into_the_compiled_engine(monkeypatch):
+    prior = wpgnn.Prior(
+        states=["x"], inputs=["u"], dynamics=lambda x, u: 0.5 * x + u, outputs={"y": "x"}, initial_state={"x": 0}
+    )
+    model, handler = wpgnn.fit_physics(prior, SHORT).model, signal.getsignal(signal.SIGINT)
+    expected = model.simulate(SHORT.u).y
+
+    def interrupted(*arguments):
+        monkeypatch.undo()
+        signal.raise_signal(signal.SIGINT)
+        return ctypes.memmove(*arguments)
+
+    monkeypatch.setattr(ctypes, "memmove", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        model.simulate(SHORT.u)
+    assert signal.getsignal(signal.SIGINT) is handler
+    np.testing.assert_array_equal(model.simulate(SHORT.u).y, expected)
 
 
 def test_a_users_own_loop_lowers_the_cost_and_comes_back_as_a_model():

@@ -21,8 +21,9 @@ def processor() -> str:
 
 def machine_code(source: str, optimise: bool) -> bytes:
     """An object file, from the text of an LLVM module."""
-    with _LOCK:
-        machine, module = _target_machine(), binding.parse_assembly(source, binding.create_context())
+    # Left to the garbage collector, as after Ctrl-C, the context may go first, and the module is then freed twice.
+    with _LOCK, binding.create_context() as context, binding.parse_assembly(source, context) as module:
+        machine = _target_machine()
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         module.verify()
         if optimise:
@@ -37,9 +38,9 @@ def loaded(code: bytes, name: str) -> int:
     """The address of a function in an object file."""
     with _LOCK:
         engine = binding.create_mcjit_compiler(binding.parse_assembly("", binding.create_context()), _target_machine())
+        _LOADED.append(engine)
         engine.add_object_file(binding.ObjectFileRef.from_data(code))
         engine.finalize_object()
-        _LOADED.append(engine)
         return int(engine.get_function_address(name))
 
 

@@ -1,8 +1,8 @@
 """The kernels behind a plain interface. This is where their memory is laid out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from .sensitivity import Normal, Residuals, accumulate
 
 FREE_RUN = Observer(np.zeros((0, 0)), np.zeros((0, 0, 0)))
 BLOCK_ROWS = 48
+
+Result = TypeVar("Result")
 
 
 class _NetworkSpace(NamedTuple):
@@ -83,8 +85,7 @@ class Engine:
         """A rollout, and whether it stayed finite. From where it blew up, it holds NaN."""
         layout = self.layout
         run = Trajectory(np.empty((len(u), layout.states)), np.empty((len(u), layout.outputs)))
-        reached = rollout(layout, self.padded_theta(theta), x0, self.drive(theta, u, past), observer, run)
-        self.raise_pending()
+        reached = self.call(rollout, theta, x0, self.drive(theta, u, past), observer, run)
         if reached < len(u):
             for values in run:
                 values[reached:] = np.nan
@@ -110,8 +111,7 @@ class Engine:
         normal.s.fill(0.0)
         for column, state in enumerate(estimated, self.size):
             normal.s[state, column] = 1.0
-        accumulate(self.layout, self.padded_theta(theta), self.drive(theta, u), observer, run, residuals, normal)
-        self.raise_pending()
+        self.call(accumulate, theta, self.drive(theta, u), observer, run, residuals, normal)
         n = self.size + len(estimated)
         return normal.gram[-1, :n], normal.gram[:n, :n]
 
@@ -152,8 +152,7 @@ class Engine:
         states, outputs = self.layout.states, self.layout.outputs
         state = Filter(process**2, sensor**2, np.diag(start**2), np.zeros((states, states)))
         observer = Observer(y, np.zeros((len(u), outputs, states)))
-        finite = kalman_gains(self.layout, self.padded_theta(theta), x0, self.drive(theta, u), state, observer)
-        self.raise_pending()
+        finite = self.call(kalman_gains, theta, x0, self.drive(theta, u), state, observer)
         return observer if finite else None
 
     def _net(self, net: Completion, start: int, signals: Sequence[str], completed: Sequence[str]) -> KernelNetwork:
@@ -175,7 +174,7 @@ class Engine:
         self._theta[: self.size] = theta
         return self._theta
 
-    def raise_pending(self) -> None:
-        """Call this after each kernel, through which PyTorch code cannot raise."""
-        self._physics.dynamics.raise_pending()
-        self._physics.output_map.raise_pending()
+    def call(self, kernel: Callable[..., Result], theta: Array, *arguments: Any) -> Result:
+        """A kernel that runs the physics. Each takes the layout and `theta` first."""
+        with self._physics.dynamics.guard(), self._physics.output_map.guard():
+            return kernel(self.layout, self.padded_theta(theta), *arguments)

@@ -61,8 +61,7 @@ class KalmanFilter:
             np.full((samples if transitions else 0, states, states), np.nan),
         )
         f, observer = self._filter(noise, track), Observer(stretch.y, np.zeros((samples, outputs, states)))
-        finite = kalman_gains(engine.layout, engine.padded_theta(self._theta), stretch.x0, stretch.drive, f, observer)
-        engine.raise_pending()
+        finite = engine.call(kalman_gains, self._theta, stretch.x0, stretch.drive, f, observer)
         return Filtered(track, observer, f.covariance, finite)
 
     def forecast(self, stretch: Stretch, noise: Noise, branching: Branching, *, variance: bool = True) -> Forecast:
@@ -74,8 +73,7 @@ class KalmanFilter:
             rows = slice(offset, offset + chunk)
             filtered = self.run(Stretch(x, stretch.drive[rows], stretch.y[rows]), noise, covariances=variance)
             f = self._filter(noise, filtered.track)
-            forecast(engine.layout, engine.padded_theta(self._theta), stretch.drive, branching, offset, f, ahead)
-            engine.raise_pending()
+            engine.call(forecast, self._theta, stretch.drive, branching, offset, f, ahead)
             x, noise = filtered.track.x[-1], Noise(noise.process, noise.sensor, filtered.covariance)
         return ahead
 
@@ -90,8 +88,7 @@ def branch_outputs(engine: Engine, theta: Array, drive: Array, branching: Branch
     row, matrix = np.zeros(0), np.zeros((0, 0))
     f = Filter(row, row, matrix, matrix, track=Track(filtered))
     ahead = Forecast(np.empty_like(filtered), np.full((len(drive), engine.layout.outputs), np.nan), matrix)
-    forecast(engine.layout, engine.padded_theta(theta), drive, branching, 0, f, ahead)
-    engine.raise_pending()
+    engine.call(forecast, theta, drive, branching, 0, f, ahead)
     return ahead.y
 
 
@@ -113,9 +110,6 @@ def branch_normal_equations(
     )
     s[list(estimated), engine.size + np.arange(len(estimated))] = 1.0
     normal = Normal(gram, 0 if curvature else width - TILE, *rest)
-    accumulate_branches(
-        engine.layout, engine.padded_theta(theta), drive, observer, branching, filtered, residuals, normal, s
-    )
-    engine.raise_pending()
+    engine.call(accumulate_branches, theta, drive, observer, branching, filtered, residuals, normal, s)
     unknowns = engine.size + len(estimated)
     return gram[-1, :unknowns], gram[:unknowns, :unknowns]

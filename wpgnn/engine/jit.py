@@ -21,6 +21,16 @@ F = TypeVar("F", bound=Callable[..., Any])
 _DIGEST_BYTES = 32
 
 
+def _sources() -> bytes:
+    """Of the kernels and of their compiler."""
+    package = Path(__file__).parents[1]
+    paths = (path for pattern in ("engine/*.py", "compiler/*.py", "arrays.py") for path in package.glob(pattern))
+    return b"".join(path.read_bytes() for path in sorted(paths))
+
+
+_AS_IMPORTED = _sources()
+
+
 def kernel(function: F) -> F:
     """A function that Python calls as machine code. `docs/architecture.md` says which Python it may use."""
     returned = get_type_hints(function)["return"]
@@ -42,11 +52,8 @@ def kernel(function: F) -> F:
 
 @functools.cache
 def cache_folder() -> Path:
-    """Named after the sources of the kernels and of their compiler."""
-    package = Path(__file__).parents[1]
-    paths = [*package.glob("engine/*.py"), *package.glob("compiler/*.py"), package / "arrays.py"]
-    sources = b"".join(path.read_bytes() for path in sorted(paths))
-    folder = Path(os.environ.get("WPGNN_CACHE") or user_cache_path("wpgnn")) / hashlib.sha256(sources).hexdigest()[:16]
+    version = hashlib.sha256(_AS_IMPORTED).hexdigest()[:16]
+    folder = Path(os.environ.get("WPGNN_CACHE") or user_cache_path("wpgnn")) / version
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -64,7 +71,7 @@ def _code(function: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
             stored = path.read_bytes() if path.exists() else b""
             digest, code = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
             if digest != hashlib.sha256(code).digest():
-                code = machine.machine_code(str(translate(function, arguments, "kernel")), optimise=True)
+                code = _compiled(function, arguments)
                 path.write_bytes(hashlib.sha256(code).digest() + code)
     except OSError as error:
         raise WpgnnError(
@@ -74,8 +81,22 @@ def _code(function: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
     return code
 
 
+def _compiled(function: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
+    """The text comes from the files and the constants from memory, so the two must be of one version."""
+    if not _AS_IMPORTED:
+        raise WpgnnError("wpgnn compiles its kernels from its .py files, so these must be installed, and not in a zip")
+    if _sources() != _AS_IMPORTED:
+        raise WpgnnError("wpgnn's files have changed since it was imported, as by an upgrade. Restart Python")
+    return machine.machine_code(str(translate(function, arguments, "kernel")), optimise=True)
+
+
 def _in_c_order(value: Any) -> Any:
     """With a copy for each array that is laid out otherwise. Kernels write only into arrays that were made for them."""
     if isinstance(value, tuple):
         return tuple.__new__(type(value), map(_in_c_order, value))
-    return np.require(value, requirements=["C", "A"]) if isinstance(value, np.ndarray) else value
+    if not isinstance(value, np.ndarray):
+        return value
+    native = np.dtype(
+        value.dtype.char
+    )  # An array from a .mat file names its byte order, even if that is the native one.
+    return np.require(value, native, ["C", "A"]).view(native)

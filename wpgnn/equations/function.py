@@ -1,6 +1,7 @@
 """One half of a prior, `f̃` or `g̃`: a vector function of states, inputs and fitted parameters."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Protocol
 
 import numpy as np
@@ -23,8 +24,8 @@ class VectorFunction(Protocol):
     def check(self, x: Array, p: Array) -> None:
         """Refuse code that cannot work, trying it near this state."""
 
-    def raise_pending(self) -> None:
-        """Raise what went wrong inside those functions, which cannot raise through compiled code."""
+    def guard(self) -> AbstractContextManager[None]:
+        """Around a kernel. Those functions cannot raise through it, so their errors are raised when it has ended."""
 
     def linearize(self, x: Array, u: Array, p: Array) -> tuple[Array, Array]:
         """The values and their Jacobian by `(x, u)` at one point."""
@@ -61,8 +62,9 @@ class Equations:
     def check(self, x: Array, p: Array) -> None:
         """The parser has done it."""
 
-    def raise_pending(self) -> None:
+    def guard(self) -> AbstractContextManager[None]:
         """Equations cannot fail; they give NaN."""
+        return nullcontext()
 
     def linearize(self, x: Array, u: Array, p: Array) -> tuple[Array, Array]:
         states, inputs, parameters = self.arguments

@@ -3,8 +3,11 @@
 import copy
 import ctypes
 import inspect
+import signal
+import threading
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -60,8 +63,26 @@ class TorchPhysics:
         value, jacobian = (ctypes.cast(callback, ctypes.c_void_p).value or 0 for callback in self._callbacks)
         return value, jacobian
 
-    def raise_pending(self) -> None:
-        error, self._pending = self._pending, None
+    @contextmanager
+    def guard(self) -> Iterator[None]:
+        """Ctrl-C can strike a callback outside its `try`, where ctypes would drop it. So the handler keeps it."""
+        handler: Any = signal.getsignal(signal.SIGINT)
+        interruptible = callable(handler) and threading.current_thread() is threading.main_thread()
+
+        def keeping(*arguments: Any) -> None:
+            try:
+                handler(*arguments)
+            except BaseException as error:
+                self._pending = error
+
+        try:
+            if interruptible:
+                signal.signal(signal.SIGINT, keeping)
+            yield
+        finally:
+            if interruptible:
+                signal.signal(signal.SIGINT, handler)
+            error, self._pending = self._pending, None
         if error is not None:
             raise error
 
@@ -124,7 +145,7 @@ class TorchPhysics:
                 try:
                     parts = zip((x, u, p), self._sizes, strict=True)
                     answer = method(b"".join(ctypes.string_at(address, 8 * size) for address, size in parts))
-                except BaseException as error:  # Ctrl-C too: nothing can unwind through compiled code.
+                except BaseException as error:  # Nothing can unwind through compiled code.
                     self._pending = error
             ctypes.memmove(out, answer, len(answer))
 
