@@ -46,7 +46,8 @@ class Display:
         if self._first and fresh > self._first[1] and left:
             parts.append(f"{duration(left * (now - self._first[0]) / (fresh - self._first[1]))} left")
         if schedule.best:
-            parts.append(f"best score {schedule.best.score:.4g} ({schedule.best.label}, trial {schedule.best.number})")
+            lowest = schedule.best
+            parts.append(f"lowest score {lowest.score:.4g} ({lowest.label}, trial {lowest.number})")
         if self._console.is_terminal and not self._console.is_jupyter:
             if self._bar is None:
                 columns = BarColumn(), MofNCompleteColumn(), TextColumn("fits  {task.description}", markup=False)

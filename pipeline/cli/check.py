@@ -8,6 +8,7 @@ import numpy as np
 
 from wpgnn.core.json_file import plain
 from wpgnn.files import write_whole
+from wpgnn.training.problem import Problem
 
 from ..data.study import Study, read_study
 from ..execution.cpus import available_cpus
@@ -43,7 +44,7 @@ def _findings(study: Study, assignment: Assignment) -> dict[str, Any]:
             split: [_described(study, record) | {"notes": study.notes[split, i]} for i, record in enumerate(records)]
             for split, records in study.records.items()
         },
-        "regularization": {"samples": sum(map(len, problem.surrogate))},
+        "regularization": _surrogate(problem),
         **yardsticks(assignment, best_linear_model(assignment)),
         "substeps": problem.start.model.physics.substeps,
         "methods": {label: {"sampler": plan.sampler(label), "trials": plan.trials(label)} for label in plan.spaces},
@@ -51,6 +52,12 @@ def _findings(study: Study, assignment: Assignment) -> dict[str, Any]:
         "fits": plan.fits(),
         "warnings": study.warnings(problem),
     }
+
+
+def _surrogate(problem: Problem) -> dict[str, Any]:
+    u = np.concatenate([record.u for record in problem.surrogate])
+    ranges = {name: [own.min(), own.max()] for name, own in zip(problem.start.model.inputs, u.T, strict=True)}
+    return {"samples": len(u), "range": ranges}
 
 
 def _estimate(plan: Plan, assignment: Assignment) -> str:
@@ -92,13 +99,14 @@ def _show(study: Study, found: dict[str, Any]) -> None:
         for record in records:
             size = f"{record['samples']:,} samples"
             if record["warmup"]:
-                size += f", of which the last {record['samples'] - record['warmup']:,} are scored"
+                size += f", of which the last {record['samples'] - record['warmup']:,} are scored, after a warm-up"
             print(f"\n{split}/{record['name']}: {size}", *record["notes"], sep="\n  ")
             for name, missing in record["missing"].items():
                 values = (record[statistic][name] for statistic in ("mean", "std", "min", "max"))
                 cells = ["–" if value is None else f"{value:.6g}" for value in values]
                 rows.append([f"{split}/{record['name']}", name, *cells, str(missing)])
-    print(f"\nsurrogate input: {found['regularization']['samples']:,} samples")
+    spans = (f"{name} from {low:.4g} to {high:.4g}" for name, (low, high) in found["regularization"]["range"].items())
+    print(f"\nsurrogate input: {found['regularization']['samples']:,} samples", *spans, sep="\n  ")
     print_table(["record", "signal", "mean", "std", "min", "max", "missing"], rows)
     _show_errors("the physics alone", found["prior"]["rmse"], len(prior.outputs))
     _show_parameters(found["prior"], prior.nominal)

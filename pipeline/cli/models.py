@@ -83,6 +83,11 @@ def simulate_file(
         notes.insert(0, f"Rows are taken to be dt = {model.dt:g} apart; --set time=COLUMN checks that.")
     if model.horizon and not horizon:
         notes.append(f"This is a free run of a model that was trained to predict; see --horizon {model.horizon}.")
+    if record.initial_state and set(model.extra.names) - set(record.initial_state) and not run.record.warmup:
+        notes.append(
+            "Warning: the extra states may not suit that initial state, which causes a false transient. To start at "
+            "rest, put a stretch of constant input in front."
+        )
     table = _table(run)
     if table.index.name != "time":
         notes.append(

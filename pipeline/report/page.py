@@ -58,6 +58,7 @@ def write_report(standings: Standings) -> None:
             chosen={label: settings_text(standings, evidence.trials["search", label]) for label in evidence.labels},
             yardsticks=list(yardsticks(standings)),
             by_output=_by_output(evidence),
+            extra_states=any(run.model.extra for runs in evidence.best_runs.values() for run in runs),
             parameters=_parameters(evidence),
             coverage=_coverage(evidence),
             departure=departure_of_best(standings),

@@ -75,12 +75,12 @@ def trajectories(evidence: Evidence) -> Figure:
                     reach = 30 * (np.nanmax(np.abs(measured[:, i]), initial=0) or 1)
                     band = np.clip([low - origin, middle - origin, high - origin], -reach, reach)
                     ax.fill_between(t, band[0], band[2], color=colour, alpha=0.15, linewidth=0)
-                    (entries[label],) = ax.plot(t, band[1], color=colour)
+                    (entries[label],) = ax.plot(t, band[1], color=colour, zorder=2 + (label == evidence.best_label))
             canvas.limit_to(signal, measured[:, i])
             best = np.median(runs[evidence.best_label], axis=0) if evidence.best_label in runs else alone
             canvas.limit_to(error, 2.5 * (best[:, i] - scored[:, i]), 0.2)
             entries |= _frame(signal, records, physics.dt, f"{split}: {name}")
-            _frame(error, records, physics.dt, "error, at the scale of the best method's")
+            _frame(error, records, physics.dt, "error (large ones are cut off)")
     canvas.legend(figure, entries)
     return figure
 

@@ -66,14 +66,15 @@ def structure_in_words(standings: Standings) -> list[str]:
             f"validation score {after}, where the physics alone has {before}" if i == 0 else f"from {before} to {after}"
         )
         lines.append(f"{i + 1}. {step['change']}: {effect}.")
+    if len(structure["steps"]) > 1:
+        lines.append(
+            "After each gain the penalties are weakened and the model is fitted again. So a step may start from "
+            "another score than the last one ended on."
+        )
     if declined := [f"{step['change']} ({number(step['score'])})" for step in structure["declined"]]:
         lines.append(
             f"Against {number(structure['declined_against'])}, validation did not clearly gain from: "
             f"{'; '.join(declined)}."
-        )
-    if len(structure["steps"]) > 1:
-        lines.append(
-            "Each step starts from a new fit with a weaker penalty, so its first score may differ from the last."
         )
     return lines
 
@@ -98,23 +99,34 @@ def _against_physics(standings: Standings, winner: Trial) -> str:
         return f"{winner.label} is best on validation: its score is {share}."
     clear = clearly_better(standings.candidates([winner])[0], Candidate.of_physics(standings.plan))
     doubt = "" if clear else " The validation record is too short to be sure of that gain."
-    return f"{winner.label} is chosen: its validation score is {share}.{doubt}"
+    return f"{winner.label} is chosen: its validation error is {share}.{doubt}"
 
 
 def _against_other_labels(standings: Standings, winner: Trial, chosen: dict[str, Trial]) -> list[str]:
     others = {label: trial for label, trial in chosen.items() if trial is not winner}
     if standings.auto_structure:
         own, *rest = standings.candidates([winner, *others.values()]).values()
-        alike = [label for label, other in zip(others, rest, strict=True) if not clearly_better(own, other)]
-        worth = f"The validation errors are worth about {own.independent:,.0f} independent sample(s)"
-        nearest = "Among close scores, the choice goes to the model that stays nearest the physics away from the data."
-        return [f"{worth}, which cannot tell {winner.label} from {', '.join(alike)}. {nearest}"] * bool(alike)
+        close = {label: other for label, other in zip(others, rest, strict=True) if not clearly_better(own, other)}
+        return [_among_close_scores({winner.label: own} | close)] if close else []
     mean, deviation = _mean_and_deviation(winner.scores)
     alike = [name for name, t in others.items() if t.score - mean < max(deviation, _mean_and_deviation(t.scores)[1])]
     lines = [f"On validation, {winner.label} and {', '.join(alike)} differ by less than their seeds do."] * bool(alike)
     if len(winner.scores) == 1 and others:
         lines.append("With one seed, nothing says whether the methods differ by more than chance.")
     return lines
+
+
+def _among_close_scores(candidates: dict[str, Candidate]) -> str:
+    """The chosen label comes first."""
+    chosen, *others = candidates
+    distances = ", ".join(
+        f"{label} {f'{own.departure:.2g}' if own.departure < 100 else 'over 100'}" for label, own in candidates.items()
+    )
+    return (
+        f"Validation cannot tell {chosen} from {' or '.join(others)}: its errors count as about "
+        f"{candidates[chosen].independent:,.0f} independent sample(s). Among close scores, the choice goes to the "
+        f"model that stays nearest the physics away from the data (in standard deviations: {distances})."
+    )
 
 
 def _away_from_the_data(standings: Standings, winner: Trial) -> list[str]:

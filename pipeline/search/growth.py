@@ -19,7 +19,8 @@ ITERATIONS = 120
 SEEDS = 3
 MOST_ROUNDS = 6
 WORTH_GROWING = 0.04
-JOINT_MUST_GAIN = 0.25
+JOINT_MUST_GAIN, OUTPUTS_MUST_GAIN = 0.25, 0.1
+"""Joint training can take away the parameters' meaning, and correcting the outputs as well that of the states."""
 CONVINCING = 0.3
 """A gain of this share pays even on a record that is too short to be sure of it."""
 
@@ -62,7 +63,8 @@ class Growth(RoundSearch):
                 or (yield from self._try(structures.joint, JOINT_MUST_GAIN))
             ):
                 break
-        yield from self._hold_if_possible()
+        yield from self._retreat(structures.outputs_spared, OUTPUTS_MUST_GAIN)
+        yield from self._retreat(structures.held, JOINT_MUST_GAIN)
         for trial in self._trials.values():
             self.book.settle(trial, "explored", self.scores(trial))
         declined = [{"change": change, "score": finite(score)} for change, score in self._declined.items()]
@@ -87,13 +89,13 @@ class Growth(RoundSearch):
             self._adopt(winner, change_in_words(before, winner.settings), self.candidate(incumbent).score)
         return winner is not incumbent
 
-    def _hold_if_possible(self) -> Generator[Round, None, None]:
-        """Joint training must still pay now that the structure has grown."""
-        before, (structure,) = self.structure, self._structures.held(self.structure)
+    def _retreat(self, move: Callable[[Settings], list[Settings]], gain: float) -> Generator[Round, None, None]:
+        """Give up a freedom, unless it still gains that share now that the structure has grown."""
+        before, (structure,) = self.structure, move(self.structure)
         if structure != before:
-            held, joint = self._trial(structure), self._trial(before)
-            if (yield from self._contest(held, [before], JOINT_MUST_GAIN)) is held:
-                self._adopt(held, change_in_words(before, structure), self.candidate(joint).score)
+            plainer, freer = self._trial(structure), self._trial(before)
+            if (yield from self._contest(plainer, [before], gain)) is plainer:
+                self._adopt(plainer, change_in_words(before, structure), self.candidate(freer).score)
 
     def _contest(
         self, incumbent: Trial | None, options: Sequence[Settings], gain: float = 0.0

@@ -41,6 +41,10 @@ class Structures:
     def held(self, now: Settings) -> list[Settings]:
         return self._allowed([now | {PARAMETERS: "held"}])
 
+    def outputs_spared(self, now: Settings) -> list[Settings]:
+        """Only where the prior's states are corrected too."""
+        return self._allowed([now if now[STATES] == [] else now | {OUTPUTS: []}])
+
     def weights(self, structure: Settings) -> int:
         """About how many weights it has, which is what "simpler" means."""
         seen = len(self._facts["states"]) + structure[EXTRA] + 2
@@ -92,7 +96,8 @@ def change_in_words(before: Settings, after: Settings) -> str:
     if (before[NEURONS], before[ACTIVATION]) != (after[NEURONS], after[ACTIVATION]):
         changes.append(_network(after))
     if (before[STATES], before[OUTPUTS]) != (after[STATES], after[OUTPUTS]):
-        changes.append(f"correcting {_corrected(after)}")
+        fewer = (before[STATES] != [] and after[STATES] == []) or (before[OUTPUTS] and not after[OUTPUTS])
+        changes.append(f"correcting {'only ' * bool(fewer)}{_corrected(after)}")
     if before[PARAMETERS] != after[PARAMETERS]:
         joint = after[PARAMETERS] == "joint"
         changes.append("training the physical parameters too" if joint else "holding the physical parameters again")

@@ -137,6 +137,20 @@ def test_held_parameters_are_those_of_the_physics_alone_and_joint_ones_that_stra
     assert "no longer a physical estimate" in joint.info["warnings"][0]
 
 
+def test_a_large_output_correction_beside_corrected_states_is_named():
+    log = delayed(0).assign(y=lambda table: lfilter([0, 0.3], [1, -0.7], table.u) + 0.3 * table.u)
+    prior, options = first_order(initial_state={"x": 0}), {"method": wpgnn.Baseline(), "training": HELD}
+    both, output, state = (
+        wpgnn.fit(prior, log, network=wpgnn.Network(neurons=0, states=states, outputs=outputs), **options).model
+        for states, outputs in ((["x"], ["y"]), ([], ["y"]), (["x"], []))
+    )
+    run = both.simulate(log)
+    share = np.sqrt(np.mean((run.y - run.x) ** 2)) / log.y.std(ddof=0)
+    (warning,) = both.info["warnings"]
+    assert f"shifts y by {share:.0%} of its standard deviation" in warning
+    assert output.info["warnings"] == state.info["warnings"] == []
+
+
 def pendulum(samples=600):
     """The data swing gently. The surrogate input throws the pendulum over the top, where it is chaotic."""
     parameters = {"k": 130, "c": 1.0}

@@ -54,6 +54,7 @@ def test_the_template_checks_and_sweeps_a_log_with_defaults(tmp_path, out):
     assert (tmp_path / "my-plant-check.png").read_bytes().startswith(b"\x89PNG")
     found = json.loads(wpgnn("check", "sweep.yaml", "--json", cwd=tmp_path).stdout)
     assert (found["records"]["train"][0]["samples"], found["fits"]) == (360, 95)
+    assert found["regularization"]["range"]["power"][0] <= power[:360].min()
     assert found["records"]["train"][0]["mean"]["power"] == pytest.approx(power[:360].mean())
 
     wpgnn("sweep", "sweep.yaml", "--workers", 0, "--set", "seeds=1", "--set", "search.trials=3", cwd=tmp_path)

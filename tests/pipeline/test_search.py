@@ -160,6 +160,21 @@ def test_a_lucky_first_seed_earns_no_more_among_trials_that_agree(tmp_path, monk
     assert len(ran) <= 2 * 12 + 3
 
 
+@pytest.mark.parametrize(("gain", "outputs"), [(0.07, []), (0.15, ["y"])])
+def test_outputs_are_corrected_beside_the_states_only_for_a_tenth_of_the_error(tmp_path, gain, outputs):
+    facts = {"states": ["x"], "uncertain_states": ["x"], "outputs": ["y"], "fitted": [], "samples": 100}
+    physics = facts | {"profile": None, "misfit": 0.5, "cost_unit": 1.0}
+    ledger = Ledger(tmp_path, create=True)
+    ledger.put(plan={"prior": {"score": 3.0}, "physics": physics})
+    plan = read_plan(small(methods={"wpgnn": {}}, network={}, search={"structure": "auto", "trials": 1}))
+    schedule = Schedule(plan, {}, ledger)
+    while job := schedule.next_job():
+        error = (1 - gain * bool(job.settings["network.outputs"])) if job.settings["network.states"] else 2.0
+        schedule.record(job, vars(Scored("ok", error)))
+    assert ledger.get("structure")["settings"]["network.outputs"] == outputs
+    ledger.close()
+
+
 def test_a_grid_stays_complete_in_a_race(tmp_path):
     methods = {"wpgnn": {"gamma_x": {"choices": [1e-6, 1e-2, 1e-1]}}}
     assert len(run(tmp_path, methods=methods, search={"race": True}, seeds=4)[0]) == 12

@@ -87,6 +87,12 @@ def test_the_report_and_the_model_card_state_the_departure_that_the_choice_used(
     assert f"physics alone by {fit.details['departure']:.2g} standard deviations" in card.describe(standings.model())
 
 
+def test_simulate_warns_of_an_initial_state_that_leaves_out_the_extra_states(done, tmp_path):
+    (tmp_path / "in.csv").write_text("u\n" + "1\n" * 20)
+    command = "simulate", done[0], tmp_path / "in.csv", "--to", tmp_path / "out.csv"
+    assert "false transient" in wpgnn(*command, "--set", "initial_state.x=3").stdout
+
+
 def test_optuna_and_mlflow_hold_the_structures_that_were_tried(done):
     study = optuna.load_study(study_name="late/wpgnn", storage=f"sqlite:///{done[0]}/optuna.db")
     assert {trial.params["network.extra_states"] for trial in study.trials} >= {0, 1, 2}

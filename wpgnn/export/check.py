@@ -58,6 +58,8 @@ def check(exporter: Exporter, model: ModelData, folder: Path) -> tuple[bool, str
     drift = np.abs(found - whole)
     ran = f"Checked with {run.runtime}: a {steps}-step free run"
     ran += " (after which the model diverges)" if steps < len(u) - 1 else ""
+    if not drift.any():
+        return True, f"{ran} equals the library's exactly."
     if (drift <= TOLERANCE * size).all():
         return True, f"{ran} differs from the library's by at most {drift.max():.2g}."
     return True, (

@@ -17,7 +17,7 @@ from ..solvers.least_squares import LeastSquares, Minimizer, Outcome, StopReason
 from .annotation import annotated
 from .costs import data_objective, penalised
 from .criterion import Criterion
-from .drift import drift_warning
+from .drift import parameter_warning, state_warning
 from .flat_settings import flatten
 from .journal import Journal
 from .lags import with_lags
@@ -99,7 +99,8 @@ def train(
     model = model.with_theta(np.append(model.fitted_values, theta) if training.parameters == "held" else theta)
     model = annotated(replace(model, noise=progress.noise), problem.records, starts, penalty, criterion)
     model.info["settings"] = plain(flatten(method, network, training) | {"scaling": criterion.scaling, "seed": seed})
-    model.info["warnings"] = [*start.model.info.get("warnings", ()), *filter(None, [drift_warning(start.model, model)])]
+    drifts = parameter_warning(start.model, model), state_warning(model, problem.records, starts, criterion)
+    model.info["warnings"] = [*start.model.info.get("warnings", ()), *filter(None, drifts)]
     return Trained(model, history, stop, starts)
 
 
