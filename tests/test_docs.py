@@ -24,7 +24,12 @@ def text_of(page):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES + RELEASED if "```python" in text_of(page)], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page in RELEASED))
+        for page in PAGES + RELEASED
+        if "```python" in text_of(page)
+    ],
 )
 def test_examples_run(page, out, monkeypatch):
     monkeypatch.chdir(out.parent)

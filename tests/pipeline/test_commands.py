@@ -139,6 +139,7 @@ def test_cpus_respect_affinity_cgroups_and_slurm(tmp_path, monkeypatch):
     assert available_cpus(tmp_path, membership) == 3
 
 
+@pytest.mark.slow
 def test_an_outside_store_follows_a_sweep_that_changes(out):
     def run(decay, seeds, **changes):
         sweep = small(methods={"baseline": {"training.weight_decay": decay}}, seeds=seeds, **changes)

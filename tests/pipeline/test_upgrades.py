@@ -71,6 +71,7 @@ def test_other_sweeps_are_fitted_again_and_never_ranked_with_old_fits(home, new_
     assert "fitted again" not in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_corrected_reader_is_an_upgrade(home, monkeypatch, capsys):
     sweep(home, seeds=3)
     change_reader(monkeypatch, lambda read: replace(read, y=read.y + 1e-3))
