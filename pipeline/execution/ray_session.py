@@ -20,6 +20,8 @@ from .interrupts import interrupts_held
 LONGEST_TEMP_FOLDER = 39  # bytes: Ray's sockets lie beneath it, and a socket's path is short
 CLIENT = "ray://"
 """The start of an address for Ray's client, with which the driver need not be on one of the cluster's nodes."""
+CLIENT_TRIES = 5
+"""The head forks a server for each client, and about one in twenty dies at once (Ray's own bug 63202)."""
 SMALLEST_STORE = 100 * 2**20
 
 
@@ -71,21 +73,38 @@ def _as_client(address: str) -> Iterator[None]:
 
 def _start(ray: Any, options: dict[str, Any]) -> None:
     """A Ray that is interrupted half-way through its start cannot be shut down, and crashes the process later."""
-    try:
-        with interrupts_held(), environment(ONE_THREAD), warnings.catch_warnings(action="ignore"):
-            ray.init(**options, logging_level=logging.CRITICAL, log_to_driver=False)
-    except Exception as error:
-        cause = " ".join(str(error).split())
-        if options["address"] == "local":
-            raise WpgnnError(f"Ray did not start: {cause} --workers 0 runs without it") from None
-        remedy = (
-            "Give the port of the head's client server, usually 10001, and use the cluster's Ray and Python"
-            if options["address"].startswith(CLIENT)
-            else f"Run the sweep on one of the cluster's nodes, or from outside as {CLIENT}HEAD:10001"
+    address = options["address"]
+    for tries in range(1, CLIENT_TRIES + 1):
+        try:
+            with interrupts_held(), environment(ONE_THREAD), warnings.catch_warnings(action="ignore"):
+                ray.init(**options, logging_level=logging.CRITICAL, log_to_driver=False)
+            return
+        except Exception as error:
+            if not (_client_server_failed(address, error) and tries < CLIENT_TRIES):
+                raise _start_error(address, error) from None
+
+
+def _client_server_failed(address: str, error: Exception) -> bool:
+    """The head took the token, but could not start the server that it gives each client."""
+    return address.startswith(CLIENT) and isinstance(error, ConnectionAbortedError)
+
+
+def _start_error(address: str, error: Exception) -> WpgnnError:
+    if _client_server_failed(address, error):
+        cause = str(error).strip().rpartition("\n")[2]  # The lines before it are the head's traceback.
+        return InputError(
+            f"cannot join Ray at {address}: the head failed {CLIENT_TRIES} times to start a server for this machine "
+            f"({cause}). Its logs are on the head, usually in /tmp/ray/session_latest/logs"
         )
-        raise InputError(
-            f"cannot join Ray at {options['address']}: {cause} {remedy}, with its RAY_AUTH_MODE and RAY_AUTH_TOKEN"
-        ) from None
+    cause = " ".join(str(error).split())
+    if address == "local":
+        return WpgnnError(f"Ray did not start: {cause} --workers 0 runs without it")
+    remedy = (
+        "Give the port of the head's client server, usually 10001, and use the cluster's Ray and Python"
+        if address.startswith(CLIENT)
+        else f"Run the sweep on one of the cluster's nodes, or from outside as {CLIENT}HEAD:10001"
+    )
+    return InputError(f"cannot join Ray at {address}: {cause} {remedy}, with its RAY_AUTH_MODE and RAY_AUTH_TOKEN")
 
 
 def _check_reachable(address: str) -> None:

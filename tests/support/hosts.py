@@ -64,6 +64,11 @@ class Host:
     def listens(self, port):
         return bool(self.run("ss", "-Hltn", f"sport = {port}").stdout)
 
+    def show_log(self):
+        """pytest reports what was printed if the test fails."""
+        if self.log.exists():
+            print(f"--- {self.name}\n{self.log.read_text(errors='replace')[-5000:]}")
+
     def kill(self):
         """All its processes end at once, as in a power cut."""
         self._holder.kill()
@@ -77,6 +82,7 @@ def network(folder, *names):
         hosts = []
         for name in ("switch", *names):
             hosts.append(Host(name, folder))
+            stack.callback(hosts[-1].show_log)
             stack.callback(hosts[-1].kill)
         switch, *hosts = hosts
         switch.run("sh", "-c", "ip link add lan type bridge && ip link set lan up")

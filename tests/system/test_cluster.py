@@ -20,6 +20,14 @@ from wpgnn_pipeline.spec.plan import read_plan
 pytestmark = pytest.mark.slow
 NODE = ("--object-store-memory=100000000", "--block")
 BRIEF_GRACE = {"RAY_CLIENT_RECONNECT_GRACE_PERIOD": "2"}
+FIRST_CLIENT_SERVER_DIES = """
+import os, pathlib, sys
+
+mark = pathlib.Path(__file__).with_name("died")
+if "--mode=specific-server" in sys.orig_argv and not mark.exists():
+    mark.touch()
+    os._exit(1)
+"""
 
 
 @pytest.fixture
@@ -36,9 +44,9 @@ def inputs(tmp_path):
     return folder
 
 
-def start_head(head, cpus=0):
+def start_head(head, cpus=0, env=None):
     options = ("--port=6379", f"--num-cpus={cpus}", "--include-dashboard=false")
-    head.start("ray", "start", "--head", *options, *NODE, env=RAY)
+    head.start("ray", "start", "--head", *options, *NODE, env=RAY | (env or {}))
     until(lambda: "Ray runtime started" in head.log.read_text())
 
 
@@ -98,15 +106,18 @@ def test_a_laptop_outside_the_cluster_sweeps_through_rays_client(tmp_path, input
     pytest.importorskip("grpc")
     short = ("sweep.yaml", "--set", "seeds=2", "--set", "search.trials=3")
     wpgnn("sweep", *short, "--out", tmp_path / "alone", "--workers", 0, cwd=inputs)
+    (fault := tmp_path / "fault").mkdir()
+    (fault / "sitecustomize.py").write_text(FIRST_CLIENT_SERVER_DIES)
     with network(tmp_path, "head", "laptop") as (head, laptop):
         head.run("mount", "-t", "tmpfs", "tmpfs", inputs)
-        start_head(head, cpus=1)
+        start_head(head, cpus=1, env={"PYTHONPATH": str(fault)})
         until(lambda: head.listens(10001))
         command = (WPGNN, "sweep", *short, "--address", "ray://head:10001")
         refused = laptop.run(*command, env=RAY | {"RAY_AUTH_TOKEN": "wrong"}, cwd=inputs, status=2).stderr
         assert "RAY_AUTH_TOKEN" in refused
         assert "Traceback" not in refused
         assert laptop.run(*command, env=RAY, cwd=inputs).stderr == ""
+        assert (fault / "died").exists()
         assert outcome(inputs / "runs/small") == outcome(tmp_path / "alone/small")
 
         driver = laptop.start(*command, "--set", "seeds=500", env=RAY | BRIEF_GRACE, cwd=inputs)
