@@ -21,7 +21,7 @@ LONGEST_TEMP_FOLDER = 39  # bytes: Ray's sockets lie beneath it, and a socket's 
 CLIENT = "ray://"
 """The start of an address for Ray's client, with which the driver need not be on one of the cluster's nodes."""
 CLIENT_TRIES = 5
-"""The head forks a server for each client, and about one in twenty dies at once (Ray's own bug 63202)."""
+"""The head forks a server for each client, and about one in fifteen dies at once (Ray's own bug 63202)."""
 SMALLEST_STORE = 100 * 2**20
 
 
