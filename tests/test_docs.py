@@ -26,7 +26,7 @@ def text_of(page):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page in RELEASED))
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page in RELEASED or page.name == "tutorial.md"))
         for page in PAGES + RELEASED
         if "```python" in text_of(page)
     ],

@@ -117,6 +117,7 @@ def test_optuna_can_load_the_studies(done):
     assert (study.best_value, study.best_params["gamma_x"]) == (method["score"], method["settings"]["gamma_x"])
 
 
+@pytest.mark.slow
 def test_a_copied_folder_resumes_and_serves_its_own_artifacts(done, tmp_path):
     copy = shutil.copytree(done[0].parent, tmp_path / "co?py 50%")
     run = wpgnn("sweep", written(tmp_path, SWEEP), "--out", copy, "--workers", 0, "--set", "seeds=3")

@@ -52,6 +52,7 @@ def test_new_numerics_keep_a_finished_sweep(home, new_numerics, capsys):
     assert (results.folder / "report.html").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("state", ["extended", "unfinished"])
 def test_other_sweeps_are_fitted_again_and_never_ranked_with_old_fits(home, new_numerics, state, capsys):
     folder, seeds = home / "runs/lag", 3 if state == "extended" else 2
