@@ -8,8 +8,8 @@ import sys
 from typing import Any
 
 from wpgnn_pipeline import Results
-from wpgnn_pipeline.data.study import read_study
 from wpgnn_pipeline.spec.plan import read_plan
+from wpgnn_pipeline.study.study import read_study
 from wpgnn_pipeline.worker.scoring import fit_and_score
 
 from .common import DATA, ROOT, SWEEPS, run_sweep, seconds

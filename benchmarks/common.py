@@ -8,13 +8,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from wpgnn.objectives.data_cost import data_objective
 from wpgnn.solvers.levenberg_marquardt import minimize
-from wpgnn.training.costs import data_objective, penalised
 from wpgnn.training.flat_settings import configure
 from wpgnn.training.methods import penalty_of
+from wpgnn.training.penalties import penalised
 from wpgnn.training.train import train
-from wpgnn_pipeline.data.study import read_study
 from wpgnn_pipeline.spec.plan import read_plan
+from wpgnn_pipeline.study.study import read_study
 from wpgnn_pipeline.worker.scoring import Assignment
 
 ROOT = Path(__file__).parents[1]

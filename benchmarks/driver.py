@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from wpgnn_pipeline.results.ledger import FILE
+from wpgnn_pipeline.store.ledger import FILE
 
 from .common import SWEEPS, WPGNN
 

@@ -6,8 +6,8 @@ import sys
 import tracemalloc
 from typing import Any
 
-from wpgnn_pipeline.data.study import read_study
 from wpgnn_pipeline.spec.plan import read_plan
+from wpgnn_pipeline.study.study import read_study
 
 from .common import iteration_timer, shipped
 

@@ -12,19 +12,19 @@ from typing import Any
 
 from wpgnn.errors import InputError, WpgnnError
 
-from .data.identity import study_parts
-from .data.study import Study, read_study
 from .execution import Executor
 from .execution.in_process import InProcess
 from .progress import Display
 from .redaction import redacted
-from .results import continuity, manifest
 from .results.files import write_results
-from .results.ledger import Ledger
-from .results.lock import driving
 from .results.standings import Standings
 from .search.schedule import Job, Schedule
 from .spec.plan import Plan
+from .store import manifest, upgrades
+from .store.ledger import Ledger
+from .store.lock import driving
+from .study.fingerprints import study_parts
+from .study.study import Study, read_study
 from .tracking.addresses import tracking_uri
 from .tracking.optuna_store import write_studies
 from .tracking.tracker import Tracker
@@ -58,12 +58,12 @@ def run_sweep(plan: Plan, options: Options, display: Display) -> Standings:
         return _kept(Standings(folder), display)
     parts = study_parts(study)
     with driving(folder), contextlib.closing(Ledger(folder, create=True)) as ledger:
-        if renewed := continuity.changed_by_upgrade(ledger, study, parts):
-            if continuity.is_finished_as_asked(ledger, plan):
+        if renewed := upgrades.changed_by_upgrade(ledger, study, parts):
+            if upgrades.is_finished_as_asked(ledger, plan):
                 display.say(f"An upgrade has changed {', '.join(renewed)} since this sweep finished.")
                 return _kept(Standings(folder, study.prior), display)
             display.say(
-                f"An upgrade has changed {', '.join(renewed)}, so {continuity.set_aside(ledger):,} finished fit(s) "
+                f"An upgrade has changed {', '.join(renewed)}, so {upgrades.set_aside(ledger):,} finished fit(s) "
                 "must be fitted again. The old ones stay in the ledger, and are never ranked with the new."
             )
         with contextlib.closing(Tracker(folder, uri, display.say)) as tracker, contextlib.closing(display):
@@ -73,14 +73,14 @@ def run_sweep(plan: Plan, options: Options, display: Display) -> Standings:
 def _refused_only_by_upgrade(folder: Path, plan: Plan) -> bool:
     try:
         with contextlib.closing(Ledger(folder)) as ledger:
-            return continuity.refused_only_by_upgrade(ledger, plan)
+            return upgrades.refused_only_by_upgrade(ledger, plan)
     except InputError:
         return False
 
 
 def _kept(standings: Standings, display: Display) -> Standings:
     """The results of an earlier release. Only files that are missing are written."""
-    from .report import write_report
+    from .report.page import write_report
 
     display.say(f"Its results are kept as they are. To fit it with this release, use --set name={standings.name}-2.")
     if not (standings.folder / "summary.json").exists():
@@ -188,7 +188,7 @@ class _FaultWatch:
 
 
 def _publish(standings: Standings, ledger: Ledger, tracker: Tracker, storage: str | None, display: Display) -> None:
-    from .report import write_report
+    from .report.page import write_report
 
     write_results(standings)
     with _second_thread() as meanwhile:

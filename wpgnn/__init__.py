@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from .solvers.least_squares import StopReason
     from .training.methods import PGNN, WPGNN, Baseline
     from .training.settings import Network, Training
-    from .training.surrogate import Surrogate
+    from .training.surrogate.inputs import Surrogate
 
 __all__ = [
     "PGNN",
@@ -50,7 +50,7 @@ _HOMES = {
     "solvers.least_squares": ("StopReason",),
     "training.methods": ("PGNN", "WPGNN", "Baseline"),
     "training.settings": ("Network", "Training"),
-    "training.surrogate": ("Surrogate",),
+    "training.surrogate.inputs": ("Surrogate",),
 }
 
 if not TYPE_CHECKING:

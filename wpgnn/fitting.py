@@ -7,16 +7,16 @@ from typing import Any, Literal
 import numpy as np
 
 from .arrays import Array
+from .calibration.fit import calibrate
+from .core.criterion import Criterion
+from .diagnostics.free_run import free_run_advice
 from .errors import InputError
+from .inference.fit_statistics import with_fit_statistics
 from .model import Model, data_of
 from .prior import Prior, physics_of
 from .solvers.least_squares import StopReason
-from .training import physics_first
-from .training.annotation import annotated
-from .training.criterion import Criterion
-from .training.free_run_advice import free_run_advice
-from .training.journal import Journal
-from .training.methods import WPGNN, Baseline, Method, penalty_of
+from .stages.journal import Journal
+from .training.methods import WPGNN, Baseline, Method, coverage_of
 from .training.problem import Problem, training_records
 from .training.settings import Network, Training
 from .training.train import train
@@ -162,13 +162,13 @@ def fit_physics(prior: Prior, data: Any, *, training: Training | None = None, ho
     training, journal = training or Training(), Journal()
     criterion, records = Criterion("auto", training.loss, horizon), training_records(data, physics_of(prior))
     try:
-        fitted = physics_first.fit_physics(physics_of(prior), records, criterion, training.iterations, journal)
+        fitted = calibrate(physics_of(prior), records, criterion, training.iterations, journal)
     except KeyboardInterrupt as interrupt:
         interrupt.result = _so_far(journal, data, Baseline(), criterion)  # type: ignore[attr-defined]
         raise
     for advice in free_run_advice(fitted, records, criterion) or fitted.advice:
         warnings.warn(advice, stacklevel=2)
-    model = annotated(fitted.model, records, fitted.starts, penalty_of(Baseline()), criterion)
+    model = with_fit_statistics(fitted.model, records, fitted.starts, criterion, coverage_of(Baseline()))
     return FitResult(Model(model), [("physics", cost) for cost in fitted.costs], fitted.stop, fitted.starts)
 
 
@@ -176,7 +176,7 @@ def _so_far(journal: Journal, data: Any, method: Method, criterion: Criterion) -
     if (latest := journal.latest()) is None:
         return None
     model, starts = latest
-    model = annotated(model, training_records(data, model.physics), starts, penalty_of(method), criterion)
+    model = with_fit_statistics(model, training_records(data, model.physics), starts, criterion, coverage_of(method))
     return FitResult(Model(model), journal.history, StopReason.INTERRUPTED, starts)
 
 

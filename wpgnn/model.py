@@ -4,7 +4,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from .arrays import Array
-from .core import storage
+from .core.criterion import checked_horizon
 from .core.memory import step_states
 from .core.model import ModelData
 from .core.records import Point, as_vector
@@ -15,7 +15,7 @@ from .inference.simulate import simulate
 from .inference.stepping import step
 from .prior import Prior, physics_of, prior_of
 from .simulation import Simulation
-from .training.criterion import checked_horizon
+from .storage import model_file
 
 if TYPE_CHECKING:
     from .export import Exported
@@ -173,7 +173,7 @@ class Model:
         Example:
             >>> model.save("model.json")
         """
-        storage.save(self._data, path)
+        model_file.save(self._data, path)
 
     def export(
         self, format: str, to: str | os.PathLike[str], *, overwrite: bool = False, estimator: bool = False
@@ -219,7 +219,7 @@ def load(path: str | os.PathLike[str], *, prior: Prior | None = None) -> Model:
         >>> wpgnn.load("model.json").states
         ('x',)
     """
-    return Model(storage.load(path, physics_of(prior) if prior else None))
+    return Model(model_file.load(path, physics_of(prior) if prior else None))
 
 
 def data_of(model: Model) -> ModelData:

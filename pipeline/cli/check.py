@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from wpgnn.core.json_file import plain
 from wpgnn.files import write_whole
+from wpgnn.storage.json_file import plain
 from wpgnn.training.problem import Problem
 
-from ..data.study import Study, read_study
 from ..execution.cpus import available_cpus
 from ..progress import duration
-from ..results.comparison import number
-from ..results.manifest import yardsticks
+from ..report.tables import number
 from ..search.estimate import fitting_seconds
 from ..spec.plan import Plan
+from ..store.manifest import yardsticks
+from ..study.study import Study, read_study
 from ..worker.scoring import Assignment, Experiment, responses
 from ..worker.yardsticks import best_linear_model
 from .show import print_table
@@ -136,7 +136,7 @@ def _show_parameters(physics: dict[str, Any], guesses: dict[str, float]) -> None
 
 
 def _draw(study: Study, assignment: Assignment, path: Path, say: bool) -> None:
-    from ..report import canvas, time_figures
+    from ..report.figures import canvas, time_series
 
     splits = {split: [record.data for record in records] for split, records in study.records.items()}
     start = assignment.problem.start
@@ -145,7 +145,7 @@ def _draw(study: Study, assignment: Assignment, path: Path, say: bool) -> None:
     }
     with canvas.style():
         image = canvas.png(
-            time_figures.signals(study.prior, {**splits, "surrogate": assignment.problem.surrogate}, physics)
+            time_series.signals(study.prior, {**splits, "surrogate": assignment.problem.surrogate}, physics)
         )
     write_whole(path, image)
     if say:

@@ -94,7 +94,7 @@ def status(folder: Folder) -> None:
 @app.command()
 def report(folder: Folder) -> None:
     """Rebuild the report and the result files from the ledger."""
-    from ..report import write_report
+    from ..report.page import write_report
     from ..results.files import write_results
     from ..results.standings import Standings
 

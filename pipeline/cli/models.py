@@ -12,16 +12,16 @@ from pydantic import ValidationError
 from wpgnn import InputError, Record, Simulation, WpgnnError
 from wpgnn.core.model import ModelData
 from wpgnn.core.records import bind
-from wpgnn.core.storage import load
 from wpgnn.errors import suggestion
 from wpgnn.files import write_whole
 from wpgnn.inference.predict import predict
 from wpgnn.inference.simulate import Response, simulate, squared_errors
+from wpgnn.storage.model_file import load
 
+from ..logs.keys import MeasuredRecord
+from ..report.verdict import beats_physics
 from ..results.files import cell
 from ..results.standings import Standings
-from ..results.verdict import beats_physics
-from ..spec.measured import MeasuredRecord
 from ..spec.overrides import override, parse_override
 from ..spec.plan import first_problem
 from ..spec.source import Source
@@ -61,8 +61,8 @@ def simulate_file(
     horizon: int | None,
     overrides: Sequence[str],
 ) -> None:
-    from ..data.measured import read_record
-    from ..data.tables.lookup import NoSuchColumnError
+    from ..logs.measured import read_record
+    from ..logs.tables.lookup import NoSuchColumnError
 
     if to.exists() and any(path.exists() and to.samefile(path) for path in (file, source)):
         raise InputError(f"--to {to} would overwrite an input of this command")

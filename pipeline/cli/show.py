@@ -12,11 +12,11 @@ from rich.text import Text
 from wpgnn.errors import WpgnnError
 
 from ..progress import console
-from ..results.comparison import comparison, number, settings_text
-from ..results.ledger import Trial
-from ..results.lock import is_running
+from ..report.tables import comparison, number, settings_text
+from ..report.verdict import beats_physics, physics_is_sound, structure_in_words, verdict
 from ..results.standings import Standings
-from ..results.verdict import beats_physics, physics_is_sound, structure_in_words, verdict
+from ..store.ledger import Trial
+from ..store.lock import is_running
 
 RANKED = 10
 

@@ -14,9 +14,9 @@ from typing import NamedTuple
 from wpgnn.errors import InputError, WpgnnError
 
 from ..guards import MLFLOW
-from ..results.ledger import Ledger
-from ..results.lock import is_running
-from ..results.sqlite_files import consolidate
+from ..store.ledger import Ledger
+from ..store.lock import is_running
+from ..store.sqlite_files import consolidate
 from ..tracking import embedded, view
 from ..tracking.tracker import fill_embedded_store
 

@@ -35,7 +35,7 @@ def _task_function() -> Callable[..., Any]:
         import ray
 
         try:
-            from wpgnn_pipeline.worker import task
+            from ..worker import task
 
             found = task.release()
         except Exception as error:

@@ -9,13 +9,13 @@ import numpy as np
 
 from wpgnn.arrays import Array
 from wpgnn.core.model import ModelData
-from wpgnn.core.storage import from_dict
 from wpgnn.errors import InputError
 from wpgnn.inference.simulate import Response
+from wpgnn.storage.model_file import from_dict
 
-from ..data.snapshot import unpack
-from ..results.ledger import Trial
 from ..results.standings import Standings
+from ..store.ledger import Trial
+from ..study.snapshot import unpack
 from ..worker.scoring import Experiment, responses
 from ..worker.yardsticks import linear_runs
 

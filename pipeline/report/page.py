@@ -10,15 +10,15 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from wpgnn.core.model import ModelData
 from wpgnn.files import write_whole
 
-from ..results.choice import FAR_FROM_PHYSICS
-from ..results.comparison import comparison, number, settings_text, yardsticks
 from ..results.standings import Standings
-from ..results.verdict import departure_of_best, structure_in_words, verdict
-from . import canvas, search_figures, time_figures
-from .correction_figure import MOST_PANELS, correction
+from ..selection import FAR_FROM_PHYSICS
 from .evidence import MOST_SEEDS, Evidence
-from .horizon_figure import horizon_figure
-from .residual_figure import residuals
+from .figures import canvas, search, time_series
+from .figures.correction import MOST_PANELS, correction
+from .figures.horizon import horizon_figure
+from .figures.residuals import residuals
+from .tables import comparison, number, settings_text
+from .verdict import departure_of_best, structure_in_words, verdict
 
 COVERED = 0.5
 
@@ -29,15 +29,15 @@ def write_report(standings: Standings) -> None:
     splits["surrogate"] = evidence.snapshot.stages["search"].surrogate
     physics = {split: evidence.physics_runs(split) for split in evidence.records}
     drawings = {
-        "signals": lambda: time_figures.signals(evidence.physics.physics, splits, physics),
-        "trajectories": lambda: time_figures.trajectories(evidence),
-        "coverage": lambda: time_figures.coverage(evidence),
+        "signals": lambda: time_series.signals(evidence.physics.physics, splits, physics),
+        "trajectories": lambda: time_series.trajectories(evidence),
+        "coverage": lambda: time_series.coverage(evidence),
         "correction": lambda: correction(evidence),
         "residuals": lambda: residuals(evidence),
         "horizon": lambda: horizon_figure(evidence),
-        "seeds": lambda: search_figures.seeds(standings),
-        "settings": lambda: search_figures.settings(standings),
-        "history": lambda: search_figures.history(standings),
+        "seeds": lambda: search.seeds(standings),
+        "settings": lambda: search.settings(standings),
+        "history": lambda: search.history(standings),
     }
     with canvas.style():
         for name, draw in drawings.items():
@@ -56,7 +56,7 @@ def write_report(standings: Standings) -> None:
             structure=structure_in_words(standings),
             table=comparison(standings, medians=True),
             chosen={label: settings_text(standings, evidence.trials["search", label]) for label in evidence.labels},
-            yardsticks=list(yardsticks(standings)),
+            yardsticks=list(standings.yardsticks()),
             by_output=_by_output(evidence),
             extra_states=any(run.model.extra for runs in evidence.best_runs.values() for run in runs),
             parameters=_parameters(evidence),
@@ -81,7 +81,7 @@ def _by_output(evidence: Evidence) -> list[list[str]]:
     for name in summary["prior"]["rmse"]:
         if "/" in name and not name.startswith("train/"):
             last = evidence.stage_of(name.partition("/")[0]) == "final"
-            others = (row.get("final", row) if last else row for row in yardsticks(evidence.standings).values())
+            others = (row.get("final", row) if last else row for row in evidence.standings.yardsticks().values())
             methods = (method["final"] if last else method for method in summary["methods"].values())
             cells = [row["rmse"][name] for row in others] + [method["rmse"][name]["mean"] for method in methods]
             rows.append([name, *map(number, cells)])

@@ -1,1 +1,1 @@
-"""What a sweep stores: the ledger, and the files that are derived from it."""
+"""What a sweep found, as read from its ledger, and the files that say so."""

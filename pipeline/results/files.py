@@ -6,8 +6,8 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from wpgnn.core.json_file import as_text
 from wpgnn.files import write_whole
+from wpgnn.storage.json_file import as_text
 
 from .standings import SPLITS, Standings
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from wpgnn.solvers.least_squares import StopReason
 
-from .ledger import Fit
+from ..store.ledger import Fit
 
 
 def on_names(labels: Collection[str]) -> list[str]:

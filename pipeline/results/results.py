@@ -4,7 +4,6 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .comparison import yardsticks
 from .files import fit_columns, fit_rows
 from .standings import SPLITS, Standings
 
@@ -68,7 +67,7 @@ class Results:
 
         rows = {
             name: {f"{split}_mean": value for split, value in row["rmse"].items() if split in SPLITS}
-            for name, row in yardsticks(self._standings).items()
+            for name, row in self._standings.yardsticks().items()
         }
         for label, method in self.summary["methods"].items():
             for name, stage in ((label, method), (f"{label}, final", method.get("final"))):

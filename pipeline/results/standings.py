@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wpgnn.errors import InputError, WpgnnError, suggestion
+from wpgnn.storage.json_file import plain
 
+from ..selection import Candidate, choose
 from ..spec.advice import edges
 from ..spec.space import STARTUP, Space
+from ..store.ledger import Fit, Ledger, Trial
 from . import remarks
-from .choice import Candidate, choose
-from .ledger import Fit, Ledger, Trial
 
 if TYPE_CHECKING:
     from wpgnn.core.model import ModelData
@@ -66,7 +67,7 @@ class Standings:
                     "pruned": sum(trial.state == "pruned" for trial in searched),
                     "trial": chosen.number,
                     "settings": {key: value for key, value in chosen.settings.items() if key != "method"},
-                    "score": finite(chosen.score),
+                    "score": plain(chosen.score),
                     **self._outcome(chosen),
                 }
                 if final := self.final(chosen):
@@ -82,19 +83,24 @@ class Standings:
             "warnings": self._warnings(),
         }
 
+    def yardsticks(self) -> dict[str, dict[str, Any]]:
+        """The rows that every label is compared with, by their names in tables."""
+        names = {"prior": "physics alone", "linear": "linear", "hold": "last output"}
+        return {self.built_in(name): self.summary[key] for key, name in names.items() if key in self.summary}
+
     def model(self, label: str | None = None) -> "ModelData":
         """The best model of all, or of one label: the best trial's best seed, from the final stage if there is one.
 
         The label `physics` gives the physics alone, with its parameters fitted.
         """
-        from wpgnn.core.storage import from_dict
+        from wpgnn.storage.model_file import from_dict
 
         if label == self.physics_label:
             return self._physics_alone()
         return from_dict(self.model_document(label), self.physics)
 
     def _physics_alone(self) -> "ModelData":
-        from ..data.snapshot import unpack
+        from ..study.snapshot import unpack
 
         stage = "final" if "final" in self.plan["prior"] else "search"
         model = unpack(self.ledger.get("study"), self.physics).stages[stage].physics
@@ -193,15 +199,11 @@ def error_of(fit: Fit, name: str) -> float:
     return float(fit.details["rmse"].get(name, math.inf))
 
 
-def finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
-
-
 def statistics_of(values: Sequence[float]) -> dict[str, Any]:
     whole = math.isfinite(sum(values))
     return {
         "mean": statistics.fmean(values) if whole else None,
         "std": statistics.stdev(values) if whole and len(values) > 1 else None,
-        "median": finite(statistics.median(values)),
-        "values": [finite(value) for value in values],
+        "median": plain(statistics.median(values)),
+        "values": [plain(value) for value in values],
     }

@@ -3,8 +3,8 @@
 import time
 
 from wpgnn.solvers.least_squares import StopReason
+from wpgnn.stages.journal import Journal
 from wpgnn.training.flat_settings import configure
-from wpgnn.training.journal import Journal
 from wpgnn.training.problem import Problem
 from wpgnn.training.train import train
 

@@ -5,13 +5,14 @@ import statistics
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from typing import Any
 
-from ..results.choice import LIKELY, Candidate, clearly_better
-from ..results.ledger import Trial
-from ..results.standings import finite
+from wpgnn.storage.json_file import plain
+
+from ..selection import LIKELY, Candidate, clearly_better
 from ..spec.plan import STRUCTURE_FITS, Plan
 from ..spec.space import Settings
+from ..store.ledger import Trial
 from . import strengths
-from .rounds import Book, Round, RoundSearch
+from .rounds import LabelTrials, Round, RoundSearch
 from .structures import KEYS, Structures, change_in_words, in_words
 
 ORIGIN = "structure"
@@ -34,7 +35,7 @@ def pilot_label(plan: Plan) -> str:
 class Growth(RoundSearch):
     """Each round fits the neighbours of the structure so far with one seed, and the most promising with a few more."""
 
-    def __init__(self, plan: Plan, book: Book, stored_plan: Mapping[str, Any]) -> None:
+    def __init__(self, plan: Plan, book: LabelTrials, stored_plan: Mapping[str, Any]) -> None:
         self._space, self._facts = plan.spaces[book.label], stored_plan["physics"]
         self._physics, self._trials = Candidate.of_physics(stored_plan), dict[int, Trial]()
         self.cost: float = self._facts["cost_unit"] * self._facts["misfit"] ** 2
@@ -67,9 +68,9 @@ class Growth(RoundSearch):
         yield from self._retreat(structures.held, JOINT_MUST_GAIN)
         for trial in self._trials.values():
             self.book.settle(trial, "explored", self.scores(trial))
-        declined = [{"change": change, "score": finite(score)} for change, score in self._declined.items()]
+        declined = [{"change": change, "score": plain(score)} for change, score in self._declined.items()]
         chosen = {"settings": self.structure, "words": in_words(self.structure)}
-        history = {"steps": self._steps, "declined": declined, "declined_against": finite(self._to_beat)}
+        history = {"steps": self._steps, "declined": declined, "declined_against": plain(self._to_beat)}
         self.book.ledger.put(structure=chosen | history)
 
     def _try(
@@ -134,7 +135,7 @@ class Growth(RoundSearch):
 
     def _adopt(self, trial: Trial, change: str, before: float) -> None:
         self.structure = {key: trial.settings[key] for key in KEYS}
-        scores = {"before": finite(before), "after": finite(self.candidate(trial).score)}
+        scores = {"before": plain(before), "after": plain(self.candidate(trial).score)}
         self._steps.append({"change": change[0].upper() + change[1:], **scores, "trial": trial.number})
         self._declined.clear()
         fits = self.book.ledger.fits(trial.configuration, len(self.scores(trial)))

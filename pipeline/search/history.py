@@ -3,7 +3,7 @@
 from bisect import insort
 from collections.abc import Sequence
 
-from ..results.ledger import Trial
+from ..store.ledger import Trial
 
 BEST, LATEST, SPREAD = 50, 25, 25
 

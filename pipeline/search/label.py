@@ -3,14 +3,14 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 
-from ..data.digest import digest
-from ..data.identity import configuration_key
-from ..results.choice import Candidate, choose
-from ..results.ledger import Trial
+from ..selection import Candidate, choose
 from ..spec.plan import Plan
 from ..spec.space import STARTUP, Space
+from ..store.ledger import Trial
+from ..study.digest import digest
+from ..study.fingerprints import configuration_key
 from .history import History
-from .rounds import Book, Request
+from .rounds import LabelTrials, Request
 
 
 class LabelSearch:
@@ -19,7 +19,7 @@ class LabelSearch:
     That makes the search independent of timing and of interruptions, while `parallel` trials can be under way.
     """
 
-    def __init__(self, plan: Plan, book: Book, space: Space, physics: Candidate | None = None) -> None:
+    def __init__(self, plan: Plan, book: LabelTrials, space: Space, physics: Candidate | None = None) -> None:
         """With `physics`, the final stage goes to the careful choice of `choice.py`, and not to the lowest score."""
         label, parts, stored = book.label, book.parts, book.stored
         self.label, self._book, self._ledger, self._physics = label, book, book.ledger, physics

@@ -5,15 +5,15 @@ import statistics
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from ..data.digest import digest
-from ..results.choice import AS_NEAR, Candidate, choose
-from ..results.ledger import Trial
+from ..selection import AS_NEAR, Candidate, choose
 from ..spec.plan import Plan
 from ..spec.space import STARTUP, Settings, Space
+from ..store.ledger import Trial
+from ..study.digest import digest
 from .history import History
-from .rounds import Book, Round, RoundSearch
+from .rounds import LabelTrials, Round, RoundSearch
 
-LUCK = 1.3
+SEED_DEVIATIONS = 1.3
 """A trial stays in the race if its remaining seeds, this many standard deviations lucky, would make it the best."""
 WORTH_WINNING = 0.02
 
@@ -22,7 +22,12 @@ class Race(RoundSearch):
     """With `physics`, the winner is the careful choice of `choice.py`, and otherwise the lowest score."""
 
     def __init__(
-        self, plan: Plan, book: Book, space: Space, physics: Candidate | None = None, first: Settings | None = None
+        self,
+        plan: Plan,
+        book: LabelTrials,
+        space: Space,
+        physics: Candidate | None = None,
+        first: Settings | None = None,
     ) -> None:
         self._plan, self._space, self._physics, self._first = plan, space, physics, first
         super().__init__(book, plan.sweep.seeds, plan.label_fits(book.label))
@@ -75,8 +80,8 @@ class Race(RoundSearch):
         deviation = self._seed_deviation(trials)
 
         def can_win(scores: Sequence[float]) -> bool:
-            luck = LUCK * deviation * math.sqrt(1 / len(scores) - 1 / self.seeds)
-            return statistics.fmean(scores) * math.exp(-luck) < (1 - WORTH_WINNING) * best
+            margin = SEED_DEVIATIONS * deviation * math.sqrt(1 / len(scores) - 1 / self.seeds)
+            return statistics.fmean(scores) * math.exp(-margin) < (1 - WORTH_WINNING) * best
 
         hopeful = [trial for trial in trials if can_win(self.scores(trial))]
         leader = min(complete + hopeful if complete else trials, key=lambda t: replace(t, scores=self.scores(t)).rank())

@@ -6,10 +6,10 @@ So what happens depends on the results alone, and a resumed search replays itsel
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Protocol
 
-from ..data.identity import configuration_key
-from ..results.choice import Candidate
-from ..results.ledger import Ledger, Trial
+from ..selection import Candidate
 from ..spec.space import Settings
+from ..store.ledger import Ledger, Trial
+from ..study.fingerprints import configuration_key
 
 Request = tuple[Trial, range]
 """A trial, and the seeds that it needs now."""
@@ -31,7 +31,7 @@ class Search(Protocol):
         """True if the trial now has all the sweep's seeds."""
 
 
-class Book:
+class LabelTrials:
     """One label's trials in the ledger. A configuration that is asked for again gets the trial that it had."""
 
     def __init__(self, label: str, parts: Mapping[str, str], ledger: Ledger) -> None:
@@ -82,7 +82,7 @@ class Book:
 class RoundSearch:
     """A subclass writes `rounds` as a generator, which is resumed when the round that it yielded has finished."""
 
-    def __init__(self, book: Book, seeds: int, expected_fits: int) -> None:
+    def __init__(self, book: LabelTrials, seeds: int, expected_fits: int) -> None:
         self.book, self.seeds, self.done = book, seeds, False
         self._expected, self._asked, self._waiting = expected_fits, 0, 0
         self._scores: dict[tuple[str, int], dict[int, float]] = {}

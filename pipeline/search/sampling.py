@@ -15,8 +15,8 @@ import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 from optuna.trial import TrialState, create_trial
 
-from ..results.ledger import Trial
 from ..spec.space import STARTUP, WHOLE_NUMBERS, Choices, Settings, Space
+from ..store.ledger import Trial
 
 REDRAWS = 50
 

@@ -5,15 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..results.choice import Candidate
-from ..results.ledger import Fit, Ledger, Trial
+from ..selection import Candidate
 from ..spec.plan import Plan
 from ..spec.space import Space
+from ..store.ledger import Fit, Ledger, Trial
 from . import strengths
 from .growth import Growth, pilot_label
 from .label import LabelSearch
 from .race import Race
-from .rounds import Book, Search
+from .rounds import LabelTrials, Search
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class Schedule:
     def __init__(self, plan: Plan, parts: Mapping[str, str], ledger: Ledger) -> None:
         self._plan, self._ledger, self._time_limit = plan, ledger, plan.sweep.time_limit
         for label in {trial.label for trial in ledger.trials()} - set(plan.spaces):
-            Book(label, parts, ledger).withdraw()
-        self._books = {label: Book(label, parts, ledger) for label in plan.spaces}
+            LabelTrials(label, parts, ledger).withdraw()
+        self._books = {label: LabelTrials(label, parts, ledger) for label in plan.spaces}
         for label, book in self._books.items():
             if plan.auto_structure or plan.races(label):
                 book.withdraw()

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictInt, ValidatorFunctionWrapHandler, WrapValidator
 
-from .base import Count, Number, Section
-from .measured import ColumnKey, ColumnSource, MeasuredRecord, Reading
+from ..logs.keys import ColumnKey, ColumnSource, MeasuredRecord, Reading
+from ..sections import Count, Number, Section
 
 
 class TorchCode(Section):

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, model_validator
 
-from .base import Count, Number, Section
+from ..sections import Count, Number, Section
 from .sweep import MAX_FITS
 
 Settings = dict[str, Any]

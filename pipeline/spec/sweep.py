@@ -8,8 +8,8 @@ from pydantic.json_schema import SkipJsonSchema
 
 from wpgnn.core.records import Record
 
-from .base import Count, Number, Section
-from .measured import MeasuredRecord
+from ..logs.keys import MeasuredRecord
+from ..sections import Count, Number, Section
 from .prior import PriorSection
 
 MAX_SAMPLES = 10_000_000

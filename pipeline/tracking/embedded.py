@@ -13,7 +13,7 @@ from filelock import FileLock
 from wpgnn.errors import InputError, WpgnnError
 
 from ..guards import guarded_mlflow
-from ..results import ledger, sqlite_files
+from ..store import ledger, sqlite_files
 from .addresses import sqlite_uri
 
 FILE = "mlflow.db"

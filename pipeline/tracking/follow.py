@@ -20,8 +20,8 @@ from wpgnn.errors import InputError, WpgnnError
 
 from ..guards import environment, guarded_mlflow
 from ..redaction import redacted
-from ..results import sqlite_files
-from ..results.ledger import Ledger
+from ..store import sqlite_files
+from ..store.ledger import Ledger
 from . import embedded
 
 if TYPE_CHECKING:

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ..data.digest import digest
 from ..guards import guarded_mlflow
-from ..results.ledger import Fit, Ledger, Trial
 from ..results.standings import Standings
+from ..store.ledger import Fit, Ledger, Trial
+from ..study.digest import digest
 from . import embedded, view
 from .addresses import with_driver
 from .client_writer import DELETED, ClientWriter, Stored

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..data.digest import digest
-from ..results.ledger import Trial
 from ..results.standings import Standings
 from ..spec.space import Space
+from ..store.ledger import Trial
+from ..study.digest import digest
 from .addresses import sqlite_uri, with_driver
 from .view import differing_settings
 

@@ -17,7 +17,7 @@ from wpgnn.arrays import Array
 from wpgnn.core.memory import step_start
 from wpgnn.core.model import ModelData
 from wpgnn.export import Exporter, Trace
-from wpgnn.export.python import source
+from wpgnn.export.formats.python import source
 from wpgnn.inference.simulate import column_names
 
 from ..guards import guarded_mlflow

@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 from wpgnn.errors import InputError
 from wpgnn.training.flat_settings import configure, flatten
 
-from ..data.digest import digest
-from ..results.comparison import comparison
-from ..results.ledger import Fit, Ledger, Trial
+from ..report.tables import comparison
+from ..report.verdict import verdict
 from ..results.standings import Standings, error_of, statistics_of
-from ..results.verdict import verdict
+from ..store.ledger import Fit, Ledger, Trial
+from ..study.digest import digest
 from . import view
 from .datasets import Dataset, datasets
 

@@ -10,7 +10,7 @@ import sqlite3
 from pathlib import Path
 from typing import Any
 
-from ..data.digest import digest
+from ..study.digest import digest
 from .addresses import local_path
 from .client_writer import DELETED, ClientWriter, Stored, write_files
 from .datasets import CONTEXT, Dataset

@@ -19,8 +19,8 @@ from wpgnn.errors import InputError, WpgnnError
 
 from ..guards import MLFLOW, ONE_THREAD
 from ..redaction import redacted
-from ..results import ledger, sqlite_files
-from ..results.lock import is_running
+from ..store import ledger, sqlite_files
+from ..store.lock import is_running
 from . import embedded
 from .addresses import tracking_uri
 

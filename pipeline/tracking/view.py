@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ..results.ledger import Trial
+from ..store.ledger import Trial
 
 NAME = "ranking"
 TAG = f"mlflow.sharedViewState.{NAME}"

@@ -11,14 +11,14 @@ from wpgnn.core.model import ModelData
 from wpgnn.core.records import Series
 from wpgnn.engine.coverage import weights
 from wpgnn.engine.engine import Engine
-from wpgnn.inference.initial_state import with_extra_states
-from wpgnn.inference.residuals import independent_samples
+from wpgnn.estimation.initial_state import with_extra_states
+from wpgnn.estimation.residuals import independent_samples
+from wpgnn.inference.fit_statistics import runs_along_data
 from wpgnn.inference.simulate import Response
-from wpgnn.training.annotation import runs_along_data
 from wpgnn.training.methods import WPGNN
 from wpgnn.training.problem import Problem
-from wpgnn.training.restarts import observer_of
-from wpgnn.training.surrogate import Surrogate, surrogate_records
+from wpgnn.training.surrogate.inputs import Surrogate, surrogate_records
+from wpgnn.training.surrogate.restarts import observer_of
 
 PARTS = 64
 MOST_POINTS = 5000

@@ -13,15 +13,15 @@ from wpgnn.arrays import Array
 from wpgnn.core.model import ModelData
 from wpgnn.core.physics import build_physics
 from wpgnn.core.records import Record, Series
-from wpgnn.core.storage import dumps
+from wpgnn.diagnostics.echoes import echoed_inputs
 from wpgnn.errors import require
-from wpgnn.inference.initial_state import estimate_initial_state
+from wpgnn.estimation.initial_state import estimate_initial_state
 from wpgnn.inference.predict import predict
-from wpgnn.inference.residuals import echoed_inputs
 from wpgnn.inference.simulate import Response, run_from, squared_errors
 from wpgnn.solvers.least_squares import StopReason
+from wpgnn.stages.journal import Journal
+from wpgnn.storage.model_file import dumps
 from wpgnn.training.flat_settings import configure
-from wpgnn.training.journal import Journal
 from wpgnn.training.problem import Problem
 from wpgnn.training.train import train
 

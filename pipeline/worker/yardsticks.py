@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from wpgnn.baselines.linear import linear_models, started
 from wpgnn.core.model import ModelData
 from wpgnn.inference.simulate import Response
-from wpgnn.training.linear import linear_models, started
 
 from .scoring import Assignment, Experiment, errors_of_runs, responses
 

@@ -10,11 +10,12 @@ import wpgnn
 from support.physics import pipe_arguments
 from support.plants import random_model, tanks_prior, tanks_record
 from wpgnn.core.records import bind
-from wpgnn.export.python import source
+from wpgnn.export.formats.python import source
 from wpgnn.model import data_of
-from wpgnn.training.costs import data_objective, penalised
+from wpgnn.objectives.data_cost import data_objective
 from wpgnn.training.methods import penalty_of
-from wpgnn.training.surrogate import surrogate_records
+from wpgnn.training.penalties import penalised
+from wpgnn.training.surrogate.inputs import surrogate_records
 
 
 def coded_prior():

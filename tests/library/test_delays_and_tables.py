@@ -8,14 +8,14 @@ from scipy.interpolate import RegularGridInterpolator
 import wpgnn
 from support.physics import pipe_arguments
 from support.plants import bare
+from wpgnn.calibration.attempts import Attempt
+from wpgnn.calibration.input_hold import hold_advice
+from wpgnn.core.criterion import Criterion
 from wpgnn.core.model import ModelData
 from wpgnn.prior import physics_of
 from wpgnn.solvers.levenberg_marquardt import minimize
-from wpgnn.training.attempts import Attempt
-from wpgnn.training.criterion import Criterion
-from wpgnn.training.hold_advice import hold_advice
+from wpgnn.stages.schedule import schedule
 from wpgnn.training.problem import training_records
-from wpgnn.training.stages import ways
 
 LAG = {"states": ["x"], "inputs": ["u"], "outputs": {"y": "x"}, "initial_state": {"x": 0}}
 STEPS = np.repeat(np.random.default_rng(0).uniform(-1, 1, 30), 20)
@@ -182,5 +182,5 @@ def test_a_smooth_input_is_noticed(smooth):
     )
     physics, criterion = physics_of(prior), Criterion()
     start = Attempt.at(physics, physics.first_guess(), training_records(wpgnn.Record(u, y), physics), criterion)
-    advice = hold_advice(start.continued(ways(criterion)[0], minimize, 30), criterion)
+    advice = hold_advice(start.continued(schedule(criterion), minimize, 30), criterion)
     assert ["input_hold to linear" in sentence for sentence in advice] == [True] * smooth

@@ -12,18 +12,19 @@ import torch
 import wpgnn
 from support.plants import bare, random_model, tanks_prior, tanks_record
 from wpgnn.core.completion import Completion
+from wpgnn.core.criterion import Criterion
 from wpgnn.core.model import ModelData
 from wpgnn.core.records import bind
 from wpgnn.core.scales import Scales
 from wpgnn.engine import coverage
 from wpgnn.engine.engine import Engine
+from wpgnn.estimation.observers import observers
 from wpgnn.model import data_of
+from wpgnn.objectives.data_cost import data_objective
 from wpgnn.prior import physics_of
-from wpgnn.training.costs import data_objective, penalised
-from wpgnn.training.criterion import Criterion
 from wpgnn.training.methods import penalty_of
-from wpgnn.training.stages import observers
-from wpgnn.training.surrogate import surrogate_records
+from wpgnn.training.penalties import penalised
+from wpgnn.training.surrogate.inputs import surrogate_records
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "fixtures/costs.json").read_text())
 SETTINGS = {key: REFERENCE[key] for key in ("gamma_x", "gamma_y", "sigma", "epsilon")}

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import wpgnn
 from support.plants import bare
+from wpgnn.engine.dynamics.sensitivity import output_residuals
 from wpgnn.engine.engine import Engine
-from wpgnn.engine.sensitivity import output_residuals
 from wpgnn.equations.derivative import jacobian
 from wpgnn.equations.graph import Graph
 from wpgnn.equations.parser import parse

@@ -9,10 +9,10 @@ from scipy.integrate import solve_ivp
 from scipy.signal import lfilter
 
 import wpgnn
+from wpgnn.baselines.linear import linear_models, started
+from wpgnn.core.criterion import Criterion
 from wpgnn.model import data_of
 from wpgnn.prior import physics_of
-from wpgnn.training.criterion import Criterion
-from wpgnn.training.linear import linear_models, started
 from wpgnn.training.problem import Problem, training_records
 from wpgnn.training.roles import uncertain_states
 

@@ -8,7 +8,7 @@ import wpgnn
 from support.plants import paper_model, paper_outputs, paper_prior, paper_record
 from wpgnn.model import data_of
 from wpgnn.prior import physics_of
-from wpgnn.training.journal import Journal
+from wpgnn.stages.journal import Journal
 
 NETWORK = wpgnn.Network(neurons=20, inputs=["x"])
 FIT = {"fit": True}

@@ -10,7 +10,8 @@ import pytest
 
 import wpgnn
 from support import plants
-from wpgnn.export import export_with, fmu
+from wpgnn.export import export_with
+from wpgnn.export.formats import fmu
 from wpgnn.model import data_of
 
 fmpy = pytest.importorskip("fmpy")

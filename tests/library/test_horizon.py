@@ -17,17 +17,18 @@ from support.closed_loop import (
     spring_prior,
 )
 from support.plants import bare, paper_prior, paper_record, random_model, tanks_prior, tanks_record
+from wpgnn.core.criterion import Criterion
 from wpgnn.core.records import bind
-from wpgnn.inference.noise_levels import attentive_noise, kalman_filter
-from wpgnn.inference.predict import filter_noise, repeated
+from wpgnn.diagnostics.free_run import free_run_advice
+from wpgnn.estimation.noise import attentive_noise, filter_noise, kalman_filter
+from wpgnn.estimation.observers import settled_gains
+from wpgnn.estimation.stability import growth_rate
+from wpgnn.inference.predict import repeated
 from wpgnn.model import data_of
+from wpgnn.objectives.data_cost import data_objective
+from wpgnn.objectives.prediction_cost import predicting
 from wpgnn.prior import physics_of
-from wpgnn.training.costs import data_objective
-from wpgnn.training.criterion import Criterion
-from wpgnn.training.free_run_advice import free_run_advice
-from wpgnn.training.prediction_cost import predicting, settled_gains
 from wpgnn.training.problem import Problem
-from wpgnn.training.stability import growth_rate
 
 SMALL = wpgnn.Network(neurons=4, activation="tanh", inputs=["w"], states=["w"])
 

@@ -9,11 +9,11 @@ from scipy.optimize import least_squares
 from scipy.signal import cont2discrete, dlsim, lfilter
 
 import wpgnn
+from wpgnn.calibration.multistart import short_part
 from wpgnn.model import data_of
+from wpgnn.objectives.data_cost import data_objective
 from wpgnn.prior import physics_of
-from wpgnn.training.costs import data_objective
-from wpgnn.training.log_steps import Logarithmic
-from wpgnn.training.multistart import short_part
+from wpgnn.solvers.logarithmic import Logarithmic
 from wpgnn.training.problem import training_records
 
 ROOM = {"Ri": 2e-3, "Ro": 1e-2, "Ci": 3e6, "Cw": 2e7}
@@ -98,7 +98,7 @@ def test_the_users_sign_is_kept_where_the_other_fits_as_well():
 
 
 def test_a_good_guess_gets_no_other_starts(monkeypatch):
-    monkeypatch.setattr("wpgnn.training.physics_first.with_other_starts", None)
+    monkeypatch.setattr("wpgnn.calibration.fit.with_other_starts", None)
     assert fit(lag(), lag_record())[0].model.parameters == pytest.approx({"K": 2, "tau": 10}, rel=0.01)
 
 

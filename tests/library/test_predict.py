@@ -9,7 +9,7 @@ import wpgnn
 from wpgnn.core.model import ModelData
 from wpgnn.core.noise import Noise
 from wpgnn.engine import filtering
-from wpgnn.inference.predict import filter_noise
+from wpgnn.estimation.noise import filter_noise
 from wpgnn.model import Model, data_of
 from wpgnn.prior import physics_of
 from wpgnn.training.networks import with_networks

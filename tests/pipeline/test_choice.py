@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from wpgnn.inference.residuals import independent_samples
-from wpgnn_pipeline.results.choice import Candidate, choose, clearly_better
+from wpgnn.estimation.residuals import independent_samples
+from wpgnn_pipeline.selection import Candidate, choose, clearly_better
 from wpgnn_pipeline.worker.judging import validation_profile
 
 NO_PHYSICS = Candidate(np.inf)

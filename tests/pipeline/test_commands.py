@@ -16,8 +16,8 @@ from wpgnn.export import export_with
 from wpgnn.model import data_of
 from wpgnn_pipeline.execution.cpus import available_cpus
 from wpgnn_pipeline.redaction import redacted
+from wpgnn_pipeline.report.verdict import verdict
 from wpgnn_pipeline.results.standings import Standings
-from wpgnn_pipeline.results.verdict import verdict
 from wpgnn_pipeline.tracking import pyfunc
 from wpgnn_pipeline.worker import scoring
 

@@ -18,9 +18,9 @@ from ruamel.yaml import YAML
 import wpgnn
 from support.plants import random_model, tanks_prior, tanks_record
 from support.sweeps import ROOT
-from wpgnn.core import json_file
-from wpgnn_pipeline.data.measured import read_record
-from wpgnn_pipeline.spec.measured import MeasuredRecord
+from wpgnn.storage import json_file
+from wpgnn_pipeline.logs.keys import MeasuredRecord
+from wpgnn_pipeline.logs.measured import read_record
 from wpgnn_pipeline.spec.overrides import parse_override
 from wpgnn_pipeline.spec.plan import read_plan
 

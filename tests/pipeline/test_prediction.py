@@ -11,7 +11,7 @@ from support.closed_loop import pendulum_log, pendulum_prior
 from wpgnn.core.records import bind
 from wpgnn.model import data_of
 from wpgnn_pipeline.cli.models import simulate_file
-from wpgnn_pipeline.report.horizon_figure import horizon_figure
+from wpgnn_pipeline.report.figures.horizon import horizon_figure
 from wpgnn_pipeline.worker.scoring import Experiment
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from wpgnn.inference.residuals import correlation, cross_band
+from wpgnn.estimation.residuals import correlation, cross_band
 
 
 def test_worked_values():

@@ -7,11 +7,11 @@ from types import SimpleNamespace
 import pytest
 
 from support.sweeps import small
-from wpgnn_pipeline.results.ledger import Ledger, Trial
 from wpgnn_pipeline.search.history import History
 from wpgnn_pipeline.search.sampling import distributions
 from wpgnn_pipeline.search.schedule import Schedule
 from wpgnn_pipeline.spec.plan import read_plan
+from wpgnn_pipeline.store.ledger import Ledger, Trial
 from wpgnn_pipeline.worker.scoring import Scored
 
 RANGE = {

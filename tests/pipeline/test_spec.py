@@ -7,12 +7,12 @@ from ruamel.yaml import YAML
 
 from support.sweeps import ROOT, small
 from wpgnn import InputError, Record
-from wpgnn_pipeline.data.identity import study_parts
-from wpgnn_pipeline.data.study import read_study
 from wpgnn_pipeline.spec.advice import edges, idle_settings
 from wpgnn_pipeline.spec.overrides import parse_override
 from wpgnn_pipeline.spec.plan import read_plan
 from wpgnn_pipeline.spec.schema import schema
+from wpgnn_pipeline.study.fingerprints import study_parts
+from wpgnn_pipeline.study.study import read_study
 
 PAPER = (ROOT / "sweeps/paper.yaml").read_text(encoding="utf-8")
 SHIPPED = sorted((ROOT / "sweeps").glob("*.yaml"))

@@ -12,7 +12,7 @@ import wpgnn as library
 import wpgnn_pipeline
 from support.sweeps import finished_fits, mlflow_runs, outcome, query, summary, wpgnn, written
 from wpgnn.export import card
-from wpgnn_pipeline.results import verdict
+from wpgnn_pipeline.report import verdict
 from wpgnn_pipeline.results.standings import Standings
 
 

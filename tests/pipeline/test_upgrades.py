@@ -10,7 +10,8 @@ import pytest
 import wpgnn_pipeline
 from support.sweeps import ROOT, finished_fits, query, wpgnn
 from wpgnn import InputError
-from wpgnn_pipeline.data import identity, measured
+from wpgnn_pipeline.logs import measured
+from wpgnn_pipeline.study import fingerprints
 
 RELEASE = ROOT / "tests/fixtures/release-0.1"
 
@@ -23,7 +24,7 @@ def home(out):
 
 @pytest.fixture
 def new_numerics(monkeypatch):
-    monkeypatch.setattr(identity, "NUMERICS", 99)
+    monkeypatch.setattr(fingerprints, "NUMERICS", 99)
 
 
 def sweep(home, **overrides):

@@ -14,8 +14,8 @@ from ruamel.yaml import YAML
 
 from support.hosts import RAY, TOKEN, need_namespaces, network
 from support.sweeps import ROOT, WPGNN, descendants, finished_fits, outcome, small, until, wpgnn, written
-from wpgnn_pipeline.data.study import read_study
 from wpgnn_pipeline.spec.plan import read_plan
+from wpgnn_pipeline.study.study import read_study
 
 pytestmark = pytest.mark.slow
 NODE = ("--object-store-memory=100000000", "--block")

@@ -1,1 +1,1 @@
-"""Plain, immutable data: the physics, the networks, scales, records, and the model file."""
+"""Plain, immutable data: the physics, the networks, scales and records."""

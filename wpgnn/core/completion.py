@@ -65,7 +65,7 @@ class Completion:
         return sum(getattr(self, name).size for name in WEIGHTS)
 
     def flat(self) -> Array:
-        """The weights in the kernels' order (`engine/layout.py`)."""
+        """The weights in the kernels' order (`engine/dynamics/layout.py`)."""
         return np.concatenate([self.V.T.ravel(), self.b, np.column_stack([self.W, self.L, self.c]).ravel()])
 
     def with_flat(self, weights: Array) -> "Completion":

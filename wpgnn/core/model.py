@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..errors import chosen
 from .completion import NO_COMPLETION, Completion
 from .excerpt import Excerpt
 from .extra_states import NO_EXTRA_STATES, ExtraStates
@@ -91,3 +92,11 @@ class ModelData:
     def positions(self, signals: Sequence[str]) -> list[int]:
         """Of states and inputs in `(x, u)`."""
         return [(self.states + self.inputs).index(name) for name in signals]
+
+    def coverage_signals(self, wanted: str | Sequence[str]) -> tuple[str, ...]:
+        """Those in which distance from the data is measured. Extra states have no fixed meaning, so none counts."""
+        everything = self.physics.states + self.inputs
+        if wanted == "network":
+            seen = self.state_network.inputs or self.output_network.inputs
+            return tuple(name for name in seen if name in everything) or everything
+        return chosen(None if wanted == "all" else wanted, everything, ("coverage",))

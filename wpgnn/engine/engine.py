@@ -10,12 +10,12 @@ from ..arrays import LANES, Array, aligned_zeros, padded
 from ..core.completion import ACTIVATIONS, Completion
 from ..core.drive import drive
 from ..core.model import ModelData
-from .corrections import accumulate_corrections, corrections
-from .kalman import Filter, kalman_gains
-from .layout import OUT, SUM, KernelModel, KernelNetwork
+from .dynamics.corrections import accumulate_corrections, corrections
+from .dynamics.kalman import Filter, kalman_gains
+from .dynamics.layout import OUT, SUM, KernelModel, KernelNetwork
+from .dynamics.rollout import Observer, Trajectory, rollout
+from .dynamics.sensitivity import Normal, Residuals, accumulate
 from .linalg import TILE
-from .rollout import Observer, Trajectory, rollout
-from .sensitivity import Normal, Residuals, accumulate
 
 FREE_RUN = Observer(np.zeros((0, 0)), np.zeros((0, 0, 0)))
 BLOCK_ROWS = 48

@@ -9,13 +9,13 @@ from ..arrays import Array, aligned_zeros, dense
 from ..core.model import ModelData
 from ..core.noise import Noise
 from ..core.records import Series
-from .branch_sensitivity import accumulate_branches
-from .branches import Branching, Forecast, forecast
+from .dynamics.branch_sensitivity import accumulate_branches
+from .dynamics.branches import Branching, Forecast, forecast
+from .dynamics.kalman import Filter, Track, kalman_gains
+from .dynamics.rollout import Observer
+from .dynamics.sensitivity import Normal, Residuals
 from .engine import BLOCK_ROWS, Engine
-from .kalman import Filter, Track, kalman_gains
 from .linalg import TILE
-from .rollout import Observer
-from .sensitivity import Normal, Residuals
 
 CHUNK = 4096
 """Covariances are held for about this many samples at a time."""

@@ -24,7 +24,7 @@ _DIGEST_BYTES = 32
 def _sources() -> bytes:
     """Of the kernels and of their compiler."""
     package = Path(__file__).parents[1]
-    paths = (path for pattern in ("engine/*.py", "compiler/*.py", "arrays.py") for path in package.glob(pattern))
+    paths = (path for pattern in ("engine/**/*.py", "compiler/*.py", "arrays.py") for path in package.glob(pattern))
     return b"".join(path.read_bytes() for path in sorted(paths))
 
 

@@ -4,9 +4,9 @@ import os
 
 from ..core.model import ModelData
 from ..errors import InputError, suggestion
-from . import c, casadi, fmu, json, matlab, onnx, python, torch
 from .exporter import Exported, Exporter, NoRuntimeError, Trace
 from .folder import export_with
+from .formats import c, casadi, fmu, json, matlab, onnx, python, torch
 
 __all__ = ["FORMATS", "Exported", "Exporter", "NoRuntimeError", "Trace", "export", "export_with"]
 

@@ -9,7 +9,7 @@ from typing import Any
 from .._version import __version__
 from ..core.memory import Memory, step_start
 from ..core.model import ModelData
-from ..core.storage import dumps
+from ..storage.model_file import dumps
 from .exporter import Estimator, Exporter
 from .parts import legend
 

@@ -9,7 +9,8 @@ from ..arrays import Array
 from ..core.model import ModelData
 from ..core.records import Series
 from ..errors import WpgnnError
-from ..inference.predict import filter_noise, predict
+from ..estimation.noise import filter_noise
+from ..inference.predict import predict
 from ..inference.simulate import run_from
 from .check import check_inputs
 from .exporter import Estimator, NoRuntimeError

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ..core.model import ModelData
 from ..errors import InputError
+from ..estimation.noise import filter_noise
 from ..files import write_whole
-from ..inference.predict import filter_noise
 from . import card
 from .check import check
 from .check_estimator import check_estimator

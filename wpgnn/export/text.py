@@ -11,11 +11,11 @@ from ..core.drive import taps
 from ..core.memory import Memory, step_start, step_states
 from ..core.model import ModelData
 from ..core.noise import Noise
-from ..engine.kalman import RETREATS
-from ..engine.rollout import OVERFLOW
+from ..engine.dynamics.kalman import RETREATS
+from ..engine.dynamics.rollout import OVERFLOW
 from ..equations.primitives import PRIMITIVES
-from .listing import Language, Listing
 from .parts import lag_slopes, lags, legend, networks, physics
+from .printers.source import Language, Listing
 
 
 class FilterListings(NamedTuple):

@@ -1,1 +1,1 @@
-"""What is computed from a finished model: free runs, initial states and Jacobians."""
+"""What is computed from a finished model: free runs, predictions, single steps and Jacobians."""

@@ -17,7 +17,7 @@ from ..core.records import DEFAULT_WARMUP, Point, Record, Series, bind, real_num
 from ..engine.coverage import coverage
 from ..engine.engine import Engine
 from ..errors import InputError, suggestion
-from .initial_state import estimate_initial_state, with_extra_states
+from ..estimation.initial_state import estimate_initial_state, with_extra_states
 from .stepping import Stepper
 
 

@@ -12,7 +12,7 @@ from ..core.memory import step_start, step_states
 from ..core.model import ModelData
 from ..errors import InputError, chosen
 from ..inference.simulate import check_whole_memory, named_states
-from ..training.methods import Baseline, Method, coverage_signals, coverage_weights, penalty_of
+from ..training.methods import Baseline, Method, coverage_weights, penalty_of
 from .step import Batches, TorchStep, as_tensor
 
 _BASELINE = Baseline()
@@ -96,7 +96,7 @@ class TorchModel(TorchStep, Generic[PublicModel]):
             _, y_prior = self._run(lambda x, u: self._memory.step(prior, x, u, model.fitted_values), u_bar, start)
             cost = cost + penalty.imitate * ((y_bar - y_prior.detach()) / y_unit).square().sum(1).mean()
         if penalty.states or penalty.outputs:
-            seen = model.positions(coverage_signals(penalty, model))
+            seen = model.positions(model.coverage_signals(penalty.coverage))
             z, z_bar = ((torch.cat(run, 1).detach().numpy() / units.std)[:, seen] for run in ((x, u), (x_bar, u_bar)))
             e_x = (self.f(x_bar.detach(), u_bar) / as_tensor(units.step)).square().sum(1)
             e_y = (self.g(x_bar.detach(), u_bar) / y_unit).square().sum(1)

@@ -1,1 +1,1 @@
-"""From records and settings to a model."""
+"""Completing the fitted physics: methods, their penalties, the networks and their settings."""

@@ -8,16 +8,16 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..arrays import Array, typical_size
+from ..calibration.fit import FittedPhysics
 from ..core.completion import Completion
 from ..core.extra_states import ExtraStates
 from ..core.model import ModelData
 from ..core.records import Series
+from ..engine.dynamics.rollout import Observer
 from ..engine.engine import FREE_RUN, Engine
-from ..engine.rollout import Observer
-from ..inference.initial_state import with_extra_states
-from .costs import data_objective
-from .physics_first import FittedPhysics
-from .stages import SENSOR_NOISE, observers
+from ..estimation.initial_state import with_extra_states
+from ..estimation.observers import SENSOR_NOISE, observers
+from ..objectives.data_cost import data_objective
 
 MOST_SOURCES = 12
 MOST_TARGETS = 4

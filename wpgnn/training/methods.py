@@ -7,9 +7,9 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from ..arrays import Array
-from ..core.model import ModelData
+from ..core.support import EPSILON, SIGMA, Coverage
 from ..engine import coverage
-from ..errors import InputError, chosen
+from ..errors import InputError
 from .settings import check_choice, check_names, check_number
 
 
@@ -98,8 +98,8 @@ class WPGNN(Method):
     name: ClassVar[str] = "wpgnn"
     gamma_x: float = 1e-3
     gamma_y: float | None = None
-    sigma: float = 0.3
-    epsilon: float = 0.1
+    sigma: float = SIGMA
+    epsilon: float = EPSILON
     coverage: Literal["network", "all"] | Sequence[str] = "network"
     weights: Literal["coverage", "uniform"] = "coverage"
 
@@ -131,15 +131,11 @@ def penalty_of(method: Method) -> Penalty:
     return method._penalty()
 
 
-def coverage_signals(penalty: Penalty, model: ModelData) -> tuple[str, ...]:
-    """The signals in which distance from the data is measured. Extra states have no fixed meaning, so none counts."""
-    everything = model.physics.states + model.inputs
-    if penalty.coverage == "network":
-        seen = model.state_network.inputs or model.output_network.inputs
-        return tuple(name for name in seen if name in everything) or everything
-    return chosen(None if penalty.coverage == "all" else penalty.coverage, everything, ("coverage",))
-
-
 def coverage_weights(penalty: Penalty, training: Array, surrogate: Array) -> Array:
     """`w` for each row of `surrogate`. Both arrays have a column for each coverage signal."""
     return coverage.weights(training, surrogate, *penalty.kernel) if penalty.kernel else np.ones(len(surrogate))
+
+
+def coverage_of(method: Method) -> Coverage:
+    penalty = penalty_of(method)
+    return Coverage(penalty.coverage, penalty.kernel)

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from ..calibration.fit import FittedPhysics, calibrate
+from ..core.criterion import Criterion
 from ..core.model import ModelData
 from ..core.physics import Physics
 from ..core.records import DEFAULT_WARMUP, Series, bind
+from ..diagnostics.free_run import free_run_advice
 from ..errors import InputError
-from ..inference.initial_state import estimate_initial_state
-from .annotation import along_data, runs_along_data
-from .criterion import Criterion
-from .free_run_advice import free_run_advice
-from .journal import Journal
-from .physics_first import FittedPhysics, fit_physics
-from .short_runs import short_runs
-from .stability import forgets, growth_rate
-from .surrogate import Surrogate, surrogate_advice, surrogate_records
+from ..estimation.initial_state import estimate_initial_state
+from ..estimation.stability import forgets, growth_rate
+from ..inference.fit_statistics import along_data, runs_along_data
+from ..stages.journal import Journal
+from .surrogate.inputs import Surrogate, surrogate_advice, surrogate_records
+from .surrogate.short_runs import short_runs
 
 UNSOUND = "free_run_unsound"
 """The key in the physics' `info` that says that its parameters are not to be recommended."""
@@ -48,7 +48,7 @@ class Problem:
         if isinstance(start, ModelData):
             fitted, unsound = _resumed(start, records, criterion), []
         else:
-            fitted = fit_physics(prior, records, criterion, journal=journal)
+            fitted = calibrate(prior, records, criterion, journal=journal)
             unsound = free_run_advice(fitted, records, criterion)
             model = along_data(fitted.model, records, fitted.starts, criterion)[0]
             fitted = replace(fitted, model=replace(model, info=model.info | ({UNSOUND: True} if unsound else {})))

@@ -7,29 +7,30 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from ..core.json_file import plain
+from ..calibration.fit import ITERATIONS, calibrate
+from ..core.criterion import Criterion
 from ..core.model import ModelData
 from ..core.records import Series
+from ..diagnostics.drift import parameter_warning, state_warning
 from ..errors import require
-from ..inference.initial_state import with_extra_states
+from ..estimation.initial_state import with_extra_states
+from ..inference.fit_statistics import with_fit_statistics
+from ..objectives.data_cost import data_objective
+from ..objectives.objective import Objective
 from ..solvers import levenberg_marquardt
 from ..solvers.least_squares import LeastSquares, Minimizer, Outcome, StopReason, Watcher
-from .annotation import annotated
-from .costs import data_objective, penalised
-from .criterion import Criterion
-from .drift import parameter_warning, state_warning
+from ..stages.journal import Journal
+from ..stages.progress import Progress
+from ..stages.schedule import schedule
+from ..storage.json_file import plain
 from .flat_settings import flatten
-from .journal import Journal
 from .lags import with_lags
-from .methods import Method, penalty_of
+from .methods import Method, coverage_of, penalty_of
 from .networks import check_size, with_networks
-from .objective import Objective
-from .physics_first import ITERATIONS, fit_physics
+from .penalties import penalised
 from .problem import Problem
-from .progress import Progress
-from .restarts import restarted_often
 from .settings import Network, Training
-from .stages import ways
+from .surrogate.restarts import restarted_often
 
 MOVED = 0.999
 LOOSER = 6
@@ -64,7 +65,7 @@ def train(
     criterion = replace(problem.criterion, loss=training.loss)
     too_long = len(start.costs) > training.iterations // 3 or not training.iterations
     if network and (too_long or criterion != problem.criterion):
-        start = fit_physics(start.model.physics, problem.records, criterion, min(training.iterations // 3, ITERATIONS))
+        start = calibrate(start.model.physics, problem.records, criterion, min(training.iterations // 3, ITERATIONS))
     model = start.model
     if network:
         model = with_networks(with_lags(start, problem.records, network.extra_states), network, seed)
@@ -72,7 +73,7 @@ def train(
     starts = [np.append(x0, record.x0[len(x0) :]) for x0, record in zip(start.starts, records, strict=True)]
     check_size(model, records)
     trainee = _with_parameters_held(model) if training.parameters == "held" else model
-    stages = ways(criterion)[-1 if network and training.warm_start == "observer" else 0]
+    stages = schedule(criterion, warm_start=bool(network) and training.warm_start == "observer")
     history = [("physics", cost) for cost in start.costs]
     journal.history[:] = history
 
@@ -97,7 +98,9 @@ def train(
 
     starts, theta = objective.initial_states(progress.vector), objective.theta(progress.vector)
     model = model.with_theta(np.append(model.fitted_values, theta) if training.parameters == "held" else theta)
-    model = annotated(replace(model, noise=progress.noise), problem.records, starts, penalty, criterion)
+    model = with_fit_statistics(
+        replace(model, noise=progress.noise), problem.records, starts, criterion, coverage_of(method)
+    )
     model.info["settings"] = plain(flatten(method, network, training) | {"scaling": criterion.scaling, "seed": seed})
     drifts = parameter_warning(start.model, model), state_warning(model, problem.records, starts, criterion)
     model.info["warnings"] = [*start.model.info.get("warnings", ()), *filter(None, drifts)]

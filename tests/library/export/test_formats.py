@@ -12,7 +12,7 @@ import pytest
 
 import wpgnn
 from support import plants
-from wpgnn.export.python import source
+from wpgnn.export.formats.python import source
 from wpgnn.model import data_of
 
 

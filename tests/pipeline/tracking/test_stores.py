@@ -29,9 +29,9 @@ from support.sweeps import (
     written,
 )
 from wpgnn.errors import InputError
-from wpgnn_pipeline.results.ledger import Ledger, Trial
-from wpgnn_pipeline.results.salvage import COLUMNS, readable_fits
 from wpgnn_pipeline.spec.space import Range, Space
+from wpgnn_pipeline.store.ledger import Ledger, Trial
+from wpgnn_pipeline.store.salvage import COLUMNS, readable_fits
 from wpgnn_pipeline.tracking import view
 from wpgnn_pipeline.tracking.datasets import datasets
 from wpgnn_pipeline.tracking.mirror import Mirror

@@ -1,1 +1,0 @@
-"""Records: read from files or simulated, and gathered into a study."""

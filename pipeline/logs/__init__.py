@@ -1,0 +1,1 @@
+"""From a file to signals at the step `dt`. It knows nothing of sweeps."""

@@ -1,0 +1,92 @@
+"""Which module reads which file."""
+
+import importlib
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+from wpgnn.errors import InputError
+
+from ...text import read_bytes
+from ..tables.table import Options, Table
+
+
+@dataclass(frozen=True)
+class Format:
+    """A module of this package with a function `read(path, options) -> Table`, imported on first use."""
+
+    module: str
+    title: str
+    suffixes: tuple[str, ...] = ()
+    signatures: tuple[bytes, ...] = ()
+    """How its files start."""
+    member: bytes = b""
+    """Part of an early member's name, which tells zip archives apart."""
+    offsets: tuple[int, ...] = (0,)
+    """Where a signature may stand."""
+
+
+TEXT = Format("delimited", "text")
+FORMATS = [
+    Format("npz", "NumPy .npz", (".npz",), (b"PK\x03\x04",), b".npy"),
+    Format("xlsx", "xlsx", (".xlsx", ".xlsm"), (b"PK\x03\x04",), b".xml"),
+    Format("parquet", "Parquet", (".parquet", ".pq"), (b"PAR1\x15",)),
+    Format("mat73", "MATLAB v7.3", (), (b"MATLAB 7.3 MAT", b"\x89HDF\r\n"), offsets=(0, 512)),
+    Format("mat", "MATLAB .mat", (".mat",), (b"MATLAB 5.0 MAT",)),
+]
+_EXPORT = "which wpgnn does not read; export it as CSV, Parquet or .mat"
+UNSUPPORTED = {
+    b"\xd0\xcf\x11\xe0": "an old .xls or password-protected workbook; save it as .xlsx or CSV",
+    b"\x1f\x8b": "a gzip archive; unpack it first",
+    b"\xfd7zXZ\x00": "an xz archive; unpack it first",
+    b"7z\xbc\xaf": "a 7-Zip archive; unpack it first",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive; unpack it first",
+    b"PK\x03\x04": "a zip archive; unpack it first",
+    b"\x93NUMPY": "a single .npy array; save it with numpy.savez",
+    b"version https://git-lfs": "a Git LFS pointer; fetch the data with `git lfs pull`",
+    b"TDSm": f"a binary TDMS file of NI, {_EXPORT}",
+    b"MDF     ": f"a binary ASAM MDF file, {_EXPORT}",
+    b"#ROSBAG": f"a binary ROS bag, {_EXPORT}",
+    b"\x89MCAP": f"a binary MCAP file, {_EXPORT}",
+    b"ULog\x01": f"a binary PX4 ULog file, {_EXPORT}",
+    b"SQLite format 3\x00": f"a binary SQLite database, {_EXPORT}",
+    b"ARROW1": f"a binary Feather file, {_EXPORT}",
+    b"%PDF-": "a PDF document; export the data as CSV",
+}
+
+
+def read_table(path: Path, options: Options | None = None) -> Table:
+    """Read a file of any known format. The last few tables are kept until their files change."""
+    head = read_bytes(path, 1024)
+    if not head:
+        raise InputError(f"{path}: the file is empty")
+    status = path.stat()
+    version = (path.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size)
+    return _read(_format_of(path, head), path, options or Options(), version)
+
+
+def _format_of(path: Path, head: bytes) -> Format:
+    if head.startswith(b"PK") and b"opendocument" in head:
+        raise InputError(f"{path}: is an OpenDocument file; save it as .xlsx or CSV")
+    for known in FORMATS:
+        if any(head.startswith(known.signatures, offset) for offset in known.offsets) and known.member in head:
+            return known
+    named = next((known for known in FORMATS if path.suffix.lower() in known.suffixes), TEXT)
+    for signature, what in UNSUPPORTED.items():
+        if head.startswith(signature) and signature not in named.signatures:
+            raise InputError(f"{path}: is {what}")
+    return named
+
+
+@lru_cache(maxsize=4)
+def _read(kind: Format, path: Path, options: Options, version: object) -> Table:
+    read = importlib.import_module(f".{kind.module}", __package__).read
+    try:
+        return read(path, options)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        if kind is TEXT:
+            raise
+        # The libraries report a damaged file with exceptions of nearly every class.
+        raise InputError(f"{path}: is damaged or not a {kind.title} file ({error})") from error

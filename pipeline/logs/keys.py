@@ -1,0 +1,127 @@
+"""A measured record: which file, columns and rows to read, and how."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    StrictBool,
+    StrictFloat,
+    StrictInt,
+    StrictStr,
+    ValidationError,
+    ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_validator,
+)
+
+from ..sections import Section
+
+Index = Annotated[StrictInt, Field(ge=0)]
+ColumnKey = StrictStr | Index
+TimeKey = ColumnKey | tuple[ColumnKey, ColumnKey]
+Codes = Annotated[
+    tuple[StrictFloat | StrictStr, ...],
+    BeforeValidator(lambda codes: codes if isinstance(codes, list | tuple) else [codes]),
+]
+
+SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+
+_EXPECTED = {
+    "column": "a column's name or its zero-based index",
+    "time": "a column's name, its zero-based index, or [date column, clock column]",
+    "time_unit": f"one of {', '.join(SECONDS)}, or a positive number",
+    "sheet": "a sheet's name or its zero-based index",
+    "header": "the number of the line that holds the names, counted from 1, or false",
+    "rows": "[start, stop], each a whole number or null",
+    "where": "{COLUMN: VALUE}, with a column's name or zero-based index, and a text or a number",
+    "missing": "a list of numbers or texts, such as [-127, Bad]",
+}
+
+
+class Reading(Section):
+    """How to read a file. A column takes its record's value for each key that it does not set."""
+
+    time: TimeKey | None = None
+    """The time column, which is checked against `dt`: a name, a zero-based index, or [date column, clock column]."""
+    time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d"] | Annotated[float, Field(gt=0)] | None = None
+    """The time column's unit, with `dt` in seconds; or the factor that brings it to the unit of `dt`."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year in dates such as 01/02/2024."""
+    sheet: ColumnKey | None = None
+    """The sheet of a workbook, by name or zero-based index. Default: the only one that holds numbers."""
+    header: Annotated[StrictInt, Field(ge=1)] | Literal[False] | None = None
+    """The line that holds the column names, counted from 1, or false for none. Default: detected."""
+    delimiter: Annotated[str, Field(pattern=r'^([^"\r\n]|tab|whitespace)$')] | None = None
+    """What separates the cells of a text file: one character, `tab` or `whitespace`. Default: detected."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. The other mark may then group thousands. Default: detected."""
+    encoding: str | None = None
+    """The encoding of a text file that has no byte-order mark, such as cp1251. Default: detected."""
+    where: dict[ColumnKey, StrictStr | StrictBool | StrictInt | StrictFloat] | None = None
+    """{COLUMN: VALUE}: only the rows that match, for a file with one row for each tag. It acts before `rows`."""
+
+    @field_validator(*_EXPECTED, mode="wrap", check_fields=False)
+    @classmethod
+    def _one_message(cls, value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
+        """Say what a key takes, in place of one complaint for each member of its union."""
+        expected = ValueError(f"expected {_EXPECTED[str(info.field_name)]}, not {value!r}")
+        try:
+            result = handler(value)
+        except ValidationError:
+            raise expected from None
+        if isinstance(result, bool) != isinstance(value, bool):  # `header: 0` must not pass for false.
+            raise expected
+        return result
+
+
+class ColumnSource(Reading):
+    """Where one signal comes from."""
+
+    column: ColumnKey | None = None
+    """The column's name or zero-based index. Default: the signal's own name."""
+    file: Annotated[str, Field(min_length=1)] | None = None
+    """The file that holds the column. Default: the record's."""
+    scale: float = 1.0
+    """The signal is `scale` × column + `offset`."""
+    offset: float = 0.0
+    """Added after scaling."""
+    missing: Codes | None = None
+    """Codes that mean no measurement in this column. Default: the record's."""
+    unwrap: Annotated[float, Field(gt=0, strict=True)] | None = None
+    """The period of an angle that wraps, such as 360, in the column's own unit."""
+
+
+def _one_source(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    """Pick the member of the union by the value's type, so that a mistake gives one error at its own key."""
+    if isinstance(value, dict):
+        return ColumnSource.model_validate(value)
+    try:
+        return handler(value)
+    except ValidationError:
+        raise ValueError(
+            f"expected a column's name, its zero-based index or {{column, file, scale, …}}, not {value!r}; "
+            "put a name that looks like a number in quotes"
+        ) from None
+
+
+class MeasuredRecord(Reading):
+    """One experiment, read from a file."""
+
+    file: Annotated[str, Field(min_length=1)]
+    """The file, relative to `data.root`: CSV, TSV, whitespace text, xlsx, Parquet, .npz or .mat."""
+    columns: dict[str, Annotated[ColumnSource | ColumnKey, WrapValidator(_one_source)]] = Field(default_factory=dict)
+    """For each signal a column name, a zero-based index, or {column, file, scale, …}. Default: its own name."""
+    rows: tuple[StrictInt | None, StrictInt | None] | None = None
+    """[start, stop], a Python slice of the file's data rows, taken before any resampling."""
+    resample: bool = False
+    """Bring the signals onto a grid of step `dt`, where `time` has gaps, repeats or another rate."""
+    missing: Codes = ()
+    """Codes that mean no measurement, such as [-127], as the file has them."""
+    warmup: Annotated[int, Field(ge=0)] | None = None
+    """The first n outputs may be used to estimate the initial state, and are not scored."""
+    name: str | None = None
+    """What the record is called in results."""
+    initial_state: dict[str, Any] = Field(default_factory=dict)
+    """This record's initial state, where it differs from `prior.initial_state`."""

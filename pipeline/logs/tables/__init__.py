@@ -1,0 +1,1 @@
+"""Tables of named columns, and their cells as numbers or times."""

@@ -1,0 +1,65 @@
+"""The comparison table, which the terminal, the report and MLflow share."""
+
+from typing import Any, NamedTuple
+
+from ..results.standings import Standings
+from ..store.ledger import Trial
+
+HEADINGS = {"train": "train", "validation": "validation", "test": "test", "test_noise_free": "test, noise-free"}
+
+
+class Table(NamedTuple):
+    headings: list[str]
+    rows: list[list[str]]  # the first cell names the row
+    best: int | None
+    notes: list[str]
+
+
+def comparison(standings: Standings, medians: bool = False) -> Table:
+    summary, rows, best = standings.summary, [], None
+    prior = summary["prior"]
+    splits = [split for split in HEADINGS if split in prior["rmse"]]
+    for suffix in ("", ", final"):
+        stages = {label: m.get("final") if suffix else m for label, m in summary["methods"].items()}
+        if suffix and not any(stages.values()):
+            continue
+        for name, yardstick in standings.yardsticks().items():
+            if row := yardstick.get("final") if suffix else yardstick:
+                rows.append([name + suffix, *(number(row["rmse"][split]) for split in splits), ""])
+        for label, stage in stages.items():
+            if stage:
+                best = len(rows) if summary["best"] and summary["best"]["label"] == label else best
+                cells = [_cell(stage["rmse"][split], medians) for split in splits]
+                rows.append([label + suffix, *cells, f"{stage['diverged']}/{stage['seeds']}"])
+    notes = [f"RMSE, mean ± standard deviation over {standings.seeds} seed(s), of each label's chosen trial."]
+    if horizon := standings.plan.get("horizon"):
+        notes.append(f"Errors are those of predictions {horizon} sample(s) ahead.")
+    if "linear" in summary:
+        notes.append(f"The linear model is a black box of order {summary['linear']['order']}, chosen on validation.")
+    if "test_noise_free" in splits:
+        notes.append("Simulated outputs carry noise that no model can predict; the last error leaves it out.")
+    if len(standings.plan["outputs"]) > 1:
+        notes.append("The RMSE adds the outputs in their own units. The score divides each by its standard deviation.")
+    if any("final" in method for method in summary["methods"].values()):
+        notes.append("Final rows are trained again on the final records, which may include the validation data.")
+    return Table(["", *(HEADINGS[split] for split in splits), "diverged"], rows, best, notes)
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    return "blows up" if value is None else f"{value:.{digits}g}"
+
+
+def _cell(values: dict[str, Any], medians: bool) -> str:
+    median = f"\nmedian {number(values['median'])}" if values["median"] is not None else ""
+    if values["mean"] is None:
+        return f"{values['values'].count(None)} of {len(values['values'])} blow up{median}"
+    deviation = "" if values["std"] is None else f" ± {values['std']:.2g}"
+    return f"{values['mean']:.4g}{deviation}{median if medians else ''}"
+
+
+def settings_text(standings: Standings, trial: Trial) -> str:
+    searched = {name: trial.settings[name] for name in standings.spaces[trial.label].searched}
+    parts = [
+        f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}" for name, value in searched.items()
+    ]
+    return ", ".join(parts) or "nothing was searched"

@@ -1,0 +1,130 @@
+"""What the ledger records about a sweep besides its fits."""
+
+import importlib.metadata
+import io
+import platform
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from ruamel.yaml import YAML
+
+from wpgnn import __version__
+from wpgnn.core.model import ModelData
+from wpgnn.storage.json_file import plain
+from wpgnn.training.roles import uncertain_states
+
+from ..spec.plan import Plan
+from ..study import snapshot
+from ..study.fingerprints import file_digests
+from ..study.study import Study
+from ..worker.judging import validation_profile
+from ..worker.scoring import Assignment, errors_of_runs, responses
+from ..worker.yardsticks import Runs, best_linear_model, hold_runs, linear_runs, physics_runs
+from .ledger import Ledger
+
+LIBRARIES = ("numpy", "llvmlite", "ray", "optuna", "mlflow", "torch")
+
+
+def record(ledger: Ledger, study: Study, parts: Mapping[str, str], assignments: Mapping[str, Assignment]) -> None:
+    plan, search = study.plan, assignments["search"]
+    linear = {"search": best_linear_model(search)}
+    if "final" in assignments:
+        linear["final"] = linear["search"] and best_linear_model(assignments["final"], len(linear["search"].states))
+    rows = {stage: yardsticks(assignment, linear[stage]) for stage, assignment in assignments.items()}
+    for name, row in rows.get("final", {}).items():
+        rows["search"][name]["final"] = row
+    ledger.put(
+        parts=parts,
+        files=file_digests(plan),
+        finished=None,
+        structure=None,
+        study=snapshot.pack(assignments, linear, study.system),
+        plan={
+            "name": plan.sweep.name,
+            "seeds": plan.sweep.seeds,
+            "fits": plan.fits(),
+            "spaces": {label: space.as_data() for label, space in plan.spaces.items()},
+            **rows["search"],
+            "outputs": study.prior.outputs,
+            "symbolic": study.prior.symbolic,
+            "warnings": study.warnings(search.problem),
+            "text": as_run(plan),
+            "versions": _versions(),
+            "horizon": plan.sweep.horizon,
+            "auto_structure": plan.auto_structure,
+            "adaptive": plan.is_adaptive,
+            "physics": _physics_facts(search),
+        },
+    )
+
+
+def yardsticks(assignment: Assignment, linear: ModelData | None) -> dict[str, dict[str, Any]]:
+    """The entries `prior`, `linear` and `hold` of the summary."""
+    rows, splits, physics = {"prior": physics_alone(assignment)}, assignment.splits, assignment.problem.start.model
+    if linear:
+        rows["linear"] = _row(linear_runs(linear, splits), assignment) | {"order": len(linear.states)}
+    if horizon := assignment.problem.criterion.horizon:
+        rows["hold"] = _row(hold_runs(physics, splits, horizon), assignment)
+    return rows
+
+
+def physics_alone(assignment: Assignment) -> dict[str, Any]:
+    model = assignment.problem.start.model
+    return _row(physics_runs(assignment), assignment) | {
+        "parameters": {name: model.parameters[name] for name in model.physics.fitted},
+        "parameter_std": {name: plain(std) for name, std in model.parameter_std.items()},
+    }
+
+
+def _row(runs: Runs, assignment: Assignment) -> dict[str, Any]:
+    rmse, score = errors_of_runs(runs, assignment.splits)
+    return {"rmse": {name: plain(value) for name, value in rmse.items()}, "score": plain(score)}
+
+
+def _physics_facts(assignment: Assignment) -> dict[str, Any]:
+    """What the search for a structure, and the choice among its models, need to know of the physics alone."""
+    problem = assignment.problem
+    model, runs = (
+        problem.start.model,
+        responses(problem.start.model, "validation", assignment.splits["validation"], problem.start.starts),
+    )
+    return {
+        "profile": validation_profile(runs) if all(np.isfinite(run.y).all() for run in runs) else None,
+        "misfit": model.misfit,
+        "cost_unit": float(
+            np.mean((model.scales.output / model.scales.of_costs(problem.criterion.scaling).output) ** 2)
+        ),
+        "samples": int(sum(np.isfinite(record.scored).sum() for record in problem.records)),
+        "states": model.states,
+        "uncertain_states": uncertain_states(model.physics),
+        "outputs": model.outputs,
+        "fitted": model.physics.fitted,
+        "sound": not model.info.get("free_run_unsound"),
+    }
+
+
+def as_run(plan: Plan) -> str:
+    """The sweep file itself, or its keys as they stand after `--set`."""
+    source = plan.source
+    if source.text and not source.overrides:
+        return source.text
+
+    def described(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: described(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [described(item) for item in value]
+        return value if type(value) in (str, int, float, bool, type(None)) else f"<{type(value).__name__}>"
+
+    text = io.StringIO()
+    YAML().dump(described(source.data), text)
+    return text.getvalue()
+
+
+def _versions() -> dict[str, str]:
+    found = {"wpgnn": __version__, "python": platform.python_version()}
+    for name in LIBRARIES:
+        for distribution in importlib.metadata.distributions(name=name):
+            found.setdefault(name, distribution.version)
+    return found

@@ -1,0 +1,1 @@
+"""A plan's physics and records, prepared for the workers, and their fingerprints."""

@@ -1,0 +1,219 @@
+"""A plan's physics and records, read and checked, and then prepared for the workers."""
+
+import re
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wpgnn.core.criterion import Criterion
+from wpgnn.core.physics import Physics
+from wpgnn.core.records import Record, Series, bind
+from wpgnn.errors import InputError
+from wpgnn.training.flat_settings import configure
+from wpgnn.training.methods import penalty_of
+from wpgnn.training.networks import check_size, with_networks
+from wpgnn.training.problem import Problem, training_records
+from wpgnn.training.surrogate.inputs import Surrogate
+
+from ..logs.keys import MeasuredRecord
+from ..spec.advice import idle_settings
+from ..spec.plan import Plan
+from ..spec.sweep import Generated, SimulatedRecord, Tail
+from ..worker.judging import probe_of
+from ..worker.scoring import Assignment, Experiment
+from . import simulated
+from .plants import plants
+
+SPLITS = ("train", "validation", "test", "final")
+
+
+@dataclass
+class Study:
+    plan: Plan
+    prior: Physics
+    system: Physics | None
+    records: dict[str, list[Experiment]] = field(default_factory=dict)
+    surrogate: Surrogate | list[Series] = field(default_factory=list)
+    notes: dict[tuple[str, int], list[str]] = field(default_factory=dict)  # how each record was read
+    doubts: list[str] = field(default_factory=list)  # about the data, such as spikes
+    corrected: bool = False  # whether a file is read otherwise than the first release read it
+
+    def assignments(self) -> dict[str, Assignment]:
+        """For the `search` stage, and for the `final` one if there is one. This fits the physics."""
+        held_out = {split: records for split, records in self.records.items() if split in ("validation", "test")}
+        found = {}
+        for stage, split in (("search", "train"), ("final", "final")):
+            if split in self.records:
+                problem = self._problem(split)
+                splits = {"train": self.records[split], **held_out}
+                found[stage] = Assignment(problem, splits, probe_of(problem, self.surrogate))
+        self._check_networks(found["search"].problem)
+        return found
+
+    def warnings(self, problem: Problem) -> list[str]:
+        """What may make the sweep worth less than it looks."""
+        robust, sweep = problem.criterion.loss == "huber", self.plan.sweep
+        doubts = [text for text in dict.fromkeys(self.doubts) if not (robust and "training.loss: huber" in text)]
+        found = [*self.plan.source.warnings, *doubts, *problem.advice]
+        for split in ("validation", "test"):
+            for i, name in enumerate(self.prior.outputs if split in self.records else ()):
+                if all(np.isnan(record.data.scored[:, i]).all() for record in self.records[split]):
+                    found.append(f"No {split} record measures {name}, so the {split} error leaves it out.")
+        trained_on = [record.data.y for record in self.records["train"]]
+        if any(np.array_equal(r.data.y, y, equal_nan=True) for r in self.records["validation"] for y in trained_on):
+            found.append("A validation record is also a training record, so validation rewards overfitting.")
+        if sweep.prior.time is None and problem.start.model.misfit == 1:
+            found.append("The physics alone is far off. If its dynamics are derivatives, add time: continuous.")
+        if sweep.search.prune and sweep.seeds <= sweep.search.prune.after:
+            found.append(f"Nothing can be pruned: that takes more than {sweep.search.prune.after} seeds.")
+        return found + [warning for item in self.plan.spaces.items() for warning in idle_settings(*item)]
+
+    def _criterion(self) -> Criterion:
+        """The physics alone is fitted with a robust loss if every label always uses one."""
+        losses = {loss for space in self.plan.spaces.values() for loss in space.possible("training.loss", "squared")}
+        return Criterion(
+            self.plan.sweep.scaling, "huber" if losses == {"huber"} else "squared", self.plan.sweep.horizon
+        )
+
+    def _problem(self, split: str) -> Problem:
+        data = [record.data for record in self.records[split]]
+        try:
+            return Problem.of(self.prior, data, self.surrogate, self._criterion())
+        except InputError as error:
+            key = ("regularization", *error.key[1:]) if error.key[:1] == ("surrogate",) else ("prior", *error.key)
+            raise self.plan.source.error(key, error.cause) from None
+
+    def _check_networks(self, problem: Problem) -> None:
+        for label in self.plan.spaces:
+            try:
+                for settings in self.plan.examples(label):
+                    method, network, _ = configure(settings)
+                    model = with_networks(problem.start.model, network, 0)
+                    check_size(model, problem.records)
+                    model.coverage_signals(penalty_of(method).coverage)
+            except InputError as error:
+                raise self.plan.error(label, error) from None
+
+
+def read_study(plan: Plan) -> Study:
+    study = Study(plan, *plants(plan))
+    for split in SPLITS:
+        for index, given in enumerate(getattr(plan.sweep.data, split) or ()):
+            with plan.source.at("data", split, index):
+                records = study.records.setdefault(split, [])
+                added = _tails(study, given) if isinstance(given, Tail) else [_record(study, split, index, given)]
+                for record in added:
+                    _check_record(record, split, study.prior, [other.name for other in records])
+                    records.append(record)
+    for split in ("train", "final"):
+        if split in study.records:
+            with plan.source.at("data", split):
+                training_records([record.data for record in study.records[split]], study.prior)
+    study.surrogate = _surrogate(study)
+    return study
+
+
+def _record(study: Study, split: str, index: int, given: Any) -> Experiment:
+    notes = study.notes.setdefault((split, len(study.records.get(split, ()))), [])
+    clean, name, default_name = None, getattr(given, "name", None), str(index)
+    if isinstance(given, SimulatedRecord):
+        if study.system is None:
+            raise InputError("a simulated record needs the true plant; add a system section (system: {} is the prior)")
+        rng = _generator(study, split, index)
+        u = simulated.signals(given, study.prior, rng)
+        y, clean = simulated.response(given, study.system, u, rng)
+        shared = {state: value for state, value in given.initial_state.items() if state in study.prior.states}
+        hidden = {state: _as_estimated(study.prior, state) for state, v in shared.items() if isinstance(v, dict)}
+        given = Record(u, y, initial_state=shared | hidden, warmup=given.warmup)
+    elif isinstance(given, MeasuredRecord):
+        measured = _read(study, given, study.prior.outputs)
+        notes += [f"{signal} ← {source}" for signal, source in measured.sources.items()] + measured.notes
+        if given.time is None:
+            notes.append(f"Rows are taken to be dt = {study.prior.dt:g} apart; the key time checks that.")
+        given = Record(measured.u, measured.y, initial_state=given.initial_state, warmup=given.warmup)
+    else:
+        name = None
+    data = bind(given, study.prior, training=split in ("train", "final"))
+    horizon = study.plan.sweep.horizon
+    if horizon and split in ("validation", "test") and getattr(given, "warmup", None) is None:
+        # Until then, a prediction has seen too few of the record's outputs to know its state.
+        data = replace(data, warmup=max(data.warmup, min(horizon + len(study.prior.states), len(data) // 2)))
+    if data.warmup:
+        default = "" if getattr(given, "warmup", None) else " (by default, to find the state; see the key warmup)"
+        notes.append(f"the first {data.warmup:,} outputs are a warm-up and are not scored{default}")
+    return Experiment(name or default_name, data, clean)
+
+
+def _as_estimated(prior: Physics, state: str) -> dict[str, Any]:
+    """The prior's own guess, since the record's tells where the plant really starts."""
+    return dict(replace(prior.starts[state], known=False).as_given())
+
+
+def _tails(study: Study, given: Tail) -> list[Experiment]:
+    """Cut each training record short. The whole of it becomes a validation record that is scored after the cut."""
+    whole = list(study.records["train"])
+    for index, (name, data, clean) in enumerate(whole):
+        kept = len(data) - (round(given.tail * len(data)) if given.tail < 1 else int(given.tail))
+        if not data.warmup + 2 <= kept < len(data) or (given.tail >= 1 and given.tail % 1):
+            raise InputError(f"expected a share below 1, or a part of the record's {len(data):,} samples", ("tail",))
+        if np.any(np.isnan(data.y[:kept]).all(axis=0) != np.isnan(data.y).all(axis=0)):
+            raise InputError("an output is measured only in the tail", ("tail",))
+        head = replace(data, u=data.u[:kept], y=data.y[:kept])
+        study.records["train"][index] = Experiment(name, head, None if clean is None else clean[:kept])
+        whole[index] = Experiment(f"{name} tail", replace(data, warmup=kept), clean)
+        note = f"the last {len(data) - kept:,} samples of training record {name}, simulated from its start"
+        study.notes["validation", len(study.records["validation"]) + index] = [note]
+    return whole
+
+
+def _check_record(record: Experiment, split: str, prior: Physics, taken: list[str]) -> None:
+    if record.name in taken:
+        raise InputError(f"another {split} record is named {record.name!r}", ("name",))
+    if len(record.data) < 2 or np.isnan(record.data.scored).all():
+        raise InputError(f"no output is left to score in its {len(record.data):,} sample(s)")
+    for i in np.flatnonzero(np.isnan(record.data.x0)):
+        raise InputError(
+            f"the output that the initial {prior.states[i]} is guessed from is missing at the start; "
+            "give a warmup that reaches its first sample, or an initial_state"
+        )
+
+
+def _surrogate(study: Study) -> Surrogate | list[Series]:
+    sweep, runs = study.plan.sweep, []
+    entries = sweep.regularization or [Generated()]
+    for index, given in enumerate(entries):
+        with study.plan.source.at("regularization", index):
+            if isinstance(given, Generated):
+                if len(entries) > 1:
+                    raise InputError("a generated surrogate input cannot be one of a list")
+                return Surrogate(range=given.range, samples=given.samples, seed=sweep.data.seed)
+            if isinstance(given, SimulatedRecord):
+                u = simulated.signals(given, study.prior, _generator(study, "regularization", index))
+                given = Record(u, initial_state=given.initial_state)
+            elif isinstance(given, MeasuredRecord):
+                inputs = {name: column for name, column in given.columns.items() if name not in study.prior.outputs}
+                measured = _read(study, given.model_copy(update={"columns": inputs}), ())
+                given = Record(measured.u, initial_state=given.initial_state)
+            runs.append(bind(given, study.prior))
+    return runs
+
+
+def _read(study: Study, record: MeasuredRecord, outputs: tuple[str, ...]) -> Any:
+    from ..logs.measured import read_record
+
+    root = study.plan.source.folder / Path(study.plan.sweep.data.root).expanduser()
+    measured = read_record(record, root=root, inputs=study.prior.inputs, outputs=outputs, dt=study.prior.dt)
+    study.doubts += measured.warnings
+    equations = study.prior.written["outputs"]
+    for name, column in record.columns.items():
+        if getattr(column, "unwrap", None) and re.search(r"%|\bmod\(", str(equations.get(name, ""))):
+            study.doubts.append(f"{name} is unwrapped, but its equation wraps it again; take the % or mod out.")
+    study.corrected |= measured.corrected
+    return measured
+
+
+def _generator(study: Study, split: str, index: int) -> np.random.Generator:
+    """Each record has its own stream, so changing one record leaves the others as they were."""
+    return np.random.default_rng([study.plan.sweep.data.seed, (*SPLITS, "regularization").index(split), index])

@@ -1,0 +1,1 @@
+"""Black-box linear models, which every completion is compared with."""

@@ -1,0 +1,1 @@
+"""The fit of the physics alone: its starts, its substeps and its standard errors."""

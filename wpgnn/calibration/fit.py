@@ -1,0 +1,218 @@
+"""The first stage of every fit: the physics alone, with its free parameters and initial states fitted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..core.criterion import Criterion
+from ..core.model import ModelData
+from ..core.physics import Physics
+from ..core.records import Series
+from ..engine.engine import Engine
+from ..errors import InputError
+from ..estimation.observers import SENSOR_NOISE, observers
+from ..estimation.stability import growth_rate
+from ..objectives.data_cost import data_objective
+from ..objectives.objective import Objective
+from ..objectives.robust import without_spikes
+from ..solvers.least_squares import StopReason
+from ..solvers.levenberg_marquardt import minimize
+from ..stages.journal import Journal
+from ..stages.prediction import filtered
+from ..stages.schedule import cold_and_warm, schedule
+from .attempts import Attempt, preferred
+from .delay_scan import fitted_delays
+from .identifiability import parameter_advice
+from .input_hold import hold_advice
+from .multistart import DOUBTFUL, with_other_starts
+from .scales import rescaled
+from .standard_errors import uncertainty
+from .substeps import (
+    MOST_STEPS,
+    TOLERANCE,
+    Shortfall,
+    enough_substeps,
+    most_substeps,
+    shortfall,
+    well_integrated,
+    with_substeps,
+)
+
+ITERATIONS = 100
+SAME = 1e-4
+"""Two fits from one start whose costs differ by less than this share ended alike."""
+NEAR = 3.0
+"""A guess within this factor of the fitted value was a good one."""
+POOR = 0.5
+"""A fit whose error is more than this share of a constant's says little about the plant."""
+FAILED = 0.95
+"""A fit whose error is this share of a constant's says nothing at all."""
+FINER = 0.3
+"""`substeps: auto` keeps the integration error below this share of what would be warned about."""
+ROUNDS = 4
+UNSTABLE = np.log(1000.0)
+"""The logarithm of the growth, within one record, at which no free run can follow the data."""
+
+
+@dataclass(frozen=True, eq=False)
+class FittedPhysics:
+    model: ModelData
+    starts: list[Array]
+    costs: list[float]
+    stop: StopReason = StopReason.CONVERGED
+    advice: Sequence[str] = ()
+    """Sentences for the user, about the parameters and the integration."""
+    too_coarse: bool = False
+    """Whether the advice asks for more substeps. Until there are, an unstable run says nothing of the plant."""
+
+
+def calibrate(
+    prior: Physics,
+    records: Sequence[Series],
+    criterion: Criterion,
+    iterations: int = ITERATIONS,
+    journal: Journal | None = None,
+) -> FittedPhysics:
+    """`iterations` caps the history of the fit that is kept. With none, the first guesses stand."""
+    fit = _Fit(records, criterion, iterations, journal or Journal())
+    _check_first_step(prior, records)
+    best = fit.choosing_substeps(prior) if prior.auto_substeps else fit.starting_at(prior, prior.first_guess())
+    model, too_few = _with_scales(best, criterion), None
+    if prior.auto_substeps:
+        model = replace(model, physics=prior.changed(substeps=model.physics.substeps))
+    else:
+        too_few = _too_few_substeps(best, iterations)
+    advice = [f"{too_few}."] if too_few else []
+    if prior.fitted and iterations:
+        advice += [] if too_few else hold_advice(best, criterion)
+        found = uncertainty(_as_judged(best, criterion), best.vector, criterion.loss == "huber")
+        remarks = parameter_advice(model, found) if np.isfinite(best.cost) else []
+        std = dict(zip(prior.fitted, found.std.tolist(), strict=True))
+        model = replace(model, parameter_std=std, info={"warnings": remarks} if remarks else {})
+        advice += remarks
+    return FittedPhysics(model, best.starts, list(best.costs), best.stop, advice, too_few is not None)
+
+
+@dataclass(frozen=True)
+class _Fit:
+    records: Sequence[Series]
+    criterion: Criterion
+    iterations: int
+    journal: Journal
+
+    def starting_at(self, prior: Physics, values: Array) -> Attempt:
+        """With and without the warm start, which is cheap with so few parameters. If in doubt, from other starts."""
+        start = Attempt.at(prior, values, self.records, self.criterion)
+        if not len(start.vector):
+            return replace(start, cost=start.objective.evaluate(start.vector).cost, stop=StopReason.CONVERGED)
+        self.journal.note(start.objective, start.vector)
+        tries = [
+            start.continued(stages, minimize, self.iterations, self.journal) for stages in cold_and_warm(self.criterion)
+        ]
+        best = preferred(sorted(tries, key=lambda attempt: attempt.cost), SAME)
+        self.journal.note(best.objective, best.vector)
+        if not (self.iterations and prior.fitted) or best.stop == StopReason.TIME_LIMIT:
+            return best
+        plausible = all(attempt.as_good_as(best) for attempt in tries) and best.misfit < POOR and best.well_integrated
+        if not (plausible and _near_the_guess(best)) or fitted_delays(prior).any():
+            best = with_other_starts(best, self.criterion, self.iterations, plausible)
+            self.journal.note(best.objective, best.vector)
+        return best
+
+    def choosing_substeps(self, prior: Physics) -> Attempt:
+        """Begin with what the guess needs, and fit again with what the fitted model needs until the two agree."""
+        guess = Attempt.at(with_substeps(prior, 1), prior.first_guess(), self.records, self.criterion)
+        for_guess = _enough_substeps(guess, TOLERANCE) or 1
+        # A poor guess may be far stiffer than the plant, so a costly number is a last resort.
+        substeps = min(for_guess, max(MOST_STEPS // sum(map(len, self.records)), 1)) if self.iterations else for_guess
+        best = self.starting_at(with_substeps(prior, substeps), guess.values)
+        if substeps < for_guess and not best.misfit < POOR:
+            best = self.starting_at(with_substeps(prior, for_guess), guess.values)
+        for turn in range(ROUNDS):
+            used = best.model.physics.substeps
+            needed = _enough_substeps(best, FINER * best.tolerance) if best.misfit < FAILED else None
+            if needed is None or needed == used or (needed < used and turn):
+                break
+            again = Attempt.at(with_substeps(prior, needed), best.values, self.records, self.criterion)
+            if needed > used:
+                best = self.starting_at(again.model.physics, best.values)
+            else:
+                again = replace(again, vector=best.vector, costs=best.costs)
+                again = again.continued(schedule(self.criterion), minimize, self.iterations)
+                best = again if again.as_good_as(best) or again.misfit < best.misfit + TOLERANCE else best
+        return best
+
+
+def _near_the_guess(best: Attempt) -> bool:
+    guess = best.model.physics.first_guess()
+    factors = best.values[guess != 0] / guess[guess != 0]
+    return bool(((factors > 1 / NEAR) & (factors < NEAR)).all())
+
+
+def _enough_substeps(attempt: Attempt, tolerance: float) -> int | None:
+    model = replace(attempt.model, physics=with_substeps(attempt.model.physics, 1))
+    return enough_substeps(model, attempt.records, attempt.starts, tolerance)
+
+
+def _too_few_substeps(best: Attempt, iterations: int) -> Shortfall | None:
+    """The fitted model decides. If the fit failed it tells nothing, and the question is whether the guess could run."""
+    guess, records = best.model.with_theta(best.model.physics.first_guess()), best.records
+    starts = [record.x0 for record in records]
+    if best.misfit < FAILED:
+        if best.well_integrated:
+            return None
+        # The free run of an unstable plant drives a fit to nonsense, however finely that is integrated.
+        if best.model.horizon is None and best.misfit > DOUBTFUL and _is_unstable(guess, records, starts):
+            return None
+        return shortfall(best.model, records, best.starts, best.tolerance)
+    found = shortfall(guess, records, starts)
+    # Training can still begin where an observer holds the run together.
+    if iterations and found and found.blows_up and observers(guess, records, starts, SENSOR_NOISE[0]) is None:
+        raise InputError(str(found), ("substeps",))
+    return found
+
+
+def _is_unstable(model: ModelData, records: Sequence[Series], starts: Sequence[Array]) -> bool:
+    """In itself, and not through a coarse step."""
+    growth = growth_rate(model, records, starts) * max(map(len, records))
+    return growth > UNSTABLE and well_integrated(model, records, starts, TOLERANCE)
+
+
+def _check_first_step(prior: Physics, records: Sequence[Series]) -> None:
+    """A first step that is not finite, however finely it is integrated, is a fault of the equations."""
+    finest = [] if prior.time == "discrete" else [with_substeps(prior, most_substeps(prior))]
+    for number, record in enumerate(records, 1):
+        runs = (
+            Engine(ModelData.untrained(physics)).run(prior.first_guess(), record.x0, record.u[:2])[0]
+            for physics in (prior, *finest)
+        )
+        if not any(np.isfinite(run.x).all() for run in runs):
+            start = ", ".join(f"{name} = {value:g}" for name, value in zip(prior.states, record.x0, strict=True))
+            raise InputError(
+                f"the equations have no finite value at the start of training record {number}, where {start}. "
+                "Look for a division by zero or a root or logarithm of a negative number, or set initial_state",
+                ("initial_state",),
+            )
+
+
+def _with_scales(best: Attempt, criterion: Criterion) -> ModelData:
+    """The fitted model, with the scales and the misfit of its own run."""
+    model, records = best.model, best.records
+    if criterion.loss == "huber":
+        engine = Engine(model)
+        outputs = [engine.run(best.values, x0, r.u)[0].y for r, x0 in zip(records, best.starts, strict=True)]
+        records = without_spikes(records, outputs)
+    model = rescaled(model, records, best.starts)
+    if criterion.horizon:
+        return replace(model, misfit=min(best.misfit, 1.0))
+    cost = data_objective(model, records).evaluate(best.vector).cost
+    return replace(model, misfit=min(float(np.sqrt(cost / len(model.outputs))), 1.0))
+
+
+def _as_judged(best: Attempt, criterion: Criterion) -> Objective:
+    """The objective whose residuals the fit made small. With a horizon, those are errors in the next sample."""
+    if criterion.horizon is None:
+        return best.objective
+    return filtered(best.objective, best.vector, replace(criterion, horizon=1)) or best.objective

@@ -1,0 +1,32 @@
+"""Whether the data say that the inputs moved between samples, while the prior holds them."""
+
+from dataclasses import replace
+
+from ..core.criterion import Criterion
+from ..solvers.levenberg_marquardt import minimize
+from ..stages.schedule import schedule
+from .attempts import Attempt
+
+ITERATIONS = 8
+CLEARLY = 0.6
+"""The share of the error that may remain. A smaller gain can come from any missing dynamics."""
+EXACT = 1e-6
+"""A fit with less misfit than this leaves nothing to explain."""
+
+
+def hold_advice(best: Attempt, criterion: Criterion) -> list[str]:
+    """Holding a smooth input delays it by half a sample, which bends the parameters. A short second fit shows that."""
+    model = best.objective.model
+    if model.physics.time == "discrete" or model.physics.input_hold == "linear" or not model.inputs:
+        return []
+    if not EXACT < best.misfit < CLEARLY:
+        return []
+    moving = Attempt.at(replace(model.physics, input_hold="linear"), best.values, best.records, criterion)
+    moving = replace(moving, vector=best.vector).continued(schedule(criterion), minimize, ITERATIONS)
+    if not moving.misfit < CLEARLY * best.misfit:
+        return []
+    return [
+        f"The error of the physics falls by {1 - moving.misfit / best.misfit:.0%} if the inputs move linearly between "
+        "samples. Unless a controller really held them, set input_hold to linear: holding a smooth input biases the "
+        "parameters."
+    ]

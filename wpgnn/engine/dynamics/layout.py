@@ -1,0 +1,57 @@
+"""A model as the kernels see it: sizes, addresses, offsets into one parameter vector, and scratch space.
+
+The parameter vector `theta` holds the fitted physical parameters, then the state network, then the output network.
+A network holds the columns of `V`, then `b`, then for each of its outputs a row of `W`, a row of `L`, and `c`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...arrays import Array
+
+
+class KernelNetwork(NamedTuple):
+    start: int  # in theta
+    neurons: int
+    activation: int
+    inputs: NDArray[np.int64]  # positions in (x, u)
+    targets: NDArray[np.int64]  # the states or outputs that it completes
+    scaling: Array  # rows: the inputs' means, their inverse standard deviations, the outputs' scales
+    work: Array  # the rows below
+
+
+MEAN, GAIN, SCALE = 0, 1, 2
+Z, HIDDEN, SLOPE, OUT = 0, 1, 2, 3
+
+
+class KernelModel(NamedTuple):
+    states: int  # the prior's, and then the extra ones
+    physical: int  # the prior's alone
+    outputs: int
+    free: int  # fitted physical parameters
+    substeps: int  # zero in discrete time
+    step: float  # the length of a substep
+    ramp: bool  # whether inputs move linearly; see `core/drive.py`
+    f_value: int  # addresses; see `VectorFunction.addresses`
+    f_jacobian: int
+    g_value: int
+    g_jacobian: int
+    f: KernelNetwork
+    g: KernelNetwork
+    sources: NDArray[np.int64]  # what each extra state lags behind, as a position in (x, u)
+    lags: Array  # rows: their poles, gains and offsets
+    work: Array  # the rows below
+    f_rows: Array  # what `f_jacobian` stores
+    g_rows: Array  # what `g_jacobian` stores
+    flow: Array  # the same rows for one whole sample, and then three more sets for RK4
+    moving: Array  # the inputs part of the way through a sample
+    a: Array  # `∂x⁺/∂x` of the whole model, at the sample that was linearised last
+    b: Array  # `∂x⁺/∂θ`
+    c: Array  # `∂y/∂x`
+    d: Array  # `∂y/∂θ`
+
+
+POLE, LAG_GAIN, OFFSET = 0, 1, 2
+X, NEXT, Y, STAGE, RATE, SUM = 0, 1, 2, 3, 4, 5

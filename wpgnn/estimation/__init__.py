@@ -1,0 +1,1 @@
+"""What is estimated around a given model: initial states, noise, observers, residuals and stability."""

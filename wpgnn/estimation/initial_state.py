@@ -1,0 +1,96 @@
+"""The initial state of a record that the model was not trained on."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..core.model import ModelData
+from ..core.records import Series
+from ..engine.dynamics.sensitivity import output_residuals, sum_of_squares
+from ..engine.engine import Engine
+from ..solvers.least_squares import Point, Quadratic
+from ..solvers.levenberg_marquardt import minimize
+
+ITERATIONS = 50
+TOLERANCE = 1e-6
+FIRST_WINDOW = 16
+
+
+def with_extra_states(model: ModelData, record: Series) -> Series:
+    """The record, with a start for the model's extra states too.
+
+    A plant whose initial state is known is taken to rest as it did in training, and so is one with no measurements.
+    Otherwise the extra states are estimated, from where they would settle under the record's first values.
+    """
+    own = len(record.x0)
+    if own == len(model.states):
+        return record
+    if not (record.estimated or record.warmup) or np.isnan(record.y).all():
+        return replace(record, x0=np.append(record.x0, model.x0[own:]))
+    first = dict(zip(model.physics.states + model.inputs, [*record.x0, *record.u[0]], strict=True))
+    x0 = np.append(record.x0, model.extra.at_rest(first))
+    return replace(record, x0=x0, estimated=(*record.estimated, *range(own, len(x0))))
+
+
+def estimate_initial_state(model: ModelData, data: Series, hints: Sequence[ArrayLike] = ()) -> Array:
+    """Fit the estimated states to the warm-up outputs. Nothing after the warm-up is read.
+
+    Over a long warm-up the cost has many local minima. So the search starts from the best of the guess, a fit over ever
+    longer windows, and the initial states of training (the model's own, and `hints`), which the record may share.
+    """
+    data = with_extra_states(model, data)
+    if not (data.estimated and data.warmup):
+        return data.x0
+    problem = _WarmUp(model, data)
+    grown, window = problem.guess, FIRST_WINDOW
+    while 2 * window < data.warmup:
+        grown = minimize(_WarmUp(model, replace(data, warmup=window)), grown, ITERATIONS, TOLERANCE).vector
+        window *= 3
+    starts = [
+        problem.guess,
+        grown,
+        *(np.clip(np.asarray(x0)[problem.states], problem.lower, problem.upper) for x0 in (model.x0, *hints)),
+    ]
+    start = min(starts, key=lambda vector: problem.evaluate(vector).cost)
+    return problem.state(minimize(problem, start, ITERATIONS, TOLERANCE).vector)
+
+
+class _WarmUp:
+    """The most probable state, if outputs err as much as in training and the guess by a few standard deviations.
+
+    The pull toward the guess matters only for states that a short warm-up hardly shows.
+    """
+
+    shared_scale = slice(0, 0)
+
+    def __init__(self, model: ModelData, data: Series) -> None:
+        self.data, self.states = data, list(data.estimated)
+        self.engine, self.theta = Engine(model, len(self.states)), model.theta()
+        self.u = data.u[: data.warmup]
+        self.residuals = output_residuals(data.y[: data.warmup], 1 / model.scales.output)
+        self.guess = data.x0[self.states]
+        self.pull = (model.misfit / (3 * model.scales.state[self.states])) ** 2
+        self.lower, self.upper = data.limits()
+
+    def state(self, vector: Array) -> Array:
+        x0 = self.data.x0.copy()
+        x0[self.states] = vector
+        return x0
+
+    def evaluate(self, vector: Array) -> Point:
+        run, finite = self.engine.run(self.theta, self.state(vector), self.u)
+        cost = sum_of_squares(run.y, self.residuals) + float((self.pull * (vector - self.guess) ** 2).sum())
+        return Point(vector, cost if finite else np.inf, run)
+
+    def trial(self, vector: Array, origin: Quadratic) -> Point:
+        return self.evaluate(vector)
+
+    def linearize(self, point: Point, curvature: bool = True) -> Quadratic:
+        own, pull = slice(self.engine.size, None), self.pull * (point.vector - self.guess)
+        gradient, hessian = self.engine.normal_equations(
+            self.theta, self.u, point.work, self.residuals, estimated=self.states
+        )
+        return Quadratic(point.cost, gradient[own] + pull, hessian[own, own] + np.diag(self.pull))

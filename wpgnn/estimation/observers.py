@@ -1,0 +1,53 @@
+"""The gains with which a run is corrected by its measurements, so that it stays near the data."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..core.model import ModelData
+from ..core.noise import Noise
+from ..core.records import Series
+from ..engine.dynamics.rollout import Observer
+from ..engine.engine import Engine
+from ..engine.filtering import KalmanFilter, Stretch
+from .noise import WINDOW
+
+SENSOR_NOISE = (0.01, 0.3)
+"""What the filter of each warm stage assumes, as a share of the outputs' size: a tight observer, then a loose one."""
+
+
+def observers(
+    model: ModelData, records: Sequence[Series], starts: Sequence[Array], noise: float
+) -> list[Observer] | None:
+    """Kalman gains for each record, supposing that the model may be wrong by a whole typical step in every sample."""
+    engine, theta, scales, found = Engine(model), model.theta(), model.scales, []
+    for record, x0 in zip(records, starts, strict=True):
+        unknown = np.isin(np.arange(len(x0)), record.estimated) * scales.state
+        observer = engine.observer(
+            theta, x0, record.u, record.y, start=unknown, process=scales.step, sensor=noise * scales.output
+        )
+        if observer is None:
+            return None
+        found.append(observer)
+    return found
+
+
+def settled_gains(
+    kalman: KalmanFilter, records: Sequence[Series], starts: Sequence[Array], noise: Noise
+) -> list[Observer] | None:
+    """The filter's gains along each record, or `None` if it blows up.
+
+    Training fits the initial states, so here the filter starts as sure of them as it later becomes. With the wide `P0`,
+    the noise of the first few samples would outweigh the rest of the record.
+    """
+    observers = []
+    for record, x0 in zip(records, starts, strict=True):
+        whole = kalman.stretch(record, x0)
+        head = kalman.run(Stretch(whole.x0, whole.drive[:WINDOW], whole.y[:WINDOW]), noise)
+        filtered = kalman.run(whole, replace(noise, start=head.covariance))
+        if not (head.finite and filtered.finite):
+            return None
+        observers.append(filtered.observer)
+    return observers

@@ -1,0 +1,128 @@
+"""`model.fmu`: the C export behind FMI 2.0 co-simulation, as source and, with a compiler at hand, as a binary."""
+
+import contextlib
+import ctypes
+import hashlib
+import io
+import sys
+import tempfile
+import uuid
+import zipfile
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+
+from ...arrays import Array
+from ...core.memory import step_states
+from ...core.model import ModelData
+from ...errors import WpgnnError
+from ...files import write_whole
+from ..exporter import Exporter, NoRuntimeError, Trace
+from ..parts import typical_input
+from ..running import execute, find_program
+from ..text import render
+from . import c
+from .fmu_description import model_description, variable_names
+
+NAME = "model.fmu"
+_SYSTEM, _SUFFIX = {"win32": ("win", ".dll"), "darwin": ("darwin", ".dylib")}.get(sys.platform, ("linux", ".so"))
+_BINARIES = f"binaries/{_SYSTEM}{8 * ctypes.sizeof(ctypes.c_void_p)}"
+# Without contraction, the arithmetic is that of the library on every processor.
+_FLAGS = ["-std=c99", "-O1", "-ffp-contract=off", "-shared", "-fPIC", "-fvisibility=hidden"]
+_FLAGS += ["-Wl,--no-insert-timestamp"] if sys.platform == "win32" else []
+_CO_SIMULATION, _ERROR = 1, 3
+
+
+def write(model: ModelData, folder: Path) -> None:
+    with tempfile.TemporaryDirectory(prefix="wpgnn-", ignore_cleanup_errors=True) as name:
+        sources = Path(name)
+        c.write(model, sources)
+        digest = hashlib.sha256(b"".join((sources / file).read_bytes() for file in ("model.h", "model.c")))
+        # Tools tell FMUs apart by these, so two models in one diagram must not share them.
+        identifier, guid = f"wpgnn_{digest.hexdigest()[:12]}", f"{{{uuid.UUID(bytes=digest.digest()[:16])}}}"
+        write_whole(
+            sources / "fmu.c", render("fmu.c", model, identifier=identifier, guid=guid, inputs=typical_input(model))
+        )
+        members = {"modelDescription.xml": model_description(model, identifier, guid)}
+        members |= {f"sources/{path.name}": path.read_bytes() for path in sorted(sources.iterdir())}
+        with contextlib.suppress(NoRuntimeError):
+            members[f"{_BINARIES}/{identifier}{_SUFFIX}"] = _binary(sources, identifier + _SUFFIX)
+    write_whole(folder / NAME, _zipped(members))
+
+
+def _binary(sources: Path, name: str) -> bytes:
+    compiler = find_program(["cc", "gcc", "clang"], "no C compiler was found")
+    write_whole(sources / "empty.c", "#include <math.h>\n#include <stdlib.h>\nint empty(void) { return 0; }\n")
+    try:
+        execute([compiler, *_FLAGS, "empty.c", "-lm", "-o", name], sources)
+    except WpgnnError:
+        raise NoRuntimeError(f"{compiler} cannot build libraries here") from None
+    execute([compiler, *_FLAGS, "fmu.c", "-lm", "-o", name], sources)
+    return (sources / name).read_bytes()
+
+
+def _zipped(members: dict[str, bytes]) -> bytes:
+    """With no time in it."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, content in members.items():
+            entry = zipfile.ZipInfo(name)
+            entry.external_attr = (0o100755 if name.startswith(_BINARIES) else 0o100644) << 16
+            archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
+    return packed.getvalue()
+
+
+def run(model: ModelData, folder: Path, u: Array) -> Trace:
+    """Through the FMI functions of the binary, as a simulation tool would."""
+    with zipfile.ZipFile(folder / NAME) as archive:
+        guid = ElementTree.fromstring(archive.read("modelDescription.xml")).attrib["guid"]
+        binary = next((name for name in archive.namelist() if name.startswith(_BINARIES)), None)
+        if binary is None:
+            raise NoRuntimeError(
+                "no working C compiler was found, so the FMU holds its source and no binary; install gcc or clang"
+            )
+        path = archive.extract(binary, folder)
+    try:
+        library = ctypes.CDLL(path)
+    except OSError as error:
+        raise NoRuntimeError(f"the FMU's binary cannot be loaded from the temporary folder ({error})") from None
+    library.fmi2Instantiate.restype = ctypes.c_void_p
+    instance = ctypes.c_void_p(library.fmi2Instantiate(b"check", _CO_SIMULATION, guid.encode(), None, None, 0, 0))
+
+    def call(function: str, *arguments: object) -> None:
+        if getattr(library, function)(instance, *arguments) >= _ERROR:
+            raise WpgnnError(f"{function} reported an error")
+
+    inputs, outputs = len(model.inputs), len(model.outputs)
+    values = np.hstack([u, np.empty((len(u), outputs + len(step_states(model))))])
+    references = np.arange(values.shape[1], dtype=np.uintc)
+    try:
+        call("fmi2EnterInitializationMode")
+        call("fmi2ExitInitializationMode")
+        for k, row in enumerate(values):
+            call("fmi2SetReal", references.ctypes, ctypes.c_size_t(inputs), row.ctypes)
+            call("fmi2GetReal", references.ctypes, ctypes.c_size_t(len(row)), row.ctypes)
+            call("fmi2DoStep", ctypes.c_double(k * model.dt), ctypes.c_double(model.dt), 1)
+    finally:
+        library.fmi2FreeInstance(instance)
+    return Trace("the FMU's binary", values[:, inputs + outputs :], values[:, inputs : inputs + outputs])
+
+
+def usage(model: ModelData) -> str:
+    return f"""
+`{NAME}` is for FMI 2.0 co-simulation. Use `dt` as the communication step, and set a sample's inputs before you read
+its outputs. Parameters such as `{variable_names(model)[3][0]}` set the initial state. The binary is for the system that
+exported it; on another, compile `sources/fmu.c`, as `fmpy compile {NAME}` does.
+
+```python
+import fmpy
+
+result = fmpy.simulate_fmu("{NAME}", stop_time={9 * model.dt!r}, output_interval={model.dt!r})
+for time, *y in result.tolist():
+    print(*y)
+```
+"""
+
+
+EXPORTER = Exporter(name="fmu", write=write, run=run, usage=usage)

@@ -1,0 +1,91 @@
+"""`model_step.m`: one function file for MATLAB and Octave."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ...arrays import Array
+from ...core.memory import Memory
+from ...core.model import ModelData
+from ...core.noise import Noise
+from ...files import write_whole
+from ..exporter import Estimator, Exporter, Trace
+from ..parts import typical_input, typical_output
+from ..printers.source import Language, primitive_calls
+from ..running import execute, find_program, printed
+from ..text import numbers, program, render
+
+MATLAB = Language(
+    {
+        **primitive_calls(lambda op, primitive: f"real_{op}" if primitive.complex_if else op),
+        "sign": "signum({})",
+        "min": "minimum({}, {})",
+        "max": "maximum({}, {})",
+        "lt": "double({} < {})",
+        "le": "double({} <= {})",
+        "eq": "double({} == {})",
+        "ne": "double({} ~= {})",
+        "where": "choose({}, {}, {})",
+        "finite": "finite_or_zero({})",
+        "locate": "locate({}, {})",
+        "entry": "{}({} + 1)",
+    },
+    element="{}({})",
+    first_index=1,
+)
+
+
+def write(model: ModelData, folder: Path, noise: Noise | None = None) -> None:
+    write_whole(folder / "model_step.m", program("model_step.m", model, MATLAB))
+    if noise:
+        write_whole(folder / "model_estimate.m", program("model_estimate.m", model, MATLAB, noise, start=_start(model)))
+
+
+def run(model: ModelData, folder: Path, u: Array) -> Trace:
+    return printed("Octave", _output_of(render("check.m", model, u=u), folder), model)
+
+
+def run_estimator(model: ModelData, folder: Path, u: Array, y: Array) -> Array:
+    return np.array(_output_of(render("check_estimator.m", model, u=u, y=y), folder).split(), dtype=float)
+
+
+def _output_of(script: str, folder: Path) -> str:
+    octave = find_program(["octave-cli", "octave"], "Octave was not found; install it from octave.org or your packages")
+    write_whole(folder / "check_model.m", script)
+    return execute([octave, "--norc", "--no-history", "--quiet", "check_model.m"], folder)
+
+
+def usage(model: ModelData) -> str:
+    return f"""
+`model_step.m` needs no toolbox. It takes row or column vectors, and returns columns. Indices start at 1.
+
+```matlab
+x = {_start(model)};
+for k = 1:10
+    [x, y] = model_step(x, [{numbers(typical_input(model), 8, " ...")}]);
+    disp(num2str(y', '%.17g '));
+end
+```
+"""
+
+
+def estimator_usage(model: ModelData) -> str:
+    u, measured = (numbers(values, 8, " ...") for values in (typical_input(model), typical_output(model)))
+    return f"""
+```matlab
+[x, P] = model_estimate();
+for k = 1:10
+    [x, P, y] = model_estimate(x, P, [{u}], [{measured}]);
+    disp(num2str(y', '%.17g '));
+end
+```
+"""
+
+
+def _start(model: ModelData) -> str:
+    zeros = Memory(model).size - len(model.x0)
+    return f"[{numbers(model.x0, 5, ' ...')}{f', zeros(1, {zeros})' if zeros else ''}]"
+
+
+ESTIMATOR = Estimator(write=write, run=run_estimator, usage=estimator_usage)
+EXPORTER = Exporter(name="matlab", write=write, run=run, usage=usage, estimator=ESTIMATOR)

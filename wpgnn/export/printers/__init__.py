@@ -1,0 +1,1 @@
+"""The description of a model's step, in other tools' terms."""

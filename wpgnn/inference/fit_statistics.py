@@ -1,0 +1,84 @@
+"""What a fitted model carries about its training data: its error and noise, the ranges seen, and their coverage."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..core.criterion import Criterion
+from ..core.drive import taps
+from ..core.excerpt import Excerpt
+from ..core.model import ModelData
+from ..core.records import Series
+from ..core.support import EPSILON, SIGMA, Coverage
+from ..engine.coverage import support_of
+from ..engine.engine import Engine
+from ..estimation.noise import estimate_noise, filter_noise, kalman_filter
+from ..estimation.observers import settled_gains
+from ..storage.json_file import plain
+from .predict import predict
+from .simulate import Response, run_from, squared_errors
+
+
+def with_fit_statistics(
+    model: ModelData, records: Sequence[Series], starts: Sequence[Array], criterion: Criterion, coverage: Coverage
+) -> ModelData:
+    own = len(model.physics.states)
+    model, runs = along_data(replace(model, x0=np.append(starts[0][:own], model.x0[own:])), records, starts, criterion)
+    scored = runs
+    if criterion.horizon:
+        scored = [predict(model, record, criterion.horizon, with_std=False) for record in records]
+    info: dict[str, Any] = {"rmse": {"train": plain(np.sqrt(np.sum(_mean_squares(scored))))}}
+    info |= {key: model.info[key] for key in ("warnings",) if key in model.info}
+    z, support = np.concatenate([np.hstack([run.x, run.u]) for run in runs]), None
+    if np.isfinite(z).all():
+        y = np.concatenate([record.y for record in records])
+        names, columns = model.states + model.inputs + model.outputs, (*z.T, *y.T)
+        info["ranges"] = {n: [float(np.nanmin(c)), float(np.nanmax(c))] for n, c in zip(names, columns, strict=True)}
+        # A method without a kernel of its own is described with W-PGNN's default one.
+        signals, kernel = model.coverage_signals(coverage.signals), coverage.kernel
+        seen, units = model.positions(signals), model.scales.of_costs(criterion.scaling if kernel else "auto")
+        sigma, epsilon = kernel or (SIGMA, EPSILON)
+        support = support_of(signals, z[:, seen], sigma * units.std[seen], epsilon)
+    return replace(model, support=support, misfit=_misfit(runs), info=info)
+
+
+def along_data(
+    model: ModelData, records: Sequence[Series], starts: Sequence[Array], criterion: Criterion
+) -> tuple[ModelData, list[Response]]:
+    """The model with its horizon and what its filter needs, and its runs along the data."""
+    if criterion.horizon:
+        noise = estimate_noise(kalman_filter(model, criterion.loss), records, starts, criterion.horizon, model.noise)
+        model = replace(model, horizon=criterion.horizon, noise=noise, excerpt=None)
+        runs = runs_along_data(model, records, starts, criterion)
+        return replace(model, misfit=_misfit(runs)), runs
+    runs, own = runs_along_data(model, records, starts, criterion), len(model.physics.states)
+    delay = max((tap.age for tap in taps(model.physics, model.fitted_values)), default=0)
+    excerpt = Excerpt.of(records, [run.x[:, :own] for run in runs], criterion.loss, delay)
+    return replace(model, horizon=None, noise=None, excerpt=excerpt), runs
+
+
+def runs_along_data(
+    model: ModelData, records: Sequence[Series], starts: Sequence[Array], criterion: Criterion
+) -> list[Response]:
+    """The runs that training saw: free ones, or with a horizon the filter's."""
+    gains = criterion.horizon and settled_gains(
+        kalman_filter(model, criterion.loss), records, starts, filter_noise(model)
+    )
+    if not gains:
+        return [run_from(model, record, x0) for record, x0 in zip(records, starts, strict=True)]
+    engine, theta = Engine(model), model.theta()
+    runs = (engine.run(theta, x0, r.u, gain, r.past)[0] for r, x0, gain in zip(records, starts, gains, strict=True))
+    return [Response(model, record, run.x, run.y) for record, run in zip(records, runs, strict=True)]
+
+
+def _misfit(runs: Sequence[Response]) -> float:
+    return min(float(np.sqrt(np.mean(_mean_squares(runs) / runs[0].model.scales.output ** 2))), 1.0)
+
+
+def _mean_squares(runs: Sequence[Response]) -> Array:
+    squares, counts = np.sum([squared_errors(run.y, run.record.scored) for run in runs], axis=0)
+    means: Array = squares / counts
+    return means

@@ -1,0 +1,1 @@
+"""Costs, as blocks of residuals over one vector of unknowns."""

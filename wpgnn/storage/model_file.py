@@ -1,0 +1,178 @@
+"""Models as versioned JSON. A model file holds numbers and equations; loading one never runs code."""
+
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._version import __version__
+from ..arrays import Array
+from ..core.completion import ACTIVATIONS, NO_COMPLETION, Completion
+from ..core.excerpt import Excerpt
+from ..core.extra_states import NO_EXTRA_STATES, ExtraStates
+from ..core.model import ModelData
+from ..core.noise import Noise
+from ..core.physics import Physics, build_physics
+from ..core.scales import Scales
+from ..core.support import Support
+from ..errors import InputError, chosen
+from ..files import write_whole
+from .json_file import as_text, plain, read_model_file
+
+FORMAT = 2
+"""Format 1 lacks the keys from `extra_states` on, and is read as if they were null."""
+KIND = "wpgnn model"
+_SCALES = ("mean", "spread", "step", "output")
+"""The fields of `Scales`, as files name them."""
+
+
+def save(model: ModelData, path: str | os.PathLike[str]) -> None:
+    write_whole(Path(path), dumps(model))
+
+
+def load(path: str | os.PathLike[str], physics: Physics | None = None) -> ModelData:
+    """A model whose physics is PyTorch code needs that `physics` again, since files hold no code."""
+    if Path(path).is_dir():
+        raise InputError(f"{path} is a folder; a sweep's best model is {Path(path, 'best', 'model.json')}")
+    document = read_model_file(Path(path))
+    try:
+        return from_dict(document, physics)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def dumps(model: ModelData) -> str:
+    return as_text(to_dict(model))
+
+
+def to_dict(model: ModelData) -> dict[str, Any]:
+    document = {
+        "kind": KIND,
+        "format": FORMAT,
+        "wpgnn": __version__,
+        "prior": model.physics.arguments(),
+        "fitted": dict(zip(model.physics.fitted, model.fitted_values, strict=True)),
+        "info": model.info,
+        "initial_state": model.x0,
+        "misfit": model.misfit,
+        "scales": dict(zip(_SCALES, vars(model.scales).values(), strict=True)),
+        "state_network": vars(model.state_network) if model.state_network.targets else None,
+        "output_network": vars(model.output_network) if model.output_network.targets else None,
+        "support": vars(model.support) if model.support else None,
+        "extra_states": vars(model.extra) if model.extra else None,
+        "parameter_std": model.parameter_std,
+        "horizon": model.horizon,
+        "noise": vars(model.noise) if model.noise else None,
+        "excerpt": model.excerpt.stored() if model.excerpt else None,
+    }
+    return {key: plain(value) for key, value in document.items()}
+
+
+def from_dict(document: Any, prior: Physics | None = None) -> ModelData:
+    if not isinstance(document, dict) or document.get("kind") != KIND:
+        raise InputError("not a wpgnn model; a sweep's best one is DIR/NAME/best/model.json")
+    if document.get("format") not in (1, FORMAT):
+        raise InputError(f"it has format {document.get('format')!r}, and this wpgnn reads up to {FORMAT}; upgrade it")
+    try:
+        return _model(document, _prior(document["prior"], prior))
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"the model is damaged: {error} is missing") from None
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(f"the model is damaged: {error}") from None
+
+
+def _prior(stored: dict[str, Any], given: Physics | None) -> Physics:
+    if given is None:
+        if stored["dynamics"] is None or None in stored["outputs"].values():
+            raise InputError("its physics is PyTorch code, which no file holds; use wpgnn.load(path, prior=...)")
+        return build_physics(stored)
+    if given.auto_substeps:
+        given = given.changed(substeps=stored["substeps"])
+    arguments = plain(given.arguments())
+    for key in arguments | stored:
+        ours, theirs = arguments.get(key), stored.get(key)
+        if json.dumps(ours) != json.dumps(theirs):
+            raise InputError(f"the given prior differs from the model's in {key}: {ours} against {theirs}")
+    return given
+
+
+def _model(document: dict[str, Any], prior: Physics) -> ModelData:
+    extra = _extra_states(document.get("extra_states"), prior)
+    signals, states = prior.states + extra.names + prior.inputs, len(prior.states) + len(extra)
+    sizes = (len(signals), len(signals), states, len(prior.outputs))
+    return ModelData(
+        prior,
+        _array({"fitted": [document["fitted"][name] for name in prior.fitted]}, "fitted", len(prior.fitted)),
+        Scales(*(_array(document["scales"], key, size) for key, size in zip(_SCALES, sizes, strict=True))),
+        _array(document, "initial_state", states),
+        _completion(document["state_network"], signals, prior.states + extra.names),
+        _completion(document["output_network"], signals, prior.outputs),
+        _support(document["support"], signals),
+        float(document["misfit"]),
+        dict(document["info"]),
+        extra,
+        {name: math.inf if std is None else float(std) for name, std in document.get("parameter_std", {}).items()},
+        _horizon(document.get("horizon")),
+        _noise(document.get("noise"), states, len(prior.outputs)),
+        Excerpt.restored(document["excerpt"], prior) if document.get("excerpt") else None,
+    )
+
+
+def _extra_states(stored: dict[str, Any] | None, prior: Physics) -> ExtraStates:
+    if stored is None:
+        return NO_EXTRA_STATES
+    names, sources, known = tuple(stored["names"]), tuple(stored["sources"]), [*prior.states, *prior.inputs]
+    for name, source in zip(names, sources, strict=True):
+        if not isinstance(name, str) or not name.isidentifier() or name in known or source not in known:
+            raise ValueError(f"the extra state {name!r} needs a name of its own, and an earlier signal as its source")
+        known.append(name)
+    extra = ExtraStates(names, sources, *(_array(stored, key, len(names)) for key in ("pole", "gain", "offset")))
+    if (np.abs(extra.pole) >= 1).any():
+        raise ValueError("an extra state's pole must lie between -1 and 1")
+    return extra
+
+
+def _horizon(stored: Any) -> int | None:
+    if stored is not None and (not isinstance(stored, int) or stored < 1):
+        raise ValueError(f"'horizon' should be a whole number, not {stored!r}")
+    return stored
+
+
+def _noise(stored: dict[str, Any] | None, states: int, outputs: int) -> Noise | None:
+    if stored is None:
+        return None
+    process, start = (_array(stored, key, states, states) for key in ("process", "start"))
+    return Noise(process, _array(stored, "sensor", outputs), start)
+
+
+def _completion(stored: dict[str, Any] | None, signals: tuple[str, ...], completed: tuple[str, ...]) -> Completion:
+    if stored is None:
+        return NO_COMPLETION
+    inputs, targets = chosen(stored["inputs"], signals, ("inputs",)), chosen(stored["targets"], completed, ("targets",))
+    (activation,) = chosen([stored["activation"]], list(ACTIVATIONS), ("activation",))
+    i, t, n = len(inputs), len(targets), len(stored["b"])
+    shapes = {"input_mean": (i,), "input_scale": (i,), "output_scale": (t,)}
+    weights = {"V": (n, i), "b": (n,), "W": (t, n), "L": (t, i), "c": (t,)}
+    return Completion(inputs, targets, activation, **{k: _array(stored, k, *s) for k, s in (shapes | weights).items()})
+
+
+def _support(stored: dict[str, Any] | None, signals: tuple[str, ...]) -> Support | None:
+    if stored is None:
+        return None
+    names = chosen(stored["signals"], signals, ("signals",))
+    points = _array(stored, "points", len(names) + 1, max(len(stored["points"][0]), 1))
+    centre, width = (_array(stored, key, len(names)) for key in ("centre", "width"))
+    return Support(names, centre, width, float(stored["epsilon"]), points)
+
+
+def _array(stored: dict[str, Any], key: str, *shape: int) -> Array:
+    """The kernels do not check bounds, so every shape is checked here."""
+    values = np.array(stored[key], dtype=float)
+    if (values.shape != shape and (values.size or math.prod(shape))) or not np.isfinite(values).all():
+        raise ValueError(f"{key!r} should hold {' × '.join(map(str, shape))} finite numbers")
+    return values.reshape(shape)

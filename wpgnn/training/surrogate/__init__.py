@@ -1,0 +1,1 @@
+"""The surrogate input: where the model should fall back to the physics."""

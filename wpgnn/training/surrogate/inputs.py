@@ -1,0 +1,154 @@
+"""The surrogate input `ū`: where the model should be usable. It is never applied to the plant."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...core.model import ModelData
+from ...core.records import Series, bind
+from ...engine.engine import Engine
+from ...errors import InputError, chosen
+from ..settings import check_count
+from .restarts import with_restarts
+
+WIDENING = 0.5
+MAX_SAMPLES = 10_000_000
+RUNAWAY = 100
+"""A generated run restarts when the prior's state is this many standard deviations from the training data.
+
+The distance grows with the surrogate's reach beyond the training inputs, which a stable plant may rightly follow.
+"""
+MAX_RESTARTS = 50
+FREE_RUNS = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Surrogate:
+    """A generated surrogate input: the inputs over which the model should fall back to the physics.
+
+    It is only simulated, and never applied to the plant. It holds a low level, then random levels for random times,
+    and then a high one. A plant with no input runs from random initial states instead.
+
+    Args:
+        range: `(low, high)` for some or all inputs, in their own units; for a plant with no input, for states. The
+            other inputs span their training range widened by half on each side, though never across zero.
+        samples: Its length. By default that of the longest training record, within 1,000 to 5,000.
+        seed: The seed of its random levels.
+
+    Example:
+        >>> result = wpgnn.fit(prior, record, surrogate=wpgnn.Surrogate(range={"u": (-5, 5)}))
+    """
+
+    range: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    samples: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_count(self, "seed")
+        if self.samples is not None:
+            check_count(self, "samples")
+            if not FREE_RUNS <= self.samples <= MAX_SAMPLES:
+                raise InputError(f"expected from {FREE_RUNS} to {MAX_SAMPLES:,}", ("samples",))
+        for name, ends in self.range.items():
+            if np.shape(ends) != (2,) or not np.isfinite(ends).all() or ends[0] > ends[1]:
+                raise InputError(f"expected [low, high], found {ends!r}", ("range", name))
+
+
+def surrogate_records(given: Any, physics: ModelData, records: Sequence[Series]) -> list[Series]:
+    """The surrogate runs, each with the prior's outputs as its `y`."""
+    if isinstance(given, list) and not given:
+        raise InputError("the list is empty", ("surrogate",))
+    if isinstance(given, Surrogate):
+        return [with_restarts(physics, run) for run in _generated(given, physics, records)]
+    runs = []
+    for record in given if isinstance(given, list) and not np.isscalar(given[0]) else [given]:
+        data = bind(record, physics.physics)
+        x0 = data.x0.copy()
+        x0[list(data.estimated)] = physics.x0[list(data.estimated)]
+        run, finite = Engine(physics).run(physics.theta(), x0, data.u)
+        if not finite:
+            reached = int(np.isnan(run.x[:, 0]).argmax())
+            raise InputError(
+                f"the prior itself blows up at sample {reached} of the surrogate input; use a milder one",
+                ("surrogate",),
+            )
+        runs.append(with_restarts(physics, Series(data.u, run.y, x0)))
+    return runs
+
+
+def surrogate_advice(given: Any, runs: Sequence[Series], records: Sequence[Series]) -> str | None:
+    kept = sum(map(len, runs))
+    if not isinstance(given, Surrogate) or 2 * kept >= _length(given, records):
+        return None
+    return (
+        f"The prior runs away on the generated surrogate input, so only {kept:,} of its {_length(given, records):,} "
+        "samples tie the model to the physics. Narrow its range, or give a surrogate input of your own"
+    )
+
+
+def _length(recipe: Surrogate, records: Sequence[Series]) -> int:
+    return recipe.samples or int(np.clip(max(map(len, records)), 1000, 5000))
+
+
+def _generated(recipe: Surrogate, physics: ModelData, records: Sequence[Series]) -> list[Series]:
+    rng = np.random.default_rng([recipe.seed, 0x5A])
+    samples = _length(recipe, records)
+    names = physics.inputs or physics.states
+    chosen(list(recipe.range), names, ("surrogate", "range"))
+    if physics.inputs:
+        seen = np.concatenate([record.u for record in records])
+        spans = [recipe.range.get(name) or _widened(values) for name, values in zip(names, seen.T, strict=True)]
+        return _while_bounded(physics, np.column_stack([_levels(span, samples, rng) for span in spans]), MAX_RESTARTS)
+    mean, std = physics.scales.mean, physics.scales.std
+    spans = [recipe.range.get(n) or (m - 3 * s, m + 3 * s) for n, m, s in zip(names, mean, std, strict=True)]
+    starts = np.column_stack([_stratified(span, FREE_RUNS, rng) for span in spans])
+    return [
+        run for x0 in starts for run in _while_bounded(replace(physics, x0=x0), np.zeros((samples // FREE_RUNS, 0)), 1)
+    ]
+
+
+def _widened(values: Array) -> tuple[float, float]:
+    low, high = values.min(), values.max()
+    margin = WIDENING * (high - low or abs(high))
+    return max(low - margin, 0 if low >= 0 else -np.inf), min(high + margin, 0 if high <= 0 else np.inf)
+
+
+def _stratified(span: Sequence[float], count: int, rng: np.random.Generator) -> Array:
+    low, high = span
+    return low + (high - low) * rng.permutation(np.linspace(0, 1, count))
+
+
+def _levels(span: Sequence[float], samples: int, rng: np.random.Generator) -> Array:
+    """Holds are log-uniform, to drive both fast and slow dynamics. Two long ones let slow states get far.
+
+    Those stay a tenth of the span inside its ends. At the very ends physics tends to be singular, as in an empty tank,
+    and a run that rests on a kink stalls the optimiser.
+    """
+    long, margin = samples // 8, (span[1] - span[0]) / 10
+    varied = samples - 2 * long
+    holds = np.exp(rng.uniform(0, np.log(max(samples / 20, 2)), varied)).astype(int)
+    holds = holds[: np.searchsorted(np.cumsum(holds), varied) + 1]
+    levels = np.repeat(_stratified(span, len(holds), rng), holds)[:varied]
+    return np.concatenate([np.full(long, span[0] + margin), levels, np.full(long, span[1] - margin)])
+
+
+def _while_bounded(physics: ModelData, u: Array, restarts: int) -> list[Series]:
+    """Run the prior on `u`, and start again from the training state wherever it runs away, as unstable plants do."""
+    engine, scales = Engine(physics), physics.scales
+    runs: list[Series] = []
+    states, start = len(physics.states), np.column_stack([np.tile(physics.x0, (len(u), 1)), u])
+    limit = RUNAWAY * scales.state * np.max(np.abs(start - scales.mean) / scales.std, initial=1.0)
+    for _ in range(restarts):
+        run, _ = engine.run(physics.theta(), physics.x0, u)
+        near = (np.abs(run.x - scales.mean[:states]) < limit).all(axis=1)
+        if near.all():
+            return [*runs, Series(u, run.y, physics.x0)] if len(u) else runs
+        # Stopping well short leaves the completed model room to differ from the prior without blowing up.
+        lost = int(near.argmin())
+        if kept := lost * 3 // 4:
+            runs.append(Series(u[:kept], run.y[:kept], physics.x0))
+        u = u[max(lost, 1) :]
+    return runs

@@ -1,0 +1,71 @@
+"""Surrogate runs for a prior that cannot run freely: many short ones, from states in and around those of the data."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...core.model import ModelData
+from ...core.records import Series, bind
+from ...engine.engine import Engine
+from ...errors import InputError, chosen
+from .inputs import WIDENING, Surrogate
+from .restarts import observer_of
+
+SHORTEST, LONGEST = 4, 24
+"""In samples. Between these, a run is as long as the horizon."""
+MOST_GROWTH = 2.0
+"""A run ends before a disturbance has grown by e to this power."""
+ATTEMPTS = 5
+
+
+def short_runs(given: Any, physics: ModelData, records: Sequence[Series], states: Array, rate: float) -> list[Series]:
+    """Each record holds a row of such runs, with the prior's outputs as its `y`.
+
+    `given` is a `Surrogate` or the user's own inputs, `states` are those along the data, and `rate` is the logarithm of
+    a disturbance's growth in one sample.
+    """
+    if isinstance(given, list) and not given:
+        raise InputError("the list is empty", ("surrogate",))
+    length = int(np.clip(min(physics.horizon or 1, MOST_GROWTH / rate if rate > 0 else np.inf), SHORTEST, LONGEST))
+    recipe = given if isinstance(given, Surrogate) else Surrogate()
+    chosen(list(recipe.range), physics.inputs or physics.states, ("surrogate", "range"))
+    rng = np.random.default_rng([recipe.seed, 0x5B])
+    if isinstance(given, Surrogate):
+        samples = recipe.samples or int(np.clip(max(map(len, records)), 1000, 5000))
+        box = _box(physics.inputs, np.concatenate([record.u for record in records]), recipe)
+        levels = rng.uniform(box[0], box[1], (samples, len(physics.inputs)))
+        inputs = [levels[np.arange(samples) // (length // 2)]]
+    else:
+        listed = given if isinstance(given, list) and not np.isscalar(given[0]) else [given]
+        inputs = [bind(record, physics.physics).u for record in listed]
+    box = _box(physics.states, states, recipe)
+    return [run for u in inputs if len(run := _restarted(physics, u, length, box, states, rng))]
+
+
+def _box(names: Sequence[str], seen: Array, recipe: Surrogate) -> Array:
+    """Two rows, low and high: the range that the recipe names, or else the one seen, widened but not across zero."""
+    low, high = seen.min(axis=0), seen.max(axis=0)
+    margin = WIDENING * np.where(high > low, high - low, np.abs(high))
+    lowest, highest = np.where(low >= 0, 0, -np.inf), np.where(high <= 0, 0, np.inf)
+    spans = zip(names, np.maximum(low - margin, lowest), np.minimum(high + margin, highest), strict=True)
+    return np.array([recipe.range.get(name, span) for name, *span in spans], dtype=float).reshape(-1, 2).T
+
+
+def _restarted(physics: ModelData, u: Array, length: int, box: Array, seen: Array, rng: np.random.Generator) -> Series:
+    """Inputs under which the prior has no finite run, even from a state of the data, are left out."""
+    engine, theta = Engine(physics), physics.theta()
+    restarts, kept = np.full((len(u), len(physics.states)), np.nan), np.zeros(len(u), bool)
+    for first in range(0, len(u), length):
+        rows = slice(first, first + length)
+        for x0 in (*rng.uniform(box[0], box[1], (ATTEMPTS, box.shape[1])), seen[rng.integers(len(seen))]):
+            # One more sample, since the last step must be finite too.
+            if engine.run(theta, x0, np.concatenate([u[rows], u[rows][-1:]]))[1]:
+                restarts[first], kept[rows] = x0, True
+                break
+    record = Series(u[kept], np.zeros((0, 0)), physics.x0, restarts=restarts[kept])
+    y = engine.run(theta, record.x0, record.u, observer_of(record))[0].y
+    finite = slice(int(np.isfinite(y).all(axis=1).sum()))
+    return replace(record, u=record.u[finite], y=y[finite], restarts=restarts[kept][finite])
