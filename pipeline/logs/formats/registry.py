@@ -1,13 +1,16 @@
 """Which module reads which file."""
 
 import importlib
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
-from wpgnn.errors import InputError
+from wpgnn.errors import InputError, WpgnnError
 
 from ...text import read_bytes
+from ..isolation import Isolated
 from ..tables.table import Options, Table
 
 
@@ -24,15 +27,21 @@ class Format:
     """Part of an early member's name, which tells zip archives apart."""
     offsets: tuple[int, ...] = (0,)
     """Where a signature may stand."""
+    isolated: bool = False
+    """Whether a child process reads it, because its library parses it in native code."""
+    seconds: float = 0
+    """If damage can make that library loop: the processor time that a file gets, and gets again for each MB."""
 
 
 TEXT = Format("delimited", "text")
 FORMATS = [
     Format("npz", "NumPy .npz", (".npz",), (b"PK\x03\x04",), b".npy"),
     Format("xlsx", "xlsx", (".xlsx", ".xlsm"), (b"PK\x03\x04",), b".xml"),
-    Format("parquet", "Parquet", (".parquet", ".pq"), (b"PAR1\x15",)),
-    Format("mat73", "MATLAB v7.3", (), (b"MATLAB 7.3 MAT", b"\x89HDF\r\n"), offsets=(0, 512)),
-    Format("mat", "MATLAB .mat", (".mat",), (b"MATLAB 5.0 MAT",)),
+    Format("parquet", "Parquet", (".parquet", ".pq"), (b"PAR1\x15",), isolated=True),
+    Format(
+        "mat73", "MATLAB v7.3", (), (b"MATLAB 7.3 MAT", b"\x89HDF\r\n"), offsets=(0, 512), isolated=True, seconds=20
+    ),
+    Format("mat", "MATLAB .mat", (".mat",), (b"MATLAB 5.0 MAT",), isolated=True),
 ]
 _EXPORT = "which wpgnn does not read; export it as CSV, Parquet or .mat"
 UNSUPPORTED = {
@@ -80,10 +89,21 @@ def _format_of(path: Path, head: bytes) -> Format:
 
 @lru_cache(maxsize=4)
 def _read(kind: Format, path: Path, options: Options, version: object) -> Table:
-    read = importlib.import_module(f".{kind.module}", __package__).read
+    read = partial(importlib.import_module(f".{kind.module}", __package__).read, path, options)
+    guarded = partial(_guarded, kind, path)
+    if not kind.isolated:
+        return guarded(read)
+    folder = path.anchor if path.is_absolute() else str(Path.cwd())
+    fetch = Isolated(read, folder, kind.seconds * (1 + path.stat().st_size / 1e6)).fetch
+    table = guarded(fetch)
+    columns = [replace(column, cells=partial(guarded, fetch, j)) for j, column in enumerate(table.columns)]
+    return replace(table, columns=columns)
+
+
+def _guarded(kind: Format, path: Path, read: Callable[..., Any], *arguments: Any) -> Any:
     try:
-        return read(path, options)
-    except (InputError, MemoryError):
+        return read(*arguments)
+    except (WpgnnError, MemoryError):
         raise
     except Exception as error:
         if kind is TEXT:
