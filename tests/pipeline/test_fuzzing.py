@@ -11,9 +11,12 @@ import re
 import warnings
 from contextlib import contextmanager
 
+import matio
 import numpy as np
+import pandas as pd
 import pytest
 from ruamel.yaml import YAML
+from scipy.io import savemat
 
 import wpgnn
 from support.plants import random_model, tanks_prior, tanks_record
@@ -195,6 +198,34 @@ def test_text_tables(tmp_path, attempt):
             assert len(found.u) == len(found.y) > 0
             assert np.isfinite(found.u).all()
             assert not np.isinf(found.y).any()
+        path.unlink()
+
+
+FRAME = pd.DataFrame({"u": np.arange(6.0), "y": np.arange(6.0) ** 2})
+ARRAYS = {name: FRAME[name].to_numpy() for name in FRAME}
+BINARY = {
+    "v4.mat": lambda path: savemat(path, ARRAYS, format="4"),
+    "v6.mat": lambda path: savemat(path, ARRAYS),
+    "v7.mat": lambda path: savemat(path, ARRAYS, do_compression=True),
+    "v73.mat": lambda path: matio.save_to_mat(path, ARRAYS, version="v7.3"),
+    "objects.mat": lambda path: matio.save_to_mat(path, {"log": FRAME}, version="v7"),
+    "log.parquet": lambda path: FRAME.astype({"u": str}).to_parquet(path, compression=None),
+    "log.npz": lambda path: np.savez(path, **ARRAYS),
+    "log.xlsx": lambda path: FRAME.to_excel(path, index=False),
+}
+
+
+@pytest.mark.parametrize("name", BINARY)
+def test_binary_tables(tmp_path, attempt, name):
+    BINARY[name](tmp_path / name)
+    sound = (tmp_path / name).read_bytes()
+    for seed, rng in enumerate(generators(30)):
+        content = bytearray(sound)
+        for _ in range(rng.choice([1, 2, 4, 8]) if seed else 0):
+            content[rng.randrange(len(content))] = rng.choice([0, 255, rng.randrange(20), rng.randrange(256)])
+        (path := tmp_path / f"{seed}-{name}").write_bytes(content)
+        with attempt(path.name):
+            read_record(MeasuredRecord(file=path.name), root=tmp_path, inputs=["u"], outputs=["y"], dt=1)
         path.unlink()
 
 
