@@ -1,5 +1,7 @@
 """Array conventions."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -33,3 +35,10 @@ def typical_size(values: Array) -> Array:
     size = np.abs(np.nanmean(values, axis=0))
     deviation = np.nanstd(values, axis=0)
     return np.where(deviation > 1e-9 * size, deviation, np.where(size > 0, size, 1.0))
+
+
+def unmasked(values: Any) -> Any:
+    """With NaN in place of what a `numpy.ma` array masks, also in a list of rows or columns."""
+    if isinstance(values, list | tuple) and any(map(np.ma.isMaskedArray, values)):
+        return np.array(list(map(unmasked, values)))
+    return np.where(values.mask, np.nan, values.data) if np.ma.is_masked(values) else values

@@ -20,7 +20,8 @@ from support.plants import bare, paper_prior, paper_record, random_model, tanks_
 from wpgnn.core.criterion import Criterion
 from wpgnn.core.records import bind
 from wpgnn.diagnostics.free_run import free_run_advice
-from wpgnn.estimation.noise import attentive_noise, filter_noise, kalman_filter
+from wpgnn.engine.filtering import KalmanFilter
+from wpgnn.estimation.noise import attentive_noise, filter_noise
 from wpgnn.estimation.observers import settled_gains
 from wpgnn.estimation.stability import growth_rate
 from wpgnn.inference.predict import repeated
@@ -46,7 +47,7 @@ def test_the_derivatives_of_predictions_match_finite_differences(horizon):
     model = data_of(random_model(tanks_prior(), records[0], neurons=2))
     bound = [bind(record, model.physics, training=True) for record in records]
     starts = [record.x0 for record in bound]
-    gains = settled_gains(kalman_filter(model, "squared"), bound, starts, attentive_noise(model))
+    gains = settled_gains(KalmanFilter(model), bound, starts, attentive_noise(model))
     objective = predicting(data_objective(model, bound), gains, horizon)
     vector = objective.vector(model.theta(), starts)
 

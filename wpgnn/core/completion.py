@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from ..equations.derivative import jacobian
 from ..equations.graph import Graph
 from ..equations.parser import parse
 
@@ -74,20 +73,6 @@ class Completion:
         last = weights[hidden.size :].reshape(len(self.targets), neurons + inputs + 1)
         parts = hidden[:-1].T, hidden[-1], last[:, :neurons], last[:, neurons:-1], last[:, -1]
         return replace(self, **{name: part.copy() for name, part in zip(WEIGHTS, parts, strict=True)})  # type: ignore[arg-type]
-
-    def __call__(self, inputs: Array) -> Array:
-        """The correction for each row of `inputs`."""
-        return self._layer(inputs)[0]
-
-    def jacobian(self, inputs: Array) -> Array:
-        """The Jacobian of the correction at one point."""
-        return self.output_scale[:, None] * (self.L + (self.W * self._layer(inputs)[1]) @ self.V) / self.input_scale
-
-    def _layer(self, inputs: Array) -> tuple[Array, Array]:
-        z = (inputs - self.input_mean) / self.input_scale
-        graph, value = activation_graph(self.activation)
-        hidden, slope = graph.evaluate([value, jacobian(graph, [value], ["a"])[0][0]], {"a": z @ self.V.T + self.b})
-        return self.output_scale * (z @ self.L.T + hidden @ self.W.T + self.c), slope
 
 
 def activation_graph(name: str) -> tuple[Graph, int]:

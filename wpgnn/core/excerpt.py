@@ -23,10 +23,9 @@ class Excerpt:
     """Each with the prior's states at its start as `x0`."""
     share: float
     """Of the training samples."""
-    loss: str
 
     @classmethod
-    def of(cls, records: Sequence[Series], states: Sequence[Array], loss: str, delay: int) -> "Excerpt":
+    def of(cls, records: Sequence[Series], states: Sequence[Array], delay: int) -> "Excerpt":
         """`states` are the prior's, along each record, and `delay` is how many past inputs it reads.
 
         Where the states are not finite, a part starts as its record does.
@@ -37,11 +36,11 @@ class Excerpt:
             x0 = np.where(np.isfinite(x0), x0, record.x0[: len(x0)])
             past = record.u[max(rows.start - delay, 0) : rows.start]
             parts.append(Series(record.u[rows], record.y[rows], x0, past=past))
-        return cls(parts, sum(map(len, parts)) / sum(map(len, records)), loss)
+        return cls(parts, sum(map(len, parts)) / sum(map(len, records)))
 
     def stored(self) -> dict[str, Any]:
         parts = [{"u": part.u.T, "y": part.y.T, "x0": part.x0, "past": part.past} for part in self.parts]
-        return {"parts": parts, "share": self.share, "loss": self.loss}
+        return {"parts": parts, "share": self.share}
 
     @classmethod
     def restored(cls, stored: dict[str, Any], prior: Physics) -> "Excerpt":
@@ -54,7 +53,7 @@ class Excerpt:
             parts.append(Series(u, y.T, x0.reshape(len(prior.states)), past=past))
         if not (parts and all(map(len, parts)) and 0 < stored["share"] <= 1):
             raise ValueError("'excerpt' should hold samples, and their share of the training data")
-        return cls(parts, float(stored["share"]), str(stored["loss"]))
+        return cls(parts, float(stored["share"]))
 
 
 def windows(records: Sequence[Series], length: int) -> list[tuple[int, slice]]:

@@ -7,36 +7,14 @@ step, which then fills the memory with its own inputs.
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from .drive import taps
+from .drive import Tap
 from .model import ModelData
-
-
-class Algebra(Protocol):
-    """A model's two halves on one kind of vector: tensors, symbols, or values with their derivatives."""
-
-    def transition(self, x: Any, drive: Any, change: Any) -> Any:
-        """The next state. `drive` holds the taps, and `change` how far they move, or is `None` if they are held."""
-
-    def measurement(self, x: Any, drive: Any) -> Any:
-        """The outputs."""
-
-    def take(self, vector: Any, positions: Sequence[int]) -> Any:
-        """Some entries of a vector."""
-
-    def join(self, *vectors: Any) -> Any:
-        """Vectors end to end."""
-
-    def choose(self, flag: Any, a: Any, b: Any) -> Any:
-        """`a` unless the one entry of `flag` is zero, and `b` if it is."""
-
-    def one(self, like: Any) -> Any:
-        """A vector like this one, with the single entry 1."""
 
 
 class Line(NamedTuple):
@@ -90,10 +68,10 @@ class Memory:
         past = [np.full(stop - start, np.asarray(of_inputs)[i]) for i, start, stop in self.lines.values()]
         return np.concatenate([np.tile(of_states, 1 + self.ramps), *past, [of_flag] * bool(self)])
 
-    def positions(self, fitted_values: Array, ago: int = 0) -> list[int]:
+    def positions(self, taps: Sequence[Tap], ago: int) -> list[int]:
         """Where the taps of an earlier sample stand in `(x, u)`. For the next sample, at -1, the inputs are held."""
         found = []
-        for i, age in taps(self._model.physics, fitted_values):
+        for i, age in taps:
             line = self.lines.get(i)
             # The older tap of a whole number of samples has no weight, and is not kept.
             found.append(min(line.start + age + ago, line.stop) - 1 if line and age + ago > 0 else self.size + i)
@@ -107,44 +85,6 @@ class Memory:
         for i, start, stop in self.lines.values():
             past[start - stop :, i] = x[start:stop][::-1]
         return past
-
-    def step(self, algebra: Algebra, x: Any, u: Any, fitted_values: Array) -> tuple[Any, Any]:
-        """`(x, u) → (x_next, y)`. The templates in `export/` are its twins in source text."""
-        signals = self.recalled(algebra, x, u)
-        state = self.present(algebra, signals, fitted_values)
-        y = algebra.measurement(state, self.drive(algebra, signals, fitted_values, 0)[0])
-        return self.advanced(algebra, state, signals, fitted_values), y
-
-    def recalled(self, algebra: Algebra, x: Any, u: Any) -> Any:
-        """`(x, u)`, with the memory filled from the present if it has not started."""
-        signals = algebra.join(x, u) if self._model.inputs else x
-        if not self:
-            return signals
-        inputs = range(self.size, self.size + len(self._model.inputs))
-        filling = [*self.spread(range(self.states), inputs, self.size - 1).astype(int).tolist(), *inputs]
-        return algebra.choose(algebra.take(x, [self.size - 1]), signals, algebra.take(signals, filling))
-
-    def drive(self, algebra: Algebra, signals: Any, fitted_values: Array, ago: int) -> tuple[Any, Any]:
-        """The taps of one sample, and how far they move until the next."""
-        now = algebra.take(signals, self.positions(fitted_values, ago))
-        return now, algebra.take(signals, self.positions(fitted_values, ago - 1)) - now if self.ramps else None
-
-    def present(self, algebra: Algebra, signals: Any, fitted_values: Array) -> Any:
-        """The model's states now."""
-        state = algebra.take(signals, range(self.states))
-        if not self.ramps:
-            return state
-        last = algebra.take(signals, self.last_state)
-        arrived = algebra.transition(last, *self.drive(algebra, signals, fitted_values, 1))
-        return algebra.choose(algebra.take(signals, [self.size - 1]), arrived, state)
-
-    def advanced(self, algebra: Algebra, state: Any, signals: Any, fitted_values: Array) -> Any:
-        """`x_next`, given the model's states now."""
-        following = algebra.transition(state, *self.drive(algebra, signals, fitted_values, 0))
-        if not self:
-            return following
-        shifted = [p for i, start, stop in self.lines.values() for p in (self.size + i, *range(start, stop - 1))]
-        return algebra.join(following, *[state] * self.ramps, algebra.take(signals, shifted), algebra.one(state))
 
 
 def step_states(model: ModelData) -> tuple[str, ...]:

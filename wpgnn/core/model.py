@@ -11,10 +11,13 @@ from ..errors import chosen
 from .completion import NO_COMPLETION, Completion
 from .excerpt import Excerpt
 from .extra_states import NO_EXTRA_STATES, ExtraStates
-from .noise import Noise
+from .noise import OUTLIER, Noise
 from .physics import Physics
 from .scales import Scales
 from .support import Support
+
+OVERFLOW = 1e100
+"""A run with a value beyond this has blown up."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,8 @@ class ModelData:
     noise: Noise | None = None
     excerpt: Excerpt | None = None
     """In place of `noise`, so that a fit to a free run spends no time on it."""
+    loss: str = "squared"
+    """What it was trained with. With `"huber"`, its filter is robust too."""
 
     @classmethod
     def untrained(cls, physics: Physics) -> "ModelData":
@@ -67,6 +72,11 @@ class ModelData:
     def parameters(self) -> dict[str, float]:
         """Every physical parameter, fixed or fitted."""
         return self.physics.nominal | dict(zip(self.physics.fitted, self.fitted_values.tolist(), strict=True))
+
+    @property
+    def outlier(self) -> float:
+        """An innovation of more standard deviations than this moves the filter's state no further."""
+        return OUTLIER if self.loss == "huber" else np.inf
 
     def theta(self) -> Array:
         """All that training adjusts, in the kernels' order: the fitted parameters, then each network's weights."""

@@ -4,6 +4,12 @@ from dataclasses import dataclass
 
 from ..arrays import Array
 
+RETREATS = 20
+"""A correction can take the state to where the equations have no value, such as a level below zero under a root. It is
+then halved until the next state is finite, at most so many times."""
+OUTLIER = 3.0
+"""With a robust loss, an innovation of more standard deviations than this counts as a spike."""
+
 
 @dataclass(frozen=True, eq=False)
 class Noise:

@@ -39,13 +39,10 @@ class Filtered(NamedTuple):
 
 
 class KalmanFilter:
-    """The extended Kalman filter of one model. Like an `Engine`, it owns scratch space.
+    """The extended Kalman filter of one model. Like an `Engine`, it owns scratch space."""
 
-    An innovation of more than `outlier` standard deviations moves the state only as far as one of that size.
-    """
-
-    def __init__(self, model: ModelData, outlier: float = np.inf) -> None:
-        self.model, self.outlier = model, outlier
+    def __init__(self, model: ModelData) -> None:
+        self.model = model
         self._engine, self._theta = Engine(model), model.theta()
 
     def stretch(self, record: Series, x0: Array) -> Stretch:
@@ -80,7 +77,7 @@ class KalmanFilter:
     def _filter(self, noise: Noise, track: Track) -> Filter:
         process, covariance = dense(noise.process), np.array(noise.start, dtype=float, order="C")
         work, variances = np.zeros_like(covariance), process.diagonal().copy()
-        return Filter(variances, dense(noise.sensor), covariance, work, process, self.outlier, track)
+        return Filter(variances, dense(noise.sensor), covariance, work, process, self.model.outlier, track)
 
 
 def branch_outputs(engine: Engine, theta: Array, drive: Array, branching: Branching, filtered: Array) -> Array:

@@ -20,16 +20,19 @@ def jacobian(graph: Graph, roots: Sequence[int], names: Sequence[str]) -> list[l
             changes = [tangent[arg] for arg in node.args]
             if node.op == "var" and node.name == name:
                 tangent[position] = graph.one
-            elif node.op in _STEPWISE or all(change == graph.zero for change in changes):
+            elif all(change == graph.zero for change in changes):
                 tangent[position] = graph.zero
             else:
-                tangent[position] = _chain(graph, position, changes)
+                tangent[position] = chain(graph, position, changes)
         columns.append([tangent[root] for root in roots])
     return [[column[i] for column in columns] for i in range(len(roots))]
 
 
-def _chain(graph: Graph, position: int, changes: list[int]) -> int:
+def chain(graph: Graph, position: int, changes: list[int]) -> int:
+    """The derivative of one node, given those of its arguments."""
     op, args = graph.nodes[position][:2]
+    if op in _STEPWISE:
+        return graph.zero
     # Selecting, rather than multiplying by a mask, keeps a NaN in the branch not taken out of the result.
     if op == "where":
         return graph.apply("where", args[0], *changes[1:])

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Protocol
 
-import numpy as np
-
 from ..arrays import Array, padded
 from .derivative import jacobian
 from .graph import Graph
@@ -26,9 +24,6 @@ class VectorFunction(Protocol):
 
     def guard(self) -> AbstractContextManager[None]:
         """Around a kernel. Those functions cannot raise through it, so their errors are raised when it has ended."""
-
-    def linearize(self, x: Array, u: Array, p: Array) -> tuple[Array, Array]:
-        """The values and their Jacobian by `(x, u)` at one point."""
 
 
 class Equations:
@@ -65,10 +60,3 @@ class Equations:
     def guard(self) -> AbstractContextManager[None]:
         """Equations cannot fail; they give NaN."""
         return nullcontext()
-
-    def linearize(self, x: Array, u: Array, p: Array) -> tuple[Array, Array]:
-        states, inputs, parameters = self.arguments
-        point = dict(zip([*states, *inputs, *parameters], [*x, *u, *p], strict=True))
-        rows = jacobian(self.graph, self.roots, [*states, *inputs])
-        entries = self.graph.evaluate([node for row in rows for node in row], point)
-        return np.array(self.graph.evaluate(self.roots, point)), np.reshape(entries, (len(rows), -1))

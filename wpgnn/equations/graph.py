@@ -45,6 +45,8 @@ class Node(NamedTuple):
     value: float = 0.0
     name: str = ""
     entries: tuple[float, ...] = ()
+    detail: Any = None
+    """What an operation on whole arrays needs besides its arguments; see `programs/`."""
 
 
 class Graph:
@@ -121,7 +123,8 @@ class Graph:
                 elif node.op == "array":
                     values[position] = operations["array"](node.entries)
                 else:
-                    values[position] = operations[node.op](*(values[arg] for arg in node.args))
+                    detail = () if node.detail is None else (node.detail,)
+                    values[position] = operations[node.op](*detail, *(values[arg] for arg in node.args))
         return [values[root] for root in roots]
 
     def _integer_power(self, base: int, exponent: int) -> int:

@@ -26,7 +26,7 @@ class Primitive:
     llvm: str | None = None
     """An instruction that does the work of that library call."""
     onnx: str | None = None
-    """Its operator, if onnxruntime has one in float64. Otherwise `export/printers/onnx_operations.py` must compose it."""
+    """Its operator, if onnxruntime has one in float64. Otherwise `onnx_operations.py` must compose it."""
     complex_if: str | None = None
     """The MATLAB condition on `a` and `b` under which MATLAB would give a complex result in place of NaN."""
 

@@ -23,8 +23,6 @@ WINDOW = 1000
 """The levels are estimated from a few windows of about so many measurements."""
 MOST_LEVELS = 8
 """If there are more states than this, some share a level."""
-OUTLIER = 3.0
-"""With a robust loss, an innovation of more standard deviations than this counts as a spike."""
 ITERATIONS = 12
 SETTLED = 1e-4
 """The gain in log-likelihood, for each measurement, that is not worth another iteration."""
@@ -39,10 +37,6 @@ LARGE_LEVEL = 0.1
 NUDGE = 0.02
 MOST_CHANGE = 30.0
 _ESTIMATED: WeakKeyDictionary[ModelData, Noise] = WeakKeyDictionary()
-
-
-def kalman_filter(model: ModelData, loss: str) -> KalmanFilter:
-    return KalmanFilter(model, OUTLIER if loss == "huber" else np.inf)
 
 
 def start_covariance(model: ModelData) -> Array:
@@ -173,7 +167,7 @@ class _Likelihood:
 
     def _weights(self, squares: Array) -> Array:
         """One, except for a spike."""
-        weights: Array = 1 / np.maximum(squares / self.kalman.outlier**2, 1)
+        weights: Array = 1 / np.maximum(squares / self.kalman.model.outlier**2, 1)
         return weights
 
 
@@ -203,7 +197,7 @@ def _from_excerpt(model: ModelData) -> Noise | None:
     if (excerpt := model.excerpt) is None:
         return None
     starts = [np.append(part.x0, model.x0[len(part.x0) :]) for part in excerpt.parts]
-    return estimate_noise(kalman_filter(model, excerpt.loss), excerpt.parts, starts, 1, share=excerpt.share)
+    return estimate_noise(KalmanFilter(model), excerpt.parts, starts, 1, share=excerpt.share)
 
 
 def _guessed(model: ModelData) -> Noise:

@@ -4,27 +4,18 @@ import functools
 import re
 import textwrap
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 from .._version import __version__
-from ..core.drive import taps
+from ..arrays import Array
 from ..core.memory import Memory, step_start, step_states
 from ..core.model import ModelData
 from ..core.noise import Noise
-from ..engine.dynamics.kalman import RETREATS
-from ..engine.dynamics.rollout import OVERFLOW
 from ..equations.primitives import PRIMITIVES
-from .parts import lag_slopes, lags, legend, networks, physics
-from .printers.source import Language, Listing
-
-
-class FilterListings(NamedTuple):
-    """What the estimator needs besides the model's step."""
-
-    noise: Noise
-    dynamics: Listing
-    outputs: Listing
-    lags: list[tuple[int, int, float]]
+from ..step.kalman import FilterStep
+from ..step.model import Step
+from .parts import legend
+from .printers.source import Printer, Source
 
 
 def render(template: str, model: ModelData, **values: Any) -> str:
@@ -33,42 +24,25 @@ def render(template: str, model: ModelData, **values: Any) -> str:
     return str(_templates().get_template(f"{template}.jinja").render(known | values))
 
 
-def program(template: str, model: ModelData, language: Language, noise: Noise | None = None, **values: Any) -> str:
-    """A template that is given the model's functions as listings. With `noise`, it is given the filter's too."""
-    halves, nets, memory = physics(model), {net.name: net for net in networks(model)}, Memory(model)
-    dynamics, outputs = (language.physics(model, half) for half in halves)
-    kinds = [net.weights.activation for net in nets.values()]
-    activations = {f"activation_{kind}": language.activation(kind) for kind in kinds}
-    kalman = None
-    if noise:
-        activations |= {f"slope_{kind}": language.slope(kind) for kind in kinds}
-        by_dynamics, by_outputs = (language.jacobian(model, half) for half in halves)
-        kalman = FilterListings(noise, by_dynamics, by_outputs, lag_slopes(model))
-    listings = [dynamics, outputs, *activations.values(), *((kalman.dynamics, kalman.outputs) if kalman else ())]
-    samples = {"LAST": 1, "NOW": 0, "NEXT": -1} if memory.ramps else {"NOW": 0}
-    return render(
-        template,
-        model,
-        continuous=model.physics.time == "continuous",
-        own=len(model.physics.states),
-        dynamics=dynamics,
-        outputs=outputs,
-        nets=nets,
-        activations=activations,
-        lags=language.lags(model, lags(model)),
-        tapped=[tap.input for tap in taps(model.physics, model.fitted_values)],
-        taps={name: memory.positions(model.fitted_values, ago) for name, ago in samples.items()},
-        tables={name: entries for listing in listings for name, entries in listing.tables.items()},
-        used=set().union(*(listing.operations for listing in listings)),
-        filter=kalman,
-        **values,
-    )
+def program(template: str, model: ModelData, language: type[Printer], noise: Noise | None = None, **values: Any) -> str:
+    """A template around the model's step as `source`, and with `noise` around its filter too."""
+    step = FilterStep(model, noise) if noise else Step(model)
+    entries = [step.function(), *([step.filter_function()] if isinstance(step, FilterStep) else [])]
+    return render(template, model, source=Source(entries, language), noise=noise, **values)
 
 
 def numbers(values: Iterable[float], indent: int = 4, line_end: str = "") -> str:
     """Numbers that read back exactly, with commas, in lines that are indented from the second on."""
     lines = textwrap.wrap(", ".join(repr(float(value)) for value in values), 92, break_on_hyphens=False)
     return f"{line_end}\n{' ' * indent}".join(lines)
+
+
+def matrix(values: Array, indent: int) -> str:
+    """In MATLAB, where a vector is a column."""
+    if values.ndim == 1:
+        return f"[{numbers(values, indent + 4, ' ...')}]'"
+    rows = "".join(f"{' ' * indent}    {numbers(row, indent + 8, ' ...')}\n" for row in values)
+    return f"[\n{rows}{' ' * indent}]"
 
 
 def comment(text: str) -> str:
@@ -87,8 +61,7 @@ def _templates() -> Any:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.globals |= {"primitives": PRIMITIVES, "retreats": RETREATS, "overflow": OVERFLOW}
-    environment.filters |= {"numbers": numbers, "comment": comment, "repr": repr}
+    environment.globals |= {"primitives": PRIMITIVES}
+    environment.filters |= {"numbers": numbers, "matrix": matrix, "comment": comment, "repr": repr}
     environment.filters["names"] = lambda names: repr(tuple(map(str, names)))
-    environment.filters["from_one"] = lambda positions: str([position + 1 for position in positions])
     return environment

@@ -15,7 +15,8 @@ from ..core.records import Series
 from ..core.support import EPSILON, SIGMA, Coverage
 from ..engine.coverage import support_of
 from ..engine.engine import Engine
-from ..estimation.noise import estimate_noise, filter_noise, kalman_filter
+from ..engine.filtering import KalmanFilter
+from ..estimation.noise import estimate_noise, filter_noise
 from ..estimation.observers import settled_gains
 from ..storage.json_file import plain
 from .predict import predict
@@ -49,14 +50,15 @@ def along_data(
     model: ModelData, records: Sequence[Series], starts: Sequence[Array], criterion: Criterion
 ) -> tuple[ModelData, list[Response]]:
     """The model with its horizon and what its filter needs, and its runs along the data."""
+    model = replace(model, loss=criterion.loss)
     if criterion.horizon:
-        noise = estimate_noise(kalman_filter(model, criterion.loss), records, starts, criterion.horizon, model.noise)
+        noise = estimate_noise(KalmanFilter(model), records, starts, criterion.horizon, model.noise)
         model = replace(model, horizon=criterion.horizon, noise=noise, excerpt=None)
         runs = runs_along_data(model, records, starts, criterion)
         return replace(model, misfit=_misfit(runs)), runs
     runs, own = runs_along_data(model, records, starts, criterion), len(model.physics.states)
     delay = max((tap.age for tap in taps(model.physics, model.fitted_values)), default=0)
-    excerpt = Excerpt.of(records, [run.x[:, :own] for run in runs], criterion.loss, delay)
+    excerpt = Excerpt.of(records, [run.x[:, :own] for run in runs], delay)
     return replace(model, horizon=None, noise=None, excerpt=excerpt), runs
 
 
@@ -64,9 +66,7 @@ def runs_along_data(
     model: ModelData, records: Sequence[Series], starts: Sequence[Array], criterion: Criterion
 ) -> list[Response]:
     """The runs that training saw: free ones, or with a horizon the filter's."""
-    gains = criterion.horizon and settled_gains(
-        kalman_filter(model, criterion.loss), records, starts, filter_noise(model)
-    )
+    gains = criterion.horizon and settled_gains(KalmanFilter(model), records, starts, filter_noise(model))
     if not gains:
         return [run_from(model, record, x0) for record, x0 in zip(records, starts, strict=True)]
     engine, theta = Engine(model), model.theta()

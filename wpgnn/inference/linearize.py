@@ -1,17 +1,20 @@
 """A model's exact Jacobians at one point."""
 
 import functools
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..core.completion import Completion
-from ..core.integration import advance
-from ..core.memory import Memory
 from ..core.model import ModelData
-from ..equations.function import VectorFunction
+from ..errors import InputError
+from ..programs.functions import Function
+from ..programs.interpreter import ON_ARRAYS
+from ..programs.tangents import Seed, tangent
+from ..step.model import Step
+
+WORKING_COPIES = 3
+"""About how many matrices as large as `A` are held at once."""
 
 
 class Linearization(NamedTuple):
@@ -31,50 +34,24 @@ class Linearization(NamedTuple):
 
 
 def linearize(model: ModelData, x: Array, u: Array) -> Linearization:
-    n, point = len(x), np.concatenate([x, u])
-    rows = np.column_stack([point, np.eye(len(point))])
-    f, g = (result[:, 1:] for result in Memory(model).step(_Rows(model), rows[:n], rows[n:], model.fitted_values))
-    return Linearization(f[:, :n], f[:, n:], g[:, :n], g[:, n:])
+    n, width = len(x), len(x) + len(u)
+    if (needed := WORKING_COPIES * 8 * width**2) > 2**30 and needed > _free_memory():
+        raise InputError(
+            f"with the memory of its delays the model has {n:,} states, whose Jacobians need {needed / 1e9:.0f} GB. "
+            "Linearise a model without the delay, and put the delay in front of it"
+        )
+    directions = np.eye(width)
+    _, f, _, g = ON_ARRAYS.call(_with_tangents(model), x, directions[:n], u, directions[n:])
+    return Linearization(*(np.array(part) for part in (f[:, :n], f[:, n:], g[:, :n], g[:, n:])))
 
 
-class _Rows:
-    """An `Algebra` in which each entry of a vector is a row: its value, and then its derivatives."""
+@functools.lru_cache(maxsize=8)
+def _with_tangents(model: ModelData) -> Function:
+    step = Step(model)
+    return tangent(step.function(), (Seed.GIVEN, Seed.GIVEN), step.memory.size + len(model.inputs))
 
-    def __init__(self, model: ModelData) -> None:
-        self._model, self._own = model, len(model.physics.states)
 
-    def transition(self, x: Array, drive: Array, change: Array | None) -> Array:
-        model, extra, signals = self._model, self._model.extra, self.join(x, drive)
-        dynamics = functools.partial(self._physics, model.physics.dynamics)
-        flow = advance(model.physics, dynamics, x[: self._own], drive, change)
-        lags = extra.pole[:, None] * x[self._own :] + extra.gain[:, None] * signals[model.positions(extra.sources)]
-        lags[:, 0] += extra.offset
-        return self._completed(self.join(flow, lags), model.state_network, model.states, signals)
+def _free_memory() -> int:
+    import psutil
 
-    def measurement(self, x: Array, drive: Array) -> Array:
-        model = self._model
-        y = self._physics(model.physics.output_map, x[: self._own], drive)
-        return self._completed(y, model.output_network, model.outputs, self.join(x, drive))
-
-    def take(self, vector: Array, positions: Sequence[int]) -> Array:
-        return vector[list(positions)]
-
-    def join(self, *vectors: Array) -> Array:
-        return np.vstack(vectors)
-
-    def choose(self, flag: Array, a: Array, b: Array) -> Array:
-        return a if flag[0, 0] != 0 else b
-
-    def one(self, like: Array) -> Array:
-        return np.eye(1, like.shape[1])
-
-    def _physics(self, half: VectorFunction, x: Array, drive: Array) -> Array:
-        values, jacobian = half.linearize(x[:, 0], drive[:, 0], self._model.fitted_values)
-        return np.column_stack([values, jacobian @ self.join(x, drive)[:, 1:]])
-
-    def _completed(self, rows: Array, net: Completion, names: tuple[str, ...], signals: Array) -> Array:
-        if net.targets:
-            seen = signals[self._model.positions(net.inputs)]
-            correction = np.column_stack([net(seen[:, 0]), net.jacobian(seen[:, 0]) @ seen[:, 1:]])
-            rows[[names.index(name) for name in net.targets]] += correction
-        return rows
+    return int(psutil.virtual_memory().available)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import torch
@@ -13,7 +14,7 @@ from ..core.model import ModelData
 from ..errors import InputError, chosen
 from ..inference.simulate import check_whole_memory, named_states
 from ..training.methods import Baseline, Method, coverage_weights, penalty_of
-from .step import Batches, TorchStep, as_tensor
+from .step import TorchStep, as_tensor
 
 _BASELINE = Baseline()
 PublicModel = TypeVar("PublicModel")
@@ -92,8 +93,8 @@ class TorchModel(TorchStep, Generic[PublicModel]):
         x_bar, y_bar = self._run(self, u_bar, start)
         x, x_bar = x[:, : len(model.states)], x_bar[:, : len(model.states)]
         if penalty.imitate:
-            prior = Batches(model, as_tensor(model.fitted_values))
-            _, y_prior = self._run(lambda x, u: self._memory.step(prior, x, u, model.fitted_values), u_bar, start)
+            values, idle = model.fitted_values, dict.fromkeys(("state_network", "output_network"), lambda x, u: 0.0)
+            _, y_prior = self._run(partial(self._advance, as_tensor(values), values, idle), u_bar, start)
             cost = cost + penalty.imitate * ((y_bar - y_prior.detach()) / y_unit).square().sum(1).mean()
         if penalty.states or penalty.outputs:
             seen = model.positions(model.coverage_signals(penalty.coverage))

@@ -1,15 +1,17 @@
-"""The graph's operations on tensors, and a prior's two halves as functions of batches."""
+"""A program's operations on batches of tensors."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from ..equations.function import Equations
 from ..equations.graph import Operations
 from ..equations.primitives import PRIMITIVES
+from ..programs.functions import Function
+from ..programs.interpreter import Interpreter
+from ..programs.values import Constant
 
 
 class _FiniteGradient(torch.autograd.Function):
@@ -46,16 +48,35 @@ TORCH: Operations = {
 }
 
 
-def evaluate(physics: Any, x: Tensor, u: Tensor, p: Tensor) -> Tensor:
-    """`f̃` or `g̃` for each row of `x` and of the taps `u`, with the fitted parameters `p`."""
-    if not isinstance(physics, Equations):
-        values: Tensor = physics(x, u, p)
-        return values
-    variables = {
-        name: tensor[..., i]
-        for names, tensor in zip(physics.arguments, (x, u, p), strict=True)
-        for i, name in enumerate(names)
-    }
-    operations = {**TORCH, "array": x.new_tensor}
-    columns = physics.graph.evaluate(physics.roots, variables, operations, lambda value: x.new_full((), value))
-    return torch.stack([column.expand(x.shape[:-1]) for column in columns], dim=-1)
+class OnBatches(Interpreter):
+    """Runs a program on tensors with a row for each sample of `batch`. A number is a column, or the same for all.
+
+    `constants` and `functions` replace those of the program by name.
+    """
+
+    def __init__(
+        self, batch: Tensor, constants: Mapping[str, Tensor], functions: Mapping[str, Callable[..., Any]]
+    ) -> None:
+        def constant(own: Constant) -> Tensor:
+            return constants[own.name] if own.name in constants else batch.new_tensor(own.values.tolist())
+
+        def join(*parts: Tensor) -> Tensor:
+            whole = [p if p.ndim == batch.ndim else p.expand(*batch.shape[:-1], p.numel()) for p in parts]
+            return torch.cat(whole, dim=-1) if len(whole) > 1 else whole[0]
+
+        on_vectors: Operations = {
+            "constant": constant,
+            "array": batch.new_tensor,
+            "item": lambda index, vector: vector[..., index : index + 1],
+            "rows": lambda ends, vector: vector[..., slice(*ends)],
+            "spread": lambda shape, value: value.expand(*batch.shape[:-1], *shape),
+            "join": join,
+            "matmul": lambda matrix, vector: vector @ matrix.T,
+            "code": lambda detail, x, u, p: detail[0](x, u, p),
+        }
+        super().__init__({**TORCH, **on_vectors}, lambda value: batch.new_full((), value))
+        self._functions = functions
+
+    def call(self, function: Function, *arguments: Any) -> Sequence[Any]:
+        own = self._functions.get(function.name)
+        return super().call(function, *arguments) if own is None else [own(*arguments)]

@@ -86,10 +86,11 @@ class TorchPhysics:
         if error is not None:
             raise error
 
-    def linearize(self, x: Array, u: Array, p: Array) -> tuple[Array, Array]:
+    def linearize(self, x: Array, u: Array, p: Array) -> tuple[Array, Array, Array]:
+        """The values at one point, and their Jacobians by `x` and by `u`."""
         inputs = self._sizes[1]
         values, jacobian = self._differentiated(np.concatenate([x, u[:inputs], p])[None])
-        return values[0], np.pad(jacobian[0, :, : len(x) + inputs], ((0, 0), (0, len(u) - inputs)))
+        return values[0], jacobian[0, :, : len(x)], jacobian[0, :, len(x) : len(x) + inputs]
 
     def check(self, x: Array, p: Array) -> None:
         """Try the code on a batch whose size matches no other, so that a mixed-up axis shows now and not in a fit."""

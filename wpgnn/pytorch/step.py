@@ -1,59 +1,60 @@
 """One step of a model as a `torch.nn.Module`."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ..arrays import Array
-from ..core.completion import WEIGHTS, Completion, activation_graph
-from ..core.integration import advance
+from ..arrays import Array, unmasked
+from ..core.completion import WEIGHTS, Completion
+from ..core.drive import Tap, taps
 from ..core.memory import Memory
 from ..core.model import ModelData
-from .operations import TORCH, evaluate
+from ..step.model import Step
+from .operations import OnBatches
 
 
 def as_tensor(values: Any) -> Tensor:
-    return values.to(torch.float64) if isinstance(values, Tensor) else torch.tensor(values, dtype=torch.float64)
+    if isinstance(values, Tensor):
+        return values.to(torch.float64)
+    return torch.tensor(unmasked(values), dtype=torch.float64)
+
+
+@functools.lru_cache(maxsize=32)
+def _step(model: ModelData, tapped: tuple[Tap, ...] | None = None) -> Step:
+    """It is kept outside the modules, which users copy and pickle."""
+    return Step(model, tapped)
 
 
 class TorchCompletion(nn.Module):
     """A network, whose output has a column for every state (or output), zero where it completes nothing."""
 
-    V: Tensor
-    b: Tensor
-    W: Tensor
-    L: Tensor
-    c: Tensor
-    seen: Tensor
-    input_mean: Tensor
-    input_scale: Tensor
-    placement: Tensor
-
-    def __init__(self, net: Completion, seen: list[int], completed: tuple[str, ...]) -> None:
+    def __init__(self, model: ModelData, name: str, key: str, completed: tuple[str, ...]) -> None:
         super().__init__()
-        self._net, self._activation = net, activation_graph(net.activation)
-        for name in WEIGHTS:
-            setattr(self, name, nn.Parameter(as_tensor(getattr(net, name))))
-        placement = torch.zeros(len(net.targets), len(completed), dtype=torch.float64)
-        for i, name in enumerate(net.targets):
-            placement[i, completed.index(name)] = float(net.output_scale[i])
-        self.register_buffer("seen", torch.tensor(seen, dtype=torch.int64))
-        self.register_buffer("input_mean", as_tensor(net.input_mean))
-        self.register_buffer("input_scale", as_tensor(net.input_scale))
-        self.register_buffer("placement", placement)
+        self._model, self._name, self._key, self._width = model, name, key, len(completed)
+        self._net: Completion = getattr(model, name)
+        for weight in WEIGHTS:
+            setattr(self, weight, nn.Parameter(as_tensor(getattr(self._net, weight))))
+        # Users' saved state dicts hold these four.
+        placement = np.eye(len(completed))[[completed.index(target) for target in self._net.targets]]
+        self.register_buffer("seen", torch.tensor(model.positions(self._net.inputs), dtype=torch.int64))
+        self.register_buffer("input_mean", as_tensor(self._net.input_mean))
+        self.register_buffer("input_scale", as_tensor(self._net.input_scale))
+        self.register_buffer("placement", as_tensor(placement * self._net.output_scale[:, None]))
 
     def forward(self, x: Tensor, u: Tensor) -> Tensor:
         if not self._net.targets:
-            return x.new_zeros(*x.shape[:-1], self.placement.shape[1])
-        z = (torch.cat([x, u], dim=-1).index_select(-1, self.seen) - self.input_mean) / self.input_scale
-        graph, root = self._activation
-        (hidden,) = graph.evaluate([root], {"a": z @ self.V.T + self.b}, TORCH, lambda value: x.new_full((), value))
-        correction: Tensor = (z @ self.L.T + hidden @ self.W.T + self.c) @ self.placement
-        return correction
+            return x.new_zeros(*x.shape[:-1], self._width)
+        own = {name: getattr(self, name) for name in (*WEIGHTS, "input_mean", "input_scale")}
+        own["output_scale"] = self.get_buffer("placement").sum(1)
+        network = getattr(_step(self._model), self._name).traced((x.shape[-1],), (u.shape[-1],))
+        constants = {f"{self._key}_{name}": tensor for name, tensor in own.items()}
+        correction: Tensor = OnBatches(x, constants, {}).call(network, x, u)[0]
+        return correction if self._net.inputs else correction.expand(*x.shape[:-1], self._width)
 
     def completion(self) -> Completion:
         return replace(self._net, **{name: getattr(self, name).detach().cpu().numpy().copy() for name in WEIGHTS})
@@ -66,52 +67,24 @@ class TorchStep(nn.Module):
         super().__init__()
         self._model, self._memory = model, Memory(model)
         self.physical = nn.Parameter(as_tensor(model.fitted_values))
-        self.f = TorchCompletion(model.state_network, model.positions(model.state_network.inputs), model.states)
-        self.g = TorchCompletion(model.output_network, model.positions(model.output_network.inputs), model.outputs)
+        self.f = TorchCompletion(model, "state_network", "f", model.states)
+        self.g = TorchCompletion(model, "output_network", "g", model.outputs)
 
     def forward(self, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
         """One sample, from `x` of shape `(batch, states)` and `u` of shape `(batch, inputs)` to `(x_next, y)`."""
-        return self._memory.step(Batches(self._model, self.physical, self.f, self.g), x, u, self._delay_values())
+        return self._advance(
+            self.physical, self._delay_values(), {"state_network": self.f, "output_network": self.g}, x, u
+        )
+
+    def _advance(
+        self, p: Tensor, delay_values: Array, networks: Mapping[str, Callable[..., Any]], x: Tensor, u: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        physics = self._model.physics
+        constants = {f"p_{name}": p[i] for i, name in enumerate(physics.fitted)} | {"physical": p}
+        step = _step(self._model, tuple(taps(physics, delay_values)))
+        x_next, y = OnBatches(x, constants, networks).call(step.function(), x, u)
+        return x_next, y
 
     def _delay_values(self) -> Array:
         """The fitted parameters that decide which earlier inputs a delay reads. A traced program needs them fixed."""
         return self._model.fitted_values
-
-
-class Batches:
-    """An `Algebra` on tensors with a row for each sample of a batch. `p` holds the fitted parameters."""
-
-    def __init__(
-        self, model: ModelData, p: Tensor, f: TorchCompletion | None = None, g: TorchCompletion | None = None
-    ) -> None:
-        self._model, self._p, self._f, self._g = model, p, f, g
-        self._own = len(model.physics.states)
-
-    def transition(self, x: Tensor, drive: Tensor, change: Tensor | None) -> Tensor:
-        physics, extra = self._model.physics, self._model.extra
-        dynamics = functools.partial(evaluate, physics.dynamics, p=self._p)
-        x_next: Tensor = advance(physics, dynamics, x[..., : self._own], drive, change)
-        if extra:
-            sources = self.take(self.join(x, drive), self._model.positions(extra.sources))
-            pole, gain, offset = (x.new_tensor(values.tolist()) for values in (extra.pole, extra.gain, extra.offset))
-            x_next = self.join(x_next, pole * x[..., self._own :] + gain * sources + offset)
-        return x_next + self._f(x, drive) if self._f else x_next
-
-    def measurement(self, x: Tensor, drive: Tensor) -> Tensor:
-        y = evaluate(self._model.physics.output_map, x[..., : self._own], drive, self._p)
-        return y + self._g(x, drive) if self._g else y
-
-    def take(self, vector: Tensor, positions: Sequence[int]) -> Tensor:
-        first = positions[0] if positions else 0
-        if list(positions) == list(range(first, first + len(positions))):
-            return vector[..., first : first + len(positions)]
-        return vector[..., list(positions)]
-
-    def join(self, *vectors: Tensor) -> Tensor:
-        return torch.cat(vectors, dim=-1)
-
-    def choose(self, flag: Tensor, a: Tensor, b: Tensor) -> Tensor:
-        return torch.where(flag != 0, a, b)
-
-    def one(self, like: Tensor) -> Tensor:
-        return torch.ones_like(like[..., :1])

@@ -8,7 +8,8 @@ import numpy as np
 from ..arrays import Array
 from ..core.criterion import Criterion
 from ..core.noise import Noise
-from ..estimation.noise import attentive_noise, estimate_noise, kalman_filter
+from ..engine.filtering import KalmanFilter
+from ..estimation.noise import attentive_noise, estimate_noise
 from ..estimation.observers import settled_gains
 from ..objectives.objective import Objective
 from ..objectives.prediction_cost import movement, predicting, with_lighter_penalty
@@ -81,8 +82,8 @@ def filtered(objective: Objective, vector: Array, criterion: Criterion, noise: N
 
 def _renewed(objective: Objective, criterion: Criterion, here: Progress, horizon: int, estimate: bool = True) -> _Round:
     starts, records = objective.initial_states(here.vector), [block.record for block in objective.data]
-    model = replace(objective.model.with_theta(objective.theta(here.vector)), x0=starts[0])
-    kalman = kalman_filter(model, criterion.loss)
+    model = replace(objective.model.with_theta(objective.theta(here.vector)), x0=starts[0], loss=criterion.loss)
+    kalman = KalmanFilter(model)
     noise = estimate_noise(kalman, records, starts, horizon, here.noise) if estimate else attentive_noise(model)
     if noise is None or (gains := settled_gains(kalman, records, starts, noise)) is None:
         return _Round(None, here._replace(cost=np.inf), horizon)

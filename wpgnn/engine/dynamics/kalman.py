@@ -6,14 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...core.noise import RETREATS
 from ..jit import kernel
 from .layout import NEXT, KernelModel, X, Y
 from .linearisation import linearise_output, linearise_step
 from .rollout import Observer, bounded, correct, output, step
-
-RETREATS = 20
-"""A correction can take the state to where the equations have no value, such as a level below zero under a root. It is
-then halved until the next state is finite, at most so many times."""
 
 
 class Track(NamedTuple):

@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...core.model import OVERFLOW
 from ..jit import kernel
 from ..simd import call_physics
 from .layout import LAG_GAIN, NEXT, OFFSET, POLE, KernelModel, X
 from .network import add_correction, evaluate
 from .physics import advance
-
-OVERFLOW = 1e100
 
 
 class Trajectory(NamedTuple):

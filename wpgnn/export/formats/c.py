@@ -11,26 +11,9 @@ from ...errors import WpgnnError
 from ...files import write_whole
 from ..exporter import Estimator, Exporter, NoRuntimeError, Trace
 from ..parts import typical_input, typical_output
-from ..printers.source import Language, primitive_calls
+from ..printers.c import C
 from ..running import execute, find_program, printed
 from ..text import numbers, program, render
-
-C = Language(
-    {
-        **primitive_calls(lambda op, primitive: primitive.c or op),
-        "sign": "sign({})",
-        "min": "minimum({}, {})",
-        "max": "maximum({}, {})",
-        "lt": "(double)({} < {})",
-        "le": "(double)({} <= {})",
-        "eq": "(double)({} == {})",
-        "ne": "(double)({} != {})",
-        "where": "({} != 0.0 ? {} : {})",
-        "finite": "finite_or_zero({})",
-        "locate": "locate({0}, (long)(sizeof {0} / sizeof(double)), {1})",
-        "entry": "{}[(long)({})]",
-    }
-)
 
 
 def write(model: ModelData, folder: Path, noise: Noise | None = None) -> None:

@@ -4,10 +4,13 @@ from pathlib import Path
 
 from ...arrays import Array
 from ...core.drive import taps
+from ...core.memory import step_start
 from ...core.model import ModelData
 from ...core.noise import Noise
 from ...errors import require
 from ...files import write_whole
+from ...step.kalman import FilterStep
+from ...step.model import Step
 from ..exporter import Estimator, Exporter, Trace
 from ..parts import input_ranges, start_in_python, typical_input, typical_output
 from ..running import filtered, stepwise
@@ -15,13 +18,14 @@ from ..text import render
 
 
 def write(model: ModelData, folder: Path, noise: Noise | None = None) -> None:
-    require("casadi", "casadi", "the casadi export")
-    from ..printers.casadi import estimator_function, start_function, step_function
+    casadi = require("casadi", "casadi", "the casadi export")
+    from ..printers.casadi import printed
 
-    step_function(model).save(str(folder / "model.casadi"))
+    printed(Step(model).function(), "model_step").save(str(folder / "model.casadi"))
     if noise:
-        estimator_function(model, noise).save(str(folder / "estimator.casadi"))
-        start_function(model, noise).save(str(folder / "estimator_start.casadi"))
+        printed(FilterStep(model, noise).filter_function(), "model_estimate").save(str(folder / "estimator.casadi"))
+        start = [casadi.SX(step_start(model)), casadi.SX(noise.start)]
+        casadi.Function("estimator_start", [], start, [], ["X0", "P0"]).save(str(folder / "estimator_start.casadi"))
     if model.inputs:
         low, high = input_ranges(model)
         dead_time = max(tap.age for tap in taps(model.physics, model.fitted_values))

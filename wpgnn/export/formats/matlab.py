@@ -11,34 +11,15 @@ from ...core.noise import Noise
 from ...files import write_whole
 from ..exporter import Estimator, Exporter, Trace
 from ..parts import typical_input, typical_output
-from ..printers.source import Language, primitive_calls
+from ..printers.matlab import Matlab
 from ..running import execute, find_program, printed
 from ..text import numbers, program, render
 
-MATLAB = Language(
-    {
-        **primitive_calls(lambda op, primitive: f"real_{op}" if primitive.complex_if else op),
-        "sign": "signum({})",
-        "min": "minimum({}, {})",
-        "max": "maximum({}, {})",
-        "lt": "double({} < {})",
-        "le": "double({} <= {})",
-        "eq": "double({} == {})",
-        "ne": "double({} ~= {})",
-        "where": "choose({}, {}, {})",
-        "finite": "finite_or_zero({})",
-        "locate": "locate({}, {})",
-        "entry": "{}({} + 1)",
-    },
-    element="{}({})",
-    first_index=1,
-)
-
 
 def write(model: ModelData, folder: Path, noise: Noise | None = None) -> None:
-    write_whole(folder / "model_step.m", program("model_step.m", model, MATLAB))
+    write_whole(folder / "model_step.m", program("model_step.m", model, Matlab))
     if noise:
-        write_whole(folder / "model_estimate.m", program("model_estimate.m", model, MATLAB, noise, start=_start(model)))
+        write_whole(folder / "model_estimate.m", program("model_estimate.m", model, Matlab, noise, start=_start(model)))
 
 
 def run(model: ModelData, folder: Path, u: Array) -> Trace:

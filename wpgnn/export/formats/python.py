@@ -9,31 +9,14 @@ from ...core.noise import Noise
 from ...files import write_whole
 from ..exporter import Estimator, Exporter, Trace
 from ..parts import typical_input, typical_output
-from ..printers.source import Language, primitive_calls
+from ..printers.python import Python
 from ..running import filtered
 from ..text import program
-
-PYTHON = Language(
-    {
-        **primitive_calls(lambda op, primitive: f"np.{primitive.numpy or op}"),
-        "min": "np.minimum({}, {})",
-        "max": "np.maximum({}, {})",
-        "sign": "sign({})",
-        "lt": "np.float64({} < {})",
-        "le": "np.float64({} <= {})",
-        "eq": "np.float64({} == {})",
-        "ne": "np.float64({} != {})",
-        "where": "np.where({}, {}, {})",
-        "finite": "finite({})",
-        "locate": "locate({}, {})",
-        "entry": "{}[int({})]",
-    }
-)
 
 
 def source(model: ModelData, noise: Noise | None = None) -> str:
     """The text of `model.py`, for a model whose physics is equations. With `noise`, it holds the estimator too."""
-    return program("model.py", model, PYTHON, noise)
+    return program("model.py", model, Python, noise)
 
 
 def write(model: ModelData, folder: Path, noise: Noise | None = None) -> None:

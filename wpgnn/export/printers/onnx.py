@@ -1,18 +1,20 @@
-"""A model's step as an ONNX graph. A signal is a column with a row for each sample of the batch."""
+"""A model's step as an ONNX graph. A vector is a matrix with a row for each sample of the batch."""
 
-import functools
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from onnx import ModelProto, TensorProto, helper
 
 from ..._version import __version__
-from ...core.integration import rk4_step
-from ...core.memory import Memory, step_start, step_states
+from ...core.memory import step_start, step_states
 from ...core.model import ModelData
-from ...equations.function import Equations
-from ..parts import PlacedNetwork, evaluate, lags, networks, physics
+from ...equations.graph import Operations
+from ...programs.functions import Loop
+from ...programs.interpreter import Interpreter
+from ...programs.values import Constant
+from ...step.model import Step
 from .onnx_graph import Builder, Value
 from .onnx_operations import ONNX, table_operations
 
@@ -22,7 +24,7 @@ OPSET, IR_VERSION = 17, 8
 def build(model: ModelData) -> ModelProto:
     builder = Builder()
     x, u = Value(builder, "x"), Value(builder, "u")
-    x_next, y = Memory(model).step(_Nodes(model), x, u, model.fitted_values)
+    x_next, y = _Nodes(builder).call(Step(model).function(), x, u)
     states = step_states(model)
     builder.node("Identity", x_next, name="x_next")
     builder.node("Identity", y, name="y")
@@ -45,83 +47,40 @@ def build(model: ModelData) -> ModelProto:
     return proto
 
 
-class _Nodes:
-    """An `Algebra` on ONNX tensors."""
+class _Nodes(Interpreter):
+    """Adds a program's nodes to one graph."""
 
-    def __init__(self, model: ModelData) -> None:
-        self._model, self._nets = model, {net.name: net for net in networks(model)}
-        self._dynamics, self._outputs = physics(model)
+    def __init__(self, builder: Builder) -> None:
+        def constant(own: Constant) -> Value:
+            return builder.tensor(own.values) if own.values.ndim == 2 else builder.constant(own.values)
 
-    def transition(self, x: Value, drive: Value, change: Value | None) -> Value:
-        model, signals = self._model, self._signals(x, drive)
-        own = x.columns(range(len(model.physics.states))) if model.extra else x
-        discrete = model.physics.time == "discrete"
-        x_next = self._physics(self._dynamics, own, drive) if discrete else self._integrate(own, drive, change)
-        for lag in lags(model):
-            lagged = lag.pole * x.columns([lag.state]) + lag.gain * signals.columns([lag.source]) + lag.offset
-            x_next = self.join(x_next, lagged)
-        return self._completed(x_next, "state_network", signals)
+        on_vectors: Operations = {
+            "constant": constant,
+            "item": lambda index, vector: vector.entries(index, index + 1),
+            "rows": lambda ends, vector: vector.entries(*ends),
+            "spread": lambda shape, value: builder.batch(value, *shape),
+            "join": lambda *parts: builder.node("Concat", *map(builder.batch, parts), axis=1),
+            # onnxruntime folds a factor next to a `MatMul` into it, rounded to float32.
+            "matmul": lambda matrix, vector: builder.batch(vector).apply("Gemm", matrix, transB=1),
+        }
+        super().__init__({**ONNX, **table_operations(builder), **on_vectors}, builder.constant)
+        self._builder = builder
 
-    def measurement(self, x: Value, drive: Value) -> Value:
-        return self._completed(self._physics(self._outputs, x, drive), "output_network", self._signals(x, drive))
-
-    def take(self, vector: Value, positions: Sequence[int]) -> Value:
-        return vector.columns(positions)
-
-    def join(self, *vectors: Value) -> Value:
-        return vectors[0].apply("Concat", *vectors[1:], axis=1)
-
-    def choose(self, flag: Value, a: Value, b: Value) -> Value:
-        return flag.apply("Equal", 0.0).apply("Where", b, a)
-
-    def one(self, like: Value) -> Value:
-        return like.builder.column(like.builder.constant(1.0))
-
-    def _signals(self, x: Value, drive: Value) -> Value:
-        return self.join(x, drive) if self._model.inputs else x
-
-    def _completed(self, values: Value, name: str, signals: Value) -> Value:
-        return values + _network(self._nets[name], signals) if name in self._nets else values
-
-    def _physics(self, half: Equations, x: Value, drive: Value) -> Value:
-        states, taps, _ = half.arguments
-        signals = [x.columns([i]) for i in range(len(states))] + [drive.columns([i]) for i in range(len(taps))]
-        values = evaluate(self._model, half, signals, {**ONNX, **table_operations(x.builder)}, x.builder.constant)
-        return self.join(*map(x.builder.column, values))
-
-    def _integrate(self, x: Value, drive: Value, change: Value | None) -> Value:
-        """RK4, in a `Loop` if there are several substeps."""
-        prior, dynamics = self._model.physics, functools.partial(self._physics, self._dynamics)
-        if prior.substeps == 1:
-            end: Value = rk4_step(prior, dynamics, x, drive, change, 0)
-            return end
-        outer, inner = x.builder, Builder(counter=x.builder.counter)
-        moved = change and Value(inner, change.name)
-        substep = Value(inner, "substep").apply("Cast", to=TensorProto.DOUBLE)
-        end = rk4_step(prior, dynamics, Value(inner, "start"), Value(inner, drive.name), moved, substep)
-        inner.node("Identity", end, name="end")
+    def repeat(self, loop: Loop, *arguments: Any) -> Sequence[Any]:
+        """The one loop of a step is that of the substeps."""
+        if loop.passes == 1:
+            return super().repeat(loop, *arguments)
+        (x,), fixed, rows = loop.split(arguments)
+        outer, inner = self._builder, Builder(counter=self._builder.counter)
+        number = Value(inner, "pass", batched=False).apply("Cast", to=TensorProto.DOUBLE)
+        given = Value(inner, "start"), *(replace(value, builder=inner) for value in fixed), *[number] * len(rows)
+        inner.node("Identity", *_Nodes(inner).call(loop.body, *given), name="end")
         inner.node("Identity", Value(inner, "go"), name="go_on")
-        scalars = {"substep": TensorProto.INT64, "go": TensorProto.BOOL, "go_on": TensorProto.BOOL}
+        scalars = {"pass": TensorProto.INT64, "go": TensorProto.BOOL, "go_on": TensorProto.BOOL}
         count, go, go_on = (helper.make_tensor_value_info(name, kind, []) for name, kind in scalars.items())
-        first, last = _batch("start", len(prior.states)), _batch("end", len(prior.states))
-        body = helper.make_graph(_needed(inner.nodes, {"go_on", "end"}), "rk4", [count, go, first], [go_on, last])
-        return outer.node("Loop", outer.indices(prior.substeps), outer.tensor(True), x, body=body)
-
-
-def _network(net: PlacedNetwork, signals: Value) -> Value:
-    """With `Gemm`, since onnxruntime folds a factor next to a `MatMul` into it, rounded to float32."""
-    builder = signals.builder
-
-    def layer(inputs: Value, matrix: str, *bias: Value) -> Value:
-        return inputs.apply("Gemm", builder.tensor(arrays[matrix], f"{net.name}.{matrix}"), *bias, transB=1)
-
-    arrays = net.arrays() | {"placement": net.placement()}
-    mean, scale, b, c = (
-        builder.constant(arrays[k], f"{net.name}.{k}") for k in ("input_mean", "input_scale", "b", "c")
-    )
-    z = (signals.columns(net.seen) - mean) / scale
-    hidden = net.activate(layer(z, "V", b), ONNX, builder.constant)
-    return layer(layer(z, "L", c) + layer(hidden, "W"), "placement")
+        first, last = (_batch(name, *loop.body.graph.shape(*loop.body.results.values())) for name in ("start", "end"))
+        body = helper.make_graph(_needed(inner.nodes, {"go_on", "end"}), "loop", [count, go, first], [go_on, last])
+        return [outer.node("Loop", outer.indices(loop.passes), outer.tensor(True), x, body=body)]
 
 
 def _batch(name: str, columns: int) -> Any:
