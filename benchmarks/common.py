@@ -11,7 +11,6 @@ from typing import Any
 from wpgnn.objectives.data_cost import data_objective
 from wpgnn.solvers.levenberg_marquardt import minimize
 from wpgnn.training.flat_settings import configure
-from wpgnn.training.methods import penalty_of
 from wpgnn.training.penalties import penalised
 from wpgnn.training.train import train
 from wpgnn_pipeline.spec.plan import read_plan
@@ -41,8 +40,8 @@ def iteration_timer(assignment: Assignment, settings: dict[str, Any], iterations
     problem, (method, network, training) = assignment.problem, configure(settings | {"training.iterations": 30})
     result = train(problem, method, network, training, seed=0)
     objective = data_objective(result.model, problem.records, problem.criterion)
-    objective = penalised(objective, penalty_of(method), problem.surrogate, problem.criterion.scaling)
-    vector = objective.vector(result.model.theta(), result.initial_states)
+    objective = penalised(objective, method, problem.surrogate, problem.criterion.scaling)
+    vector = objective.vector(result.model.theta(), result.starts)
 
     def timer() -> float:
         stamps: list[float] = []

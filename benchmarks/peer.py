@@ -20,11 +20,11 @@ from wpgnn.core.completion import WEIGHTS
 from wpgnn.core.model import ModelData
 from wpgnn.training.flat_settings import configure
 from wpgnn.training.lags import with_lags
-from wpgnn.training.methods import coverage_signals, penalty_of
+from wpgnn.training.methods import coverage_of
 from wpgnn.training.networks import with_networks
 from wpgnn.training.problem import Problem
 from wpgnn.training.train import train
-from wpgnn_pipeline.worker.scoring import Assignment, errors, load_kernels
+from wpgnn_pipeline.worker.scoring import Assignment, errors_of_runs, load_kernels, responses
 
 from .common import DATA, ROOT, seconds, shipped
 
@@ -48,9 +48,9 @@ def task(assignment: Assignment, settings: dict[str, Any], options: list[tuple[A
     scales, units, net = model.scales, model.scales.of_costs(problem.criterion.scaling), model.state_network
     targets, covered = (
         [model.states.index(name) for name in net.targets],
-        model.positions(coverage_signals(penalty_of(method), model)),
+        model.positions(model.coverage_signals(coverage_of(method).signals)),
     )
-    sigma, epsilon = penalty_of(method).kernel or (1.0, 1.0)
+    sigma, epsilon = coverage_of(method).kernel or (1.0, 1.0)
     x_mean = scales.mean[: len(model.states)]
     arrays = {"u": record.u, "y": record.y, "u_bar": problem.surrogate[0].u, "x0": (model.x0 - x_mean) / scales.state}
     arrays |= {"x_mean": x_mean, "x_unit": scales.state, "y_unit": scales.output, "p_unit": _parameter_units(model)}
@@ -83,7 +83,11 @@ def task(assignment: Assignment, settings: dict[str, Any], options: list[tuple[A
 
 
 def _untrained(problem: Problem, network: Network, seed: int) -> ModelData:
-    return with_networks(with_lags(problem.start, problem.records, network.extra_states), network, seed)
+    return with_networks(with_lags(problem.start, problem.records, network.extra_states, problem.lags), network, seed)
+
+
+def _error(model: ModelData, assignment: Assignment, starts: list[Any], split: str) -> float:
+    return errors_of_runs({split: responses(model, split, assignment.splits[split], starts)}, assignment)[0][split]
 
 
 def _parameter_units(model: ModelData) -> np.ndarray:
@@ -103,7 +107,7 @@ def theirs(
         values, *weights = map(np.array, fit["theta"])
         net = replace(start.state_network, **dict(zip(WEIGHTS, weights, strict=True)))
         model = replace(start, fitted_values=values * _parameter_units(start), state_network=net, misfit=0.01)
-        error = errors(model, assignment.splits, [fit["x0"]])[0][split]
+        error = _error(model, assignment, [fit["x0"]], split)
         return Attempt(error, fit["seconds"] - fit["compiling"], fit["compiling"])
 
     return [[scored(fit) for fit in fits] for fits in json.loads(done.stdout)]
@@ -117,7 +121,7 @@ def ours(assignment: Assignment, settings: dict[str, Any], split: str) -> list[l
         problem = Problem.of(given.start.model.physics, given.records, given.surrogate, given.criterion)
         result = train(problem, *configure(settings | {"training.iterations": iterations}), seed)
         took = time.perf_counter() - began
-        return Attempt(errors(result.model, assignment.splits, result.initial_states)[0][split], took)
+        return Attempt(_error(result.model, assignment, result.starts, split), took)
 
     return [[attempt(iterations, seed) for seed in SEEDS] for iterations in ITERATIONS]
 

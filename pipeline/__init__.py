@@ -28,14 +28,14 @@ def sweep(
 
     Args:
         file: A sweep file, or its keys as a mapping. There `prior` may be a `wpgnn.Prior`, and a record may be a
-            `wpgnn.Record` or a DataFrame.
+            `wpgnn.Record` or a DataFrame, and a label's `method` a subclass of `wpgnn.Method`.
         out: The folder for the results, which go to `OUT/NAME`, and for MLflow's store.
         overrides: Values for dotted keys, such as `{"search.trials": 40}`. `None` removes a key.
         workers: The number of fits at a time. 0 runs them in this process, without Ray. By default all CPUs.
         address: A Ray cluster to join. By default `RAY_ADDRESS`, or else a Ray on this machine.
         tracking_uri: An MLflow server. By default `MLFLOW_TRACKING_URI`, or else `OUT/mlflow.db`.
         storage: A database URL for Optuna's studies. By default `OUT/NAME/optuna.db`.
-        quiet: Print nothing.
+        quiet: Print nothing. Findings are still raised at the end, as `wpgnn.WpgnnWarning`.
 
     Returns:
         The tables, the summary and the best models.
@@ -47,6 +47,7 @@ def sweep(
         >>> keys = {"name": "demo", "prior": prior, "data": {"train": record, "validation": {"tail": 0.25}}}
         >>> results = wpgnn_pipeline.sweep(keys, overrides={"search.trials": 1, "seeds": 1}, workers=0, quiet=True)
     """
+    from wpgnn.findings import warn
     from wpgnn.prior import prior_of
 
     from .driver import Options, run_sweep
@@ -55,7 +56,8 @@ def sweep(
     from .spec.plan import read_plan
 
     options = Options(Path(out), workers, address, tracking_uri, storage)
-    standings = run_sweep(read_plan(file, (overrides or {}).items()), options, Display(quiet))
+    standings = run_sweep(read_plan(file, (overrides or {}).items()), options, display := Display(quiet))
+    warn(dict.fromkeys([*display.findings, *standings.findings]))
     return Results(standings.folder, prior=prior_of(standings.physics) if standings.physics else None)
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from wpgnn.errors import InputError, WpgnnError
+from wpgnn.findings import Finding
 
 from .execution import Executor
 from .execution.in_process import InProcess
@@ -28,6 +29,7 @@ from .study.study import Study, read_study
 from .tracking.addresses import tracking_uri
 from .tracking.optuna_store import write_studies
 from .tracking.tracker import Tracker
+from .user_code import by_value
 from .worker.scoring import Assignment, load_kernels
 
 HOPELESS_START = 6
@@ -54,7 +56,8 @@ def run_sweep(plan: Plan, options: Options, display: Display) -> Standings:
     except InputError as error:
         if not _refused_only_by_upgrade(folder, plan):
             raise
-        display.say(f"Warning: this release refuses what the results in {folder} were made from: {error}")
+        text = f"this release refuses what the results in {folder} were made from: {error}"
+        display.warn(Finding("refused-after-upgrade", text))
         return _kept(Standings(folder), display)
     parts = study_parts(study)
     with driving(folder), contextlib.closing(Ledger(folder, create=True)) as ledger:
@@ -102,8 +105,8 @@ def _drive(
         display.say("That number changes as the search learns which trials are worth more fits.")
     if plan.source.note:
         display.say(f"{plan.source.title}: {plan.source.note}")
-    for warning in ledger.get("plan")["warnings"]:
-        display.say(f"Warning: {warning}")
+    for stored in ledger.get("plan")["findings"]:
+        display.warn(Finding(**stored))
     with contextlib.ExitStack() as workers:
         schedule = Schedule(plan, parts, ledger)
         if first := schedule.next_job():
@@ -142,9 +145,10 @@ def _executor(
 
     address = options.address or os.environ.get("RAY_ADDRESS")
     try:
-        payloads = {stage: cloudpickle.dumps(assignment) for stage, assignment in assignments.items()}
+        with by_value(assignments["search"].methods.values()):
+            payloads = {stage: cloudpickle.dumps(assignment) for stage, assignment in assignments.items()}
     except Exception as error:
-        raise InputError(f"the physics cannot be sent to workers ({error}); use --workers 0") from None
+        raise InputError(f"the physics or a method cannot be sent to workers ({error}); use --workers 0") from None
     with contextlib.ExitStack() as stack:
         with _second_thread() as meanwhile:
             meanwhile.submit(load_kernels)  # On a cold cache they compile while Ray starts.
@@ -184,7 +188,7 @@ class _FaultWatch:
             raise WpgnnError(f"stopped after {self._streak} fits in a row gave no result. The last: {cause}")
         if cause not in self._said and len(self._said) < 10:
             self._said.add(cause)
-            display.say(f"Warning: {job.label}, seed {job.seed} counts against its trial: {cause}")
+            display.warn(Finding("failed-fit", f"{job.label}, seed {job.seed} counts against its trial: {cause}"))
 
 
 def _publish(standings: Standings, ledger: Ledger, tracker: Tracker, storage: str | None, display: Display) -> None:
@@ -197,8 +201,8 @@ def _publish(standings: Standings, ledger: Ledger, tracker: Tracker, storage: st
     ledger.put(finished=time.time())
     if error := studies.exception():
         cause = redacted(" ".join(str(error.__cause__ or error).split()), storage or "")[:300]
-        display.say(f"Warning: Optuna's storage was not written ({cause}). Run the sweep again to write it.")
+        text = f"Optuna's storage was not written ({cause}). Run the sweep again to write it."
+        display.warn(Finding("optuna-behind", text))
     if trouble := tracker.finish():
-        display.say(
-            f"Warning: MLflow at {tracker.store} is behind: {trouble}. Catch up with: wpgnn sync {standings.folder}"
-        )
+        text = f"MLflow at {tracker.store} is behind: {trouble}. Catch up with: wpgnn sync {standings.folder}"
+        display.warn(Finding("mlflow-behind", text))

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
+from wpgnn.findings import Finding
+
 if TYPE_CHECKING:
     from .search.schedule import Schedule
 
@@ -15,6 +17,10 @@ PLAIN_INTERVAL = 10.0
 def console(stderr: bool = False, quiet: bool = False) -> Console:
     """Users' names and paths pass through it, so nothing is read as markup."""
     return Console(stderr=stderr, quiet=quiet, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def as_warning(finding: Finding) -> str:
+    return f"Warning: {finding}"
 
 
 def duration(seconds: float) -> str:
@@ -31,12 +37,17 @@ def duration(seconds: float) -> str:
 class Display:
     def __init__(self, quiet: bool) -> None:
         self._console = console(quiet=quiet)
+        self.findings: list[Finding] = []
         self._bar: Progress | None = None
         self._first: tuple[float, int] | None = None  # when the first new fit came in, and how many had by then
         self._printed, self._line = -PLAIN_INTERVAL, ""
 
     def say(self, text: str) -> None:
         self._console.print(text)
+
+    def warn(self, finding: Finding) -> None:
+        self.findings.append(finding)
+        self.say(as_warning(finding))
 
     def update(self, schedule: "Schedule") -> None:
         now, fresh, left = time.monotonic(), schedule.finished - schedule.reused, schedule.total - schedule.finished

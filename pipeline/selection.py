@@ -6,13 +6,13 @@ each other, however well their seeds agree. Among those, the model that stays ne
 
 import math
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
-from .store.ledger import Fit
+from .store.ledger import Fit, Trial
 
 NEGLIGIBLE = 0.02
 """A difference in score below this share never counts."""
@@ -104,3 +104,11 @@ def choose(candidates: Mapping[Key, Candidate], physics: Candidate, best: Candid
 def _falls_back_cheaply(own: Candidate, best: Candidate, physics: Candidate) -> bool:
     cheap = own.score < min(WORTH_FALLING_BACK * best.score, physics.score) and not clearly_better(best, own)
     return cheap and own.departure <= FAR_FROM_PHYSICS
+
+
+def chosen_trial(
+    complete: Sequence[Trial], candidate: Callable[[Trial], Candidate], physics: Candidate | None
+) -> Trial | None:
+    """A label's winner: the careful choice if `physics` is given, and otherwise the lowest score."""
+    careful = choose(dict(enumerate(map(candidate, complete))), physics) if physics else None
+    return min(complete, key=Trial.rank, default=None) if careful is None else complete[careful]

@@ -60,7 +60,8 @@ def public_objects():
     for top in (wpgnn_pipeline.sweep, *(top for top in tops if callable(top) and top is not wpgnn_pipeline.sweep)):
         yield top
         for name, member in vars(top).items() if inspect.isclass(top) else ():
-            if not name.startswith("_") and (inspect.isfunction(member) or isinstance(member, property)):
+            member, overrides = getattr(member, "__func__", member), hasattr(top.__base__, name)
+            if not (name.startswith("_") or overrides) and (inspect.isfunction(member) or isinstance(member, property)):
                 yield member
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ._version import __version__
 from .errors import InputError, WpgnnError
+from .findings import Finding, WpgnnWarning
 
 if TYPE_CHECKING:
     from .core.records import Record
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
     from .prior import Prior
     from .simulation import Simulation
     from .solvers.least_squares import StopReason
-    from .training.methods import PGNN, WPGNN, Baseline
+    from .training.methods import PGNN, WPGNN, Baseline, Method
+    from .training.residuals import CorrectionResiduals, OutputResiduals, ParameterResiduals
     from .training.settings import Network, Training
     from .training.surrogate.inputs import Surrogate
 
@@ -24,10 +26,15 @@ __all__ = [
     "PGNN",
     "WPGNN",
     "Baseline",
+    "CorrectionResiduals",
+    "Finding",
     "FitResult",
     "InputError",
+    "Method",
     "Model",
     "Network",
+    "OutputResiduals",
+    "ParameterResiduals",
     "Prior",
     "Record",
     "Simulation",
@@ -35,6 +42,7 @@ __all__ = [
     "Surrogate",
     "Training",
     "WpgnnError",
+    "WpgnnWarning",
     "__version__",
     "fit",
     "fit_physics",
@@ -48,7 +56,8 @@ _HOMES = {
     "prior": ("Prior",),
     "simulation": ("Simulation",),
     "solvers.least_squares": ("StopReason",),
-    "training.methods": ("PGNN", "WPGNN", "Baseline"),
+    "training.methods": ("PGNN", "WPGNN", "Baseline", "Method"),
+    "training.residuals": ("CorrectionResiduals", "OutputResiduals", "ParameterResiduals"),
     "training.settings": ("Network", "Training"),
     "training.surrogate.inputs": ("Surrogate",),
 }

@@ -1,8 +1,10 @@
 """Array conventions."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
@@ -35,6 +37,38 @@ def typical_size(values: Array) -> Array:
     size = np.abs(np.nanmean(values, axis=0))
     deviation = np.nanstd(values, axis=0)
     return np.where(deviation > 1e-9 * size, deviation, np.where(size > 0, size, 1.0))
+
+
+class Columns(NDArrayOperatorsMixin):
+    """A read-only matrix whose columns may share their memory. Indexing builds only the part that is asked for."""
+
+    ndim, dtype = 2, np.dtype(float)
+
+    def __init__(self, columns: Sequence[Array]) -> None:
+        self.columns, self.shape = columns, (len(columns[0]), len(columns))
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, index: Any) -> Any:
+        rows, wanted = index if isinstance(index, tuple) else (index, slice(None))
+        if np.ndim(rows) > 1 or (np.ndim(rows) and np.ndim(wanted)):
+            return np.asarray(self)[index]
+        if np.ndim(numbers := np.arange(self.shape[1])[wanted]) == 0:
+            return self.columns[int(numbers)][rows]
+        return np.stack([self.columns[number][rows] for number in numbers], axis=-1)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[:], dtype)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        whole = (np.asarray(value) if isinstance(value, Columns) else value for value in inputs)
+        return getattr(ufunc, method)(*whole, **options)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(np.asarray(self), name)
 
 
 def unmasked(values: Any) -> Any:

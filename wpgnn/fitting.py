@@ -1,23 +1,27 @@
 """The public face of training."""
 
-import warnings
-from dataclasses import dataclass
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from .arrays import Array
-from .calibration.fit import calibrate
 from .core.criterion import Criterion
-from .diagnostics.free_run import free_run_advice
+from .core.model import ModelData
+from .core.records import Series
+from .core.support import Coverage
 from .errors import InputError
+from .findings import warn
 from .inference.fit_statistics import with_fit_statistics
 from .model import Model, data_of
 from .prior import Prior, physics_of
 from .solvers.least_squares import StopReason
 from .stages.journal import Journal
-from .training.methods import WPGNN, Baseline, Method, coverage_of
-from .training.problem import Problem, training_records
+from .stages.progress import Fitted
+from .training.methods import WPGNN, Method
+from .training.problem import Problem, physics_alone, training_records
 from .training.settings import Network, Training
 from .training.train import train
 
@@ -78,7 +82,7 @@ def fit(
         start: A `Prior`, or a `Model` to train further. A model keeps its networks and scales, and skips the warm
             start.
         data: A `Record`, a table with the signals' names and a row for each sample, or a list of them.
-        method: `Baseline()`, `PGNN(…)` or, by default, `WPGNN()`.
+        method: `Baseline()`, `PGNN(…)`, a `Method` of your own or, by default, `WPGNN()`.
         network: The networks' size, what they see and what they correct. By default `Network()`.
         training: How the cost is minimised. By default `Training()`.
         surrogate: The inputs over which the model should fall back to the physics: a `Surrogate` to generate them,
@@ -104,7 +108,7 @@ def fit(
         >>> model = wpgnn.fit(prior, record, method=wpgnn.WPGNN(gamma_x=1e-3)).model
     """
     _expect("start", start, Prior | Model, "a Prior or a Model")
-    _expect("method", method, Method | None, "wpgnn.Baseline(), wpgnn.PGNN(…) or wpgnn.WPGNN(…)")
+    _expect("method", method, Method | None, "wpgnn.Baseline(), wpgnn.PGNN(…), wpgnn.WPGNN(…) or another Method")
     _expect("network", network, Network | None, "wpgnn.Network(…)")
     _expect("training", training, Training | None, "wpgnn.Training(…)")
     if not isinstance(seed, int | np.integer) or seed < 0:
@@ -114,17 +118,15 @@ def fit(
     elif network is not None:
         raise InputError("a model keeps its networks; to change them, start from model.prior", ("network",))
     origin = physics_of(start) if isinstance(start, Prior) else data_of(start)
-    method, training, journal = method or WPGNN(), training or Training(), Journal()
+    method, training = method or WPGNN(), training or Training()
     criterion = Criterion(scaling, training.loss, horizon)
-    try:
-        problem = Problem.of(origin, data, surrogate, criterion, journal)
-        for advice in problem.advice:
-            warnings.warn(advice, stacklevel=2)
+    records = training_records(data, origin.physics if isinstance(origin, ModelData) else origin)
+    with _interruptible(records, criterion) as journal:
+        problem = Problem.of(origin, records, surrogate, criterion, journal)
+        warn(early := problem.start.model.findings)
         trained = train(problem, method, network, training, seed, journal)
-    except KeyboardInterrupt as interrupt:
-        interrupt.result = _so_far(journal, data, method, criterion)  # type: ignore[attr-defined]
-        raise
-    return FitResult(Model(trained.model), trained.history, trained.stop_reason, trained.initial_states)
+    warn(finding for finding in trained.model.findings if finding not in early)
+    return _result(trained)
 
 
 def fit_physics(prior: Prior, data: Any, *, training: Training | None = None, horizon: int | None = None) -> FitResult:
@@ -159,25 +161,28 @@ def fit_physics(prior: Prior, data: Any, *, training: Training | None = None, ho
     """
     _expect("prior", prior, Prior, "a Prior")
     _expect("training", training, Training | None, "wpgnn.Training(…)")
-    training, journal = training or Training(), Journal()
+    training = training or Training()
     criterion, records = Criterion("auto", training.loss, horizon), training_records(data, physics_of(prior))
+    with _interruptible(records, criterion) as journal:
+        fitted = physics_alone(physics_of(prior), records, criterion, training.iterations, journal)
+        model = with_fit_statistics(fitted.model, records, fitted.starts, criterion, Coverage())
+    warn(model.findings)
+    return _result(replace(fitted, model=model))
+
+
+@contextlib.contextmanager
+def _interruptible(records: list[Series], criterion: Criterion) -> Iterator[Journal]:
+    journal = Journal(finish=lambda model, starts: with_fit_statistics(model, records, starts, criterion, Coverage()))
     try:
-        fitted = calibrate(physics_of(prior), records, criterion, training.iterations, journal)
+        yield journal
     except KeyboardInterrupt as interrupt:
-        interrupt.result = _so_far(journal, data, Baseline(), criterion)  # type: ignore[attr-defined]
+        so_far = journal.so_far()
+        interrupt.result = so_far and _result(so_far)  # type: ignore[attr-defined]
         raise
-    for advice in free_run_advice(fitted, records, criterion) or fitted.advice:
-        warnings.warn(advice, stacklevel=2)
-    model = with_fit_statistics(fitted.model, records, fitted.starts, criterion, coverage_of(Baseline()))
-    return FitResult(Model(model), [("physics", cost) for cost in fitted.costs], fitted.stop, fitted.starts)
 
 
-def _so_far(journal: Journal, data: Any, method: Method, criterion: Criterion) -> FitResult | None:
-    if (latest := journal.latest()) is None:
-        return None
-    model, starts = latest
-    model = with_fit_statistics(model, training_records(data, model.physics), starts, criterion, coverage_of(method))
-    return FitResult(Model(model), journal.history, StopReason.INTERRUPTED, starts)
+def _result(fitted: Fitted) -> FitResult:
+    return FitResult(Model(fitted.model), fitted.history, fitted.stop, fitted.starts)
 
 
 def _expect(name: str, value: Any, kind: Any, wanted: str) -> None:

@@ -9,6 +9,7 @@ from .core.memory import step_states
 from .core.model import ModelData
 from .core.records import Point, as_vector
 from .errors import require
+from .findings import Finding, warn
 from .inference.linearize import Linearization, linearize
 from .inference.predict import predict
 from .inference.simulate import simulate
@@ -36,6 +37,7 @@ class Model:
 
     def __init__(self, data: ModelData, /) -> None:
         self._data = data
+        data.info["warnings"] = [finding.text for finding in data.findings]
 
     @property
     def prior(self) -> Prior:
@@ -81,6 +83,11 @@ class Model:
         """About the fit: its `settings`, its `rmse`, and the `ranges` that the training data covered."""
         return self._data.info
 
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """All that its fit, or its sweep, warned of."""
+        return self._data.findings
+
     def simulate(self, data: Any, *, initial_state: Point | None = None, warmup: int | None = None) -> Simulation:
         """Run the model freely, with no correction from measured outputs.
 
@@ -99,7 +106,9 @@ class Model:
             >>> run.x.shape
             (3, 1)
         """
-        return Simulation(simulate(self._data, data, initial_state, warmup))
+        response = simulate(self._data, data, initial_state, warmup)
+        warn(response.findings)
+        return Simulation(response)
 
     def predict(self, data: Any, horizon: int = 1) -> Simulation:
         """Predict each output from the measurements up to `horizon` samples before it, with a Kalman filter.

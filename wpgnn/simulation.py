@@ -40,8 +40,12 @@ class Simulation:
 
     @cached_property
     def x(self) -> Array:
-        """The states that `Model.states` names, of shape `(samples, states)`."""
-        return self._response.step_x
+        """The states that `Model.states` names, of shape `(samples, states)`.
+
+        With a long delay on a long record, only the part that you index is built. `numpy.asarray` builds all of it.
+        """
+        states: Array = self._response.step_x
+        return states
 
     @property
     def y(self) -> Array:
@@ -76,8 +80,11 @@ class Simulation:
         """
         import pandas as pd
 
-        values = np.column_stack([self.y, self.x, self.coverage])
-        return pd.DataFrame(values, columns=column_names(self._response.model), index=pd.Index(self.t, name="time"))
+        names, index = column_names(self._response.model), pd.Index(self.t, name="time")
+        if not self._response.has_long_memory:
+            return pd.DataFrame(np.column_stack([self.y, self.x, self.coverage]), columns=names, index=index)
+        columns = [*self.y.T, *self._response.step_x.columns, self.coverage]
+        return pd.DataFrame(dict(zip(names, columns, strict=True)), index=index, copy=False)
 
     def plot(self) -> "Figure":
         """Draw each output against its measurements, above the inputs and the coverage.

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from wpgnn.files import write_whole
+from wpgnn.findings import Finding
 from wpgnn.storage.json_file import plain
 from wpgnn.training.problem import Problem
 
 from ..execution.cpus import available_cpus
-from ..progress import duration
+from ..progress import as_warning, duration
 from ..report.tables import number
 from ..search.estimate import fitting_seconds
 from ..spec.plan import Plan
@@ -25,7 +26,7 @@ from .show import print_table
 def check_plan(plan: Plan, as_json: bool, plot: Path | None) -> None:
     study = read_study(plan)
     assignment = study.assignments()["search"]
-    found = _findings(study, assignment)
+    found = _understood(study, assignment)
     if as_json:
         print(json.dumps(plain(found), indent=2, allow_nan=False))
     else:
@@ -36,8 +37,8 @@ def check_plan(plan: Plan, as_json: bool, plot: Path | None) -> None:
         _draw(study, assignment, plot or Path(f"{plan.sweep.name}-check.png"), say=not as_json)
 
 
-def _findings(study: Study, assignment: Assignment) -> dict[str, Any]:
-    plan, problem = study.plan, assignment.problem
+def _understood(study: Study, assignment: Assignment) -> dict[str, Any]:
+    plan, problem, findings = study.plan, assignment.problem, study.findings(assignment.problem)
     return {
         "name": plan.sweep.name,
         "records": {
@@ -50,7 +51,8 @@ def _findings(study: Study, assignment: Assignment) -> dict[str, Any]:
         "methods": {label: {"sampler": plan.sampler(label), "trials": plan.trials(label)} for label in plan.spaces},
         "seeds": plan.sweep.seeds,
         "fits": plan.fits(),
-        "warnings": study.warnings(problem),
+        "warnings": [finding.text for finding in findings],
+        "findings": list(map(vars, findings)),
     }
 
 
@@ -63,7 +65,7 @@ def _surrogate(problem: Problem) -> dict[str, Any]:
 def _estimate(plan: Plan, assignment: Assignment) -> str:
     """It rests on a timing, so it stays out of the JSON."""
     cpus = available_cpus()
-    seconds = fitting_seconds(plan, assignment.problem) / cpus
+    seconds = fitting_seconds(plan, assignment) / cpus
     return f"The fits will take about {duration(seconds)} on {cpus} processor(s)."
 
 
@@ -116,8 +118,8 @@ def _show(study: Study, found: dict[str, Any]) -> None:
     trials = ", ".join(f"{label} {m['trials']:,} ({m['sampler']})" for label, m in found["methods"].items())
     fits = f"{'about ' if study.plan.is_adaptive else ''}{found['fits']:,} fits"
     print(f"\nTrials: {trials}. With {found['seeds']} seed(s): {fits}.", found["estimate"], sep="\n")
-    for warning in found["warnings"]:
-        print(f"Warning: {warning}")
+    for stored in found["findings"]:
+        print(as_warning(Finding(**stored)))
 
 
 def _show_errors(model: str, rmse: dict[str, float | None], outputs: int) -> None:

@@ -1,6 +1,5 @@
 """`wpgnn simulate` and `wpgnn export`."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,11 +13,13 @@ from wpgnn.core.model import ModelData
 from wpgnn.core.records import bind
 from wpgnn.errors import suggestion
 from wpgnn.files import write_whole
+from wpgnn.findings import Finding
 from wpgnn.inference.predict import predict
 from wpgnn.inference.simulate import Response, simulate, squared_errors
 from wpgnn.storage.model_file import load
 
 from ..logs.keys import MeasuredRecord
+from ..progress import as_warning
 from ..report.verdict import beats_physics
 from ..results.files import cell
 from ..results.standings import Standings
@@ -49,7 +50,8 @@ def export_model(source: Path, format: str, to: Path, label: str | None, overwri
     exported = export_with(formats[format], find_model(source, label), to, overwrite=overwrite, estimator=estimator)
     print(*(f"Wrote {path}" for path in exported.files), exported.message, sep="\n")
     if source.is_dir() and label is None and not beats_physics(Standings(source)):
-        print("Warning: this model does not beat the physics alone on validation, which --label physics exports.")
+        text = "this model does not beat the physics alone on validation, which --label physics exports."
+        print(as_warning(Finding("no-gain", text)))
 
 
 def simulate_file(
@@ -74,20 +76,20 @@ def simulate_file(
     except NoSuchColumnError as error:
         raise InputError(f'{error} This command takes --columns "SIGNAL=COLUMN" and --set "time=COLUMN".') from None
     data = Record(measured.u, measured.y, initial_state=record.initial_state)
-    with warnings.catch_warnings(record=True, action="always") as remarks:
-        run = (
-            _predicted(model, data, horizon, record.warmup) if horizon else simulate(model, data, warmup=record.warmup)
-        )
-    notes = [*measured.notes, *(f"Warning: {text}" for text in measured.warnings), *(str(r.message) for r in remarks)]
+    run = _predicted(model, data, horizon, record.warmup) if horizon else simulate(model, data, warmup=record.warmup)
+    notes = [*measured.notes, *map(as_warning, [*measured.findings, *run.findings])]
     if record.time is None:
         notes.insert(0, f"Rows are taken to be dt = {model.dt:g} apart; --set time=COLUMN checks that.")
     if model.horizon and not horizon:
         notes.append(f"This is a free run of a model that was trained to predict; see --horizon {model.horizon}.")
     if record.initial_state and set(model.extra.names) - set(record.initial_state) and not run.record.warmup:
-        notes.append(
-            "Warning: the extra states may not suit that initial state, which causes a false transient. To start at "
+        text = (
+            "the extra states may not suit that initial state, which causes a false transient. To start at "
             "rest, put a stretch of constant input in front."
         )
+        notes.append(as_warning(Finding("initial-state-assumed", text, "initial_state")))
+    if run.has_long_memory:
+        notes.append("The delay's memory only repeats the inputs, and is so long that its columns are left out.")
     table = _table(run)
     if table.index.name != "time":
         notes.append(
@@ -116,6 +118,8 @@ def _predicted(model: ModelData, data: Record, horizon: int, warmup: int | None)
 def _table(run: Response) -> "pd.DataFrame":
     """The model's signals keep their names. A column of ours whose name is taken gets an underscore after it."""
     table = Simulation(run).to_frame()
+    if run.has_long_memory:
+        table = table.iloc[:, [*range(run.y.shape[1] + run.x.shape[1]), -1]]
 
     def free(name: str) -> str:
         return free(f"{name}_") if name in table.columns else name
@@ -147,7 +151,7 @@ def _print_errors(run: Response) -> None:
             print(f"{within:.0%} of its measurements lie within two standard deviations of their prediction.")
         if rmse > 3 * model.scales.output[i]:
             hint = "; an unstable plant needs --horizon, or a long --warmup" if run.y_std is None else ""
-            print(f"Warning: that is far off. Check the time and the units{hint}.")
+            print(as_warning(Finding("far-off", f"that is far off. Check the time and the units{hint}.")))
 
 
 def _record(file: Path, columns: Sequence[str], warmup: int | None, overrides: Sequence[str]) -> MeasuredRecord:

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from wpgnn.errors import WpgnnError
 
-from ..progress import console
+from ..progress import as_warning, console
 from ..report.tables import comparison, number, settings_text
 from ..report.verdict import beats_physics, physics_is_sound, structure_in_words, verdict
 from ..results.standings import Standings
@@ -74,4 +74,4 @@ def _show_comparison(standings: Standings) -> None:
     for label in standings.spaces:
         if chosen := standings.chosen(label):
             print(f"{label}, trial {chosen.number}: {settings_text(standings, chosen)}")
-    print("", *verdict(standings), *(f"Warning: {warning}" for warning in standings.summary["warnings"]), sep="\n")
+    print("", *verdict(standings), *map(as_warning, standings.findings), sep="\n")

@@ -1,10 +1,11 @@
-"""Warnings about a record that can be read, but would mislead a fit."""
+"""Findings on a record that can be read, but would mislead a fit."""
 
 import re
 
 import numpy as np
 
 from wpgnn.errors import InputError
+from wpgnn.findings import Finding
 
 from .streams import Stream
 from .suspects import find_suspects
@@ -23,31 +24,34 @@ _SEARCHED_COLUMNS = 3
 """Stamps under another name are looked for among this many first columns."""
 
 
-def signal_warnings(
+def signal_findings(
     stream: Stream, name: str, rows: range, values: np.ndarray, stirred: np.ndarray | None
-) -> list[str]:
+) -> list[Finding]:
     """Error codes, wraps and spikes in the `values` that a signal has in `rows`, before any scaling."""
     found, (column, source) = find_suspects(values, stirred), stream.signals[name]
-    start, warnings = f"{stream.table.path}: {stream.table.label(column)}", []
+    start, findings = f"{stream.table.path}: {stream.table.label(column)}", []
     for code, at in found.codes.items():
         robust = "" if stirred is None else " To weigh such samples less, set `training.loss: huber`."
-        warnings.append(
+        text = (
             f"{start} jumps to exactly {code:.10g} in {_listed(stream, rows, at)}. If that is a code for no "
             f"measurement, set `missing: [{code:.10g}]` in the record.{robust}"
         )
+        findings.append(Finding("input-error-code" if stirred is None else "output-error-code", text, "missing"))
     if found.period and source.unwrap is None:
         equation = "" if stirred is None else ", and leave any % or mod out of that output's equation"
-        warnings.append(
+        text = (
             f"{start} jumps by about {found.period:.6g} in {_listed(stream, rows, found.wraps)}. If it is an angle "
             f"that wraps, set `unwrap: {found.period:.10g}` in `columns.{name}`{equation}."
         )
+        findings.append(Finding("wrapped-angle", text, f"columns.{name}.unwrap"))
     if len(found.spikes):
         shown = ", ".join(f"{value:.6g}" for value in values[found.spikes[:3]])
-        warnings.append(
+        text = (
             f"{start} has spikes ({shown}) in {_listed(stream, rows, found.spikes)}, which pull the fit towards them. "
             "Set `training.loss: huber`, or list the values in the record's `missing`."
         )
-    return warnings
+        findings.append(Finding("spikes", text, "training.loss"))
+    return findings
 
 
 def _listed(stream: Stream, rows: range, at: np.ndarray) -> str:
@@ -58,11 +62,11 @@ def _listed(stream: Stream, rows: range, at: np.ndarray) -> str:
     return f"{listed} ({table.line_word}{plural} {', '.join(map(str, table.lines[chosen]))})"
 
 
-def time_warnings(stream: Stream, rows: range, dt: float) -> list[str]:
+def time_findings(stream: Stream, rows: range, dt: float) -> list[Finding]:
     """For a record without `time`: what is wrong with its evident time column, unless another agrees with `dt`."""
     judged = (_fault(stream, column, rows, dt) for column in _time_columns(stream, rows))
     faults = [fault for fault in judged if fault is not None]
-    return faults[:1] if all(faults) else []
+    return [Finding("time-column", text, "time") for text in faults[:1]] if all(faults) else []
 
 
 def _time_columns(stream: Stream, rows: range) -> list[Column]:
@@ -81,7 +85,7 @@ def _time_columns(stream: Stream, rows: range) -> list[Column]:
 
 
 def _fault(stream: Stream, column: Column, rows: range, dt: float) -> str | None:
-    """A warning; empty if the column agrees with `dt`, and None if it is no clock."""
+    """In words; empty if the column agrees with `dt`, and None if it is no clock."""
     named = _TIME_NAME.fullmatch(column.name)
     unit = named and named["unit"] and _UNITS.get(named["unit"], named["unit"])
     unit = stream.reading.time_unit or (None if holds_stamps(column.cells(), rows) else unit)

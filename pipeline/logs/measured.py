@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from wpgnn.errors import InputError
+from wpgnn.findings import Finding
 
-from .cautions import signal_warnings, time_warnings
+from .cautions import signal_findings, time_findings
 from .keys import MeasuredRecord
 from .resampling import common_grid, hold, interpolate, is_sparse, long_gap, nearest
 from .streams import Stream, find_streams
@@ -38,7 +39,7 @@ class Measured:
     """All that was understood, skipped or done."""
     sources: dict[str, str]
     """For each signal that was found, "file: column"."""
-    warnings: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     """What looks wrong in the data and would mislead a fit. Each names its file, and the key that mends it."""
     corrected: bool = False
     """Whether an earlier wpgnn may have read other values from the same files and keys. It errs towards true."""
@@ -108,17 +109,17 @@ def _read(
     for name, signal in signals.items():
         at = np.clip(np.round(signal.positions), 0, length - 1).astype(int)
         near = None if name in inputs else stirred[at]
-        remarks.warnings += signal_warnings(signal.stream, name, signal.rows, signal.written, near)
+        remarks.findings += signal_findings(signal.stream, name, signal.rows, signal.written, near)
 
     several = len({stream.file for stream in streams}) > 1
     notes = [f"{s.file}: {note}" if several else note for s in streams for note in (*s.table.notes, *s.remarks.notes)]
-    warnings = [warning for s in streams for warning in (*s.table.warnings, *s.remarks.warnings)] + remarks.warnings
+    findings = [found for s in streams for found in (*s.table.findings, *s.remarks.findings)] + remarks.findings
     return Measured(
         u,
         y,
         notes=list(dict.fromkeys(notes + remarks.notes)),
         sources=sources,
-        warnings=list(dict.fromkeys(warnings)),
+        findings=list(dict.fromkeys(findings)),
         corrected=remarks.corrected or any(s.table.corrected or s.remarks.corrected for s in streams),
     )
 
@@ -141,7 +142,7 @@ def _row_by_row(
         for clock in clocks[1:]:
             check_together(clock, clocks[0], dt)
     else:
-        remarks.warnings += [warning for stream in streams for warning in time_warnings(stream, rows, dt)]
+        remarks.findings += [found for stream in streams for found in time_findings(stream, rows, dt)]
     if len({stream.file for stream in streams}) > 1:
         remarks.notes.append("The files are paired row by row.")
     signals = {}

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from wpgnn.errors import InputError
+from wpgnn.findings import Finding
 
 from .keys import SECONDS, Reading
 from .tables.numbers import Remarks, cells_of, numbers
@@ -129,10 +130,11 @@ def check_comparable(clocks: list[Clock], remarks: Remarks) -> None:
         raise InputError(doubted[0].times.doubt)
     zoned, local = ([clock for clock in clocks if clock.times.zoned is state] for state in (True, False))
     if zoned and local:
-        remarks.warnings.append(
+        text = (
             f"{local[0].table.path}: its stamps give no offset from UTC and are taken as UTC, while those of "
             f"{zoned[0].table.path} give one. Unless that is right, the signals are hours apart; write all alike."
         )
+        remarks.findings.append(Finding("time-zones", text))
 
 
 def remedy(rows: range, absent: np.ndarray) -> str:

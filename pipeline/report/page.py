@@ -50,6 +50,7 @@ def write_report(standings: Standings) -> None:
         page = _template().render(
             name=standings.name,
             summary=standings.summary,
+            findings=standings.findings,
             plan=standings.plan,
             unfinished=any(trial.state == "pending" for trial in standings.trials),
             verdict=verdict(standings),

@@ -14,7 +14,7 @@ def beats_physics(standings: Standings) -> bool:
     """On validation, by 2% or more, and by more than the 95% confidence interval of the mean over seeds."""
     from scipy.special import stdtrit
 
-    best, physics = standings.best(), standings.summary["prior"]["score"] or math.inf
+    best, physics = standings.best(), _physics_score(standings)
     if not (winner := best and standings.chosen(best[0].label)):
         return False
     mean, deviation, seeds = *_mean_and_deviation(winner.scores), len(winner.scores)
@@ -43,7 +43,7 @@ def departure_of_best(standings: Standings) -> float | None:
     best = standings.best()
     if not (winner := best and standings.chosen(best[0].label)):
         return None
-    candidate = standings.candidates([winner])[0]
+    candidate = standings.candidate(winner)
     return candidate.departure if candidate.parts else None
 
 
@@ -79,8 +79,13 @@ def structure_in_words(standings: Standings) -> list[str]:
     return lines
 
 
+def _physics_score(standings: Standings) -> float:
+    score = standings.summary["prior"]["score"]
+    return math.inf if score is None else float(score)
+
+
 def _against_physics(standings: Standings, winner: Trial) -> str:
-    mean, physics = winner.score, standings.summary["prior"]["score"] or math.inf
+    mean, physics = winner.score, _physics_score(standings)
     if not physics_is_sound(standings):
         return (
             f"{winner.label} has the score {number(mean)}, but a free run does not suit this plant. Rely on neither "
@@ -97,7 +102,7 @@ def _against_physics(standings: Standings, winner: Trial) -> str:
     )
     if not standings.auto_structure:
         return f"{winner.label} is best on validation: its score is {share}."
-    clear = clearly_better(standings.candidates([winner])[0], Candidate.of_physics(standings.plan))
+    clear = clearly_better(standings.candidate(winner), Candidate.of_physics(standings.plan))
     doubt = "" if clear else " The validation record is too short to be sure of that gain."
     return f"{winner.label} is chosen: its validation error is {share}.{doubt}"
 
@@ -105,7 +110,7 @@ def _against_physics(standings: Standings, winner: Trial) -> str:
 def _against_other_labels(standings: Standings, winner: Trial, chosen: dict[str, Trial]) -> list[str]:
     others = {label: trial for label, trial in chosen.items() if trial is not winner}
     if standings.auto_structure:
-        own, *rest = standings.candidates([winner, *others.values()]).values()
+        own, *rest = map(standings.candidate, [winner, *others.values()])
         close = {label: other for label, other in zip(others, rest, strict=True) if not clearly_better(own, other)}
         return [_among_close_scores({winner.label: own} | close)] if close else []
     mean, deviation = _mean_and_deviation(winner.scores)

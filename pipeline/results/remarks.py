@@ -1,51 +1,49 @@
-"""Warnings about what a sweep found."""
+"""Findings on what a sweep found."""
 
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 
+from wpgnn.findings import Finding
 from wpgnn.solvers.least_squares import StopReason
 
 from ..store.ledger import Fit
 
 
-def on_names(labels: Collection[str]) -> list[str]:
-    built_in = {"physics": "the physics alone", "linear": "the linear model"}
+def on_names(labels: Collection[str]) -> list[Finding]:
+    built_in = {"physics": ("the physics alone", "--label"), "linear": ("the linear model", "tables")}
     return [
-        f"A label is named {name}, so {what} goes by {name}_ in --label and in MLflow."
-        if name == "physics"
-        else f"A label is named {name}, so {what} goes by {name}_ in tables and in MLflow."
-        for name, what in built_in.items()
+        Finding(
+            "label-name", f"A label is named {name}, so {what} goes by {name}_ in {where} and in MLflow.", "methods"
+        )
+        for name, (what, where) in built_in.items()
         if name in labels
     ]
 
 
-def on_stuck_fits(label: str, fits: Sequence[Fit]) -> list[str]:
+def on_stuck_fits(label: str, fits: Sequence[Fit]) -> list[Finding]:
     stuck = sum(fit.details["message"] == StopReason.NO_STEP for fit in fits)
-    if not stuck:
-        return []
-    return [
+    text = (
         f"{label}: {stuck} of {len(fits)} fits could take no step, and are the physics alone. The run is chaotic or "
         "jumps; smooth any sign, floor or comparison in the prior, or set horizon."
-    ]
+    )
+    return [Finding("stuck-fits", text, "horizon")] if stuck else []
 
 
-def on_model(label: str, document: Mapping[str, Any], said: Collection[str]) -> list[str]:
-    """What the chosen model's own card warns of, such as parameters that have lost their meaning."""
-    new = [text for text in document["info"].get("warnings", ()) if text not in said]
-    held = " See training.parameters."
-    return [f"{label}: {text}{held if 'no longer a physical' in text else ''}" for text in new]
+def of_label(label: str, finding: Finding) -> Finding:
+    """One of a model's own, as a sweep says it."""
+    pointer = f" See {finding.key}." if finding.code == "parameter-drift" else ""
+    return replace(finding, text=f"{label}: {finding.text}{pointer}")
 
 
-def on_echoes(fits: Sequence[Fit], auto_structure: bool) -> list[str]:
+def on_echoes(fits: Sequence[Fit], auto_structure: bool) -> list[Finding]:
     """Of the inputs that the validation errors of most seeds follow."""
     echoed = [name for fit in fits for name in fit.details.get("echoed", ())]
     names = [name for name in dict.fromkeys(echoed) if 2 * echoed.count(name) > len(fits)]
-    if not names:
-        return []
-    return [
+    text = (
         f"The chosen model's validation errors correlate with past values of {', '.join(names)}, so dynamics are "
         f"still missing. {more_dynamics(auto_structure)}"
-    ]
+    )
+    return [Finding("missing-dynamics", text, "network.extra_states")] if names else []
 
 
 def more_dynamics(auto_structure: bool) -> str:

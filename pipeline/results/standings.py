@@ -3,15 +3,17 @@
 import json
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wpgnn.errors import InputError, WpgnnError, suggestion
+from wpgnn.findings import Finding
 from wpgnn.storage.json_file import plain
+from wpgnn.storage.upgrades import from_sentence, upgraded
 
-from ..selection import Candidate, choose
+from ..selection import Candidate, choose, chosen_trial
 from ..spec.advice import edges
 from ..spec.space import STARTUP, Space
 from ..store.ledger import Fit, Ledger, Trial
@@ -80,8 +82,20 @@ class Standings:
             **({"structure": structure} if (structure := self.ledger.get("structure")) else {}),
             "methods": methods,
             "best": best and {"label": best[0].label, "trial": best[0].number, "seed": best[1].seed},
-            "warnings": self._warnings(),
+            "warnings": [finding.text for finding in self.findings],
+            **({"findings": list(map(vars, self.findings))} if "findings" in self.plan else {}),
         }
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """On the data and the physics, on the search, and on the best model."""
+        found = [*self._of_plan(), *self._of_search(self.spaces)]
+        if "physics" in self.plan and (best := self.best()):
+            said, label = {finding.text for finding in found}, best[0].label
+            own = (Finding(**stored) for stored in upgraded(self._stored_model(*best))["findings"])
+            found += [remarks.of_label(label, finding) for finding in own if finding.text not in said]
+            found += self._echoes(self.winners()[0].label)
+        return found
 
     def yardsticks(self) -> dict[str, dict[str, Any]]:
         """The rows that every label is compared with, by their names in tables."""
@@ -105,7 +119,11 @@ class Standings:
         stage = "final" if "final" in self.plan["prior"] else "search"
         model = unpack(self.ledger.get("study"), self.physics).stages[stage].physics
         model.info["rmse"] = self.plan["prior"].get("final", self.plan["prior"])["rmse"]
-        return model
+        return model.with_findings(self._of_study())
+
+    def _of_study(self) -> list[Finding]:
+        """Those on the data and the sweep file, which hold for every model. Each has its own on the physics."""
+        return [Finding(**own) for own in self.plan.get("findings", ()) if own not in self.plan["physics"]["findings"]]
 
     def model_document(self, label: str | None = None) -> dict[str, Any]:
         if label is not None and label not in self.spaces:
@@ -116,7 +134,11 @@ class Standings:
         if best is None:
             raise WpgnnError(f"{self.folder} has no model yet: no finished trial has a seed that stayed finite")
         trial, fit = best
-        document: dict[str, Any] = json.loads(self.ledger.model(trial.configuration, fit.seed) or "")
+        document = self._stored_model(trial, fit)
+        if "findings" in document:
+            added = [*self._of_study(), *self._of_search([trial.label]), *self._echoes(trial.label)]
+            document["findings"] += map(vars, added)
+            document["info"]["warnings"] += map(str, added)
         origin = {"name": self.name, "label": trial.label, "trial": trial.number, "seed": fit.seed}
         document["info"]["sweep"] = origin | {"stage": trial.stage}
         return document
@@ -125,24 +147,21 @@ class Standings:
         return [t for t in self.trials if t.label == label and t.stage == "search" and t.state != "pending"]
 
     def chosen(self, label: str) -> Trial | None:
-        """The label's trial with the lowest score; with `structure: auto`, the careful choice of `choice.py`."""
-        complete = self._complete(label)
-        careful = choose(self.candidates(complete), Candidate.of_physics(self.plan)) if self.auto_structure else None
-        return min(complete, key=Trial.rank, default=None) if careful is None else complete[careful]
+        physics = Candidate.of_physics(self.plan) if self.auto_structure else None
+        return chosen_trial(self._complete(label), self.candidate, physics)
 
-    def candidates(self, trials: Sequence[Trial]) -> dict[int, Candidate]:
-        """By position."""
-        for trial in trials:
-            if trial.configuration not in self._candidates:
-                self._candidates[trial.configuration] = Candidate.of(self.fits_of(trial))
-        return {position: self._candidates[trial.configuration] for position, trial in enumerate(trials)}
+    def candidate(self, trial: Trial) -> Candidate:
+        if trial.configuration not in self._candidates:
+            self._candidates[trial.configuration] = Candidate.of(self.fits_of(trial))
+        return self._candidates[trial.configuration]
 
     def winners(self) -> list[Trial]:
         """Each label's chosen trial, the best first."""
         ranked = sorted(filter(None, map(self.chosen, self.spaces)), key=lambda trial: trial.rank()[:3])
         if self.auto_structure and ranked:
             lowest = min((trial for label in self.spaces for trial in self._complete(label)), key=Trial.rank)
-            first = choose(self.candidates(ranked), Candidate.of_physics(self.plan), self.candidates([lowest])[0])
+            candidates = dict(enumerate(map(self.candidate, ranked)))
+            first = choose(candidates, Candidate.of_physics(self.plan), self.candidate(lowest))
             ranked.insert(0, ranked.pop(first or 0))
         return ranked
 
@@ -172,26 +191,33 @@ class Standings:
         rmse = {name: statistics_of([error_of(fit, name) for fit in fits]) for name in physics["rmse"]}
         return {"seeds": len(fits), "diverged": sum(fit.status != "ok" for fit in fits), "rmse": rmse}
 
-    def _warnings(self) -> list[str]:
-        found = list(self.plan["warnings"])
-        for label, space in self.spaces.items():
+    def _of_plan(self) -> list[Finding]:
+        """Releases 0.1 and 0.2 kept the sentences alone."""
+        return [Finding(**own) for own in self.plan.get("findings") or map(from_sentence, self.plan["warnings"])]
+
+    def _of_search(self, labels: Collection[str]) -> list[Finding]:
+        found = []
+        for label in () if self.auto_structure else labels:
             chosen = self.chosen(label)
             # After a few random draws, a winner at the edge means nothing.
             if (
                 chosen
-                and not self.auto_structure
                 and math.isfinite(chosen.score)
                 and (chosen.origin == "grid" or len(self.searched(label)) >= STARTUP)
             ):
-                found += edges(label, space, chosen.settings)
+                found += edges(label, self.spaces[label], chosen.settings)
         if "physics" in self.plan:  # A summary of the first release's results stays as it was.
             found += remarks.on_names(self.spaces)
-            for label in self.spaces:
+            for label in labels:
                 found += remarks.on_stuck_fits(label, [fit for t in self.searched(label) for fit in self.fits_of(t)])
-            if best := self.best():
-                found += remarks.on_model(best[0].label, self.model_document(), found)
-                found += remarks.on_echoes(self.fits_of(self.winners()[0]), self.auto_structure)
         return found
+
+    def _echoes(self, label: str) -> list[Finding]:
+        chosen = self.chosen(label)
+        return remarks.on_echoes(self.fits_of(chosen), self.auto_structure) if chosen else []
+
+    def _stored_model(self, trial: Trial, fit: Fit) -> dict[str, Any]:
+        return dict(json.loads(self.ledger.model(trial.configuration, fit.seed) or ""))
 
 
 def error_of(fit: Fit, name: str) -> float:

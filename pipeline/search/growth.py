@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Any
 
 from wpgnn.storage.json_file import plain
@@ -12,8 +12,9 @@ from ..spec.plan import STRUCTURE_FITS, Plan
 from ..spec.space import Settings
 from ..store.ledger import Trial
 from . import strengths
-from .rounds import LabelTrials, Round, RoundSearch
+from .engine import Condition, Search, Task
 from .structures import KEYS, Structures, change_in_words, in_words
+from .trials import LabelTrials
 
 ORIGIN = "structure"
 ITERATIONS = 120
@@ -28,15 +29,18 @@ CONVINCING = 0.3
 
 def pilot_label(plan: Plan) -> str:
     """The label whose fits compare structures: W-PGNN if there is one, as its fits seldom blow up on validation."""
-    order = ["wpgnn", "pgnn", "baseline"]
-    return min(plan.spaces, key=lambda label: order.index(plan.spaces[label].fixed["method"]))
+    order = {"wpgnn": 0, "pgnn": 1, "baseline": 3}
+    return min(plan.spaces, key=lambda label: order.get(plan.spaces[label].fixed["method"], 2))
 
 
-class Growth(RoundSearch):
+class Growth(Search):
     """Each round fits the neighbours of the structure so far with one seed, and the most promising with a few more."""
 
-    def __init__(self, plan: Plan, book: LabelTrials, stored_plan: Mapping[str, Any]) -> None:
-        self._space, self._facts = plan.spaces[book.label], stored_plan["physics"]
+    ranks = False
+
+    def __init__(self, own: LabelTrials, stored_plan: Mapping[str, Any]) -> None:
+        super().__init__(own, min(own.plan.sweep.seeds, SEEDS), STRUCTURE_FITS, None)
+        self._space, self._facts = own.plan.spaces[own.label], stored_plan["physics"]
         self._physics, self._trials = Candidate.of_physics(stored_plan), dict[int, Trial]()
         self.cost: float = self._facts["cost_unit"] * self._facts["misfit"] ** 2
         """The data's cost with the structure so far, which sets the strength of the penalties."""
@@ -44,14 +48,13 @@ class Growth(RoundSearch):
         self._declined: dict[str, float] = {}  # moves from the structure so far, and their scores
         self._to_beat = math.inf  # the score that they were compared with
         self._steps: list[dict[str, Any]] = []
-        own = {key: value for key, value in self._mild().items() if key in KEYS}
-        self._structures = Structures(self._facts, own)
-        super().__init__(book, min(plan.sweep.seeds, SEEDS), STRUCTURE_FITS)
+        fixed = {key: value for key, value in self._mild().items() if key in KEYS}
+        self._structures = Structures(self._facts, fixed)
 
-    def counts(self, trial: Trial) -> bool:
-        return False
+    def tasks(self) -> list[Task]:
+        return [self._growing()]
 
-    def rounds(self) -> Iterator[Round]:
+    def _growing(self) -> Task:
         structures = self._structures
         leader = yield from self._contest(None, structures.first())
         self._adopt(leader, f"The start is {in_words(leader.settings)}", self._physics.score)
@@ -67,15 +70,15 @@ class Growth(RoundSearch):
         yield from self._retreat(structures.outputs_spared, OUTPUTS_MUST_GAIN)
         yield from self._retreat(structures.held, JOINT_MUST_GAIN)
         for trial in self._trials.values():
-            self.book.settle(trial, "explored", self.scores(trial))
+            self.settle(trial, "explored")
         declined = [{"change": change, "score": plain(score)} for change, score in self._declined.items()]
         chosen = {"settings": self.structure, "words": in_words(self.structure)}
         history = {"steps": self._steps, "declined": declined, "declined_against": plain(self._to_beat)}
-        self.book.ledger.put(structure=chosen | history)
+        self.own.ledger.put(structure=chosen | history)
 
     def _try(
         self, moves: Callable[[Settings], list[Settings]], gain: float = WORTH_GROWING
-    ) -> Generator[Round, None, bool]:
+    ) -> Generator[Condition, None, bool]:
         """Make one of the moves, if one pays."""
         before = self.structure
         if not (options := [structure for structure in moves(before) if structure != before]):
@@ -90,7 +93,7 @@ class Growth(RoundSearch):
             self._adopt(winner, change_in_words(before, winner.settings), self.candidate(incumbent).score)
         return winner is not incumbent
 
-    def _retreat(self, move: Callable[[Settings], list[Settings]], gain: float) -> Generator[Round, None, None]:
+    def _retreat(self, move: Callable[[Settings], list[Settings]], gain: float) -> Task:
         """Give up a freedom, unless it still gains that share now that the structure has grown."""
         before, (structure,) = self.structure, move(self.structure)
         if structure != before:
@@ -100,16 +103,16 @@ class Growth(RoundSearch):
 
     def _contest(
         self, incumbent: Trial | None, options: Sequence[Settings], gain: float = 0.0
-    ) -> Generator[Round, None, Trial]:
+    ) -> Generator[Condition, None, Trial]:
         trials = [self._trial(structure) for structure in options]
-        yield [*((trial, 1) for trial in trials), *([(incumbent, self.seeds)] if incumbent else [])]
+        yield self.fit([*((trial, 1) for trial in trials), *([(incumbent, self.seeds)] if incumbent else [])])
         while True:
             winner = self._winner(incumbent, trials, gain)
             best = min(trials, key=lambda trial: self.candidate(trial).score, default=winner)
             unproven = [t for t in (winner, best) if len(self.scores(t)) < self.seeds]
             if winner is incumbent or not unproven:
                 return winner
-            yield [(trial, self.seeds) for trial in unproven]
+            yield self.fit([(trial, self.seeds) for trial in unproven])
 
     def _winner(self, incumbent: Trial | None, trials: Sequence[Trial], gain: float) -> Trial:
         """The simplest of those that pay and that validation cannot tell from the best."""
@@ -138,7 +141,7 @@ class Growth(RoundSearch):
         scores = {"before": plain(before), "after": plain(self.candidate(trial).score)}
         self._steps.append({"change": change[0].upper() + change[1:], **scores, "trial": trial.number})
         self._declined.clear()
-        fits = self.book.ledger.fits(trial.configuration, len(self.scores(trial)))
+        fits = self.own.ledger.fits(trial.configuration, len(self.scores(trial)))
         misfit = statistics.median(fit.details.get("misfit", 1.0) for fit in fits)
         self.cost = min(self.cost, self._facts["cost_unit"] * misfit**2)
 
@@ -146,5 +149,5 @@ class Growth(RoundSearch):
         return strengths.mild(self._space, self.cost, self._facts["samples"])
 
     def _trial(self, structure: Settings) -> Trial:
-        trial = self.book.trial(ORIGIN, {"training.iterations": ITERATIONS} | structure | self._mild())
+        trial = self.own.trial(ORIGIN, {"training.iterations": ITERATIONS} | structure | self._mild())
         return self._trials.setdefault(trial.number, trial)

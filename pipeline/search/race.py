@@ -2,52 +2,45 @@
 
 import math
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ..selection import AS_NEAR, Candidate, choose
-from ..spec.plan import Plan
 from ..spec.space import STARTUP, Settings, Space
 from ..store.ledger import Trial
 from ..study.digest import digest
+from .engine import Round, Search, Task
 from .history import History
-from .rounds import LabelTrials, Round, RoundSearch
+from .trials import LabelTrials
 
 SEED_DEVIATIONS = 1.3
 """A trial stays in the race if its remaining seeds, this many standard deviations lucky, would make it the best."""
 WORTH_WINNING = 0.02
 
 
-class Race(RoundSearch):
-    """With `physics`, the winner is the careful choice of `choice.py`, and otherwise the lowest score."""
+class Race(Search):
+    def __init__(self, own: LabelTrials, space: Space, physics: Candidate | None, first: Settings | None) -> None:
+        super().__init__(own, own.plan.sweep.seeds, own.plan.label_fits(own.label), physics)
+        self._space, self._first = space, first
 
-    def __init__(
-        self,
-        plan: Plan,
-        book: LabelTrials,
-        space: Space,
-        physics: Candidate | None = None,
-        first: Settings | None = None,
-    ) -> None:
-        self._plan, self._space, self._physics, self._first = plan, space, physics, first
-        super().__init__(book, plan.sweep.seeds, plan.label_fits(book.label))
+    def tasks(self) -> list[Task]:
+        return [self._racing()]
 
-    def rounds(self) -> Iterator[Round]:
+    def _racing(self) -> Task:
         trials: list[Trial] = []
         yield from self._first_seeds(trials)
         while wanted := self._next_heat(trials):
-            yield wanted
-        complete = self._complete(trials)
+            yield self.fit(wanted)
         for trial in trials:
-            self.book.settle(trial, "complete" if trial in complete else "pruned", self.scores(trial))
-        if self._plan.sweep.data.final:
-            yield [(self.book.final(self._chosen(complete) or min(complete, key=Trial.rank)), self.seeds)]
+            if trial.place not in self.settled:
+                self.settle(trial, "pruned")
+        yield from self.final_stage(trials)
 
-    def _first_seeds(self, trials: list[Trial]) -> Iterator[Round]:
+    def _first_seeds(self, trials: list[Trial]) -> Task:
         """Proposals come `search.parallel` at a time, and each batch sees the first seeds of all before it."""
-        label, search, history = self.book.label, self._plan.sweep.search, History()
-        total, origin = self._plan.trials(label), f"raced {self._plan.sampler(label)}:{search.seed}"
-        earlier = [t for t in self.book.stored if (t.stage, t.origin) == ("search", origin)]
+        label, search, history = self.own.label, self.plan.sweep.search, History()
+        total, origin = self.plan.trials(label), f"raced {self.plan.sampler(label)}:{search.seed}"
+        earlier = [t for t in self.own.stored if (t.stage, t.origin) == ("search", origin)]
         # A plain search goes on from its stored proposals, which another Optuna might not repeat.
         proposed = [] if self._first else [t.settings for t in earlier if self._space.holds(t.settings)]
         drawn = 0
@@ -57,21 +50,21 @@ class Race(RoundSearch):
             for _ in range(min(search.parallel if drawn else STARTUP, total - drawn)):
                 settings = proposed[drawn] if drawn < len(proposed) else self._propose(drawn, told, batch, trials)
                 drawn += 1
-                if (trial := self.book.trial(origin, settings)) not in trials + batch:
+                if (trial := self.own.trial(origin, settings)) not in trials + batch:
                     batch.append(trial)
             trials += batch
-            yield [(trial, 1) for trial in batch]
+            yield self.fit([(trial, 1) for trial in batch])
 
     def _propose(self, index: int, told: Sequence[Trial], pending: Sequence[Trial], done: Sequence[Trial]) -> Settings:
         from .sampling import point_key, spread_evenly, suggest
 
-        label, search = self.book.label, self._plan.sweep.search
+        label, search = self.own.label, self.plan.sweep.search
         if index == 0 and self._first:
             return self._first
-        if index < STARTUP and self._plan.sampler(label) != "random":
+        if index < STARTUP and self.plan.sampler(label) != "random":
             return spread_evenly(self._space, int(digest(search.seed, label)[:8], 16), index)
         seed, tried = int(digest(search.seed, label, index)[:8], 16), {point_key(t.settings) for t in (*done, *pending)}
-        return suggest(self._space, self._plan.sampler(label), seed, told, pending, tried)
+        return suggest(self._space, self.plan.sampler(label), seed, told, pending, tried)
 
     def _next_heat(self, trials: Sequence[Trial]) -> Round:
         """The favourites get all their seeds first. They show how much seeds differ, and so who else has a chance."""
@@ -103,9 +96,9 @@ class Race(RoundSearch):
         return chosen
 
     def _chosen(self, trials: Sequence[Trial]) -> Trial | None:
-        if self._physics is None:
+        if self.physics is None:
             return None
-        position = choose(dict(enumerate(map(self.candidate, trials))), self._physics)
+        position = choose(dict(enumerate(map(self.candidate, trials))), self.physics)
         return None if position is None else trials[position]
 
     def _seed_deviation(self, trials: Sequence[Trial]) -> float:

@@ -10,10 +10,11 @@ from ..spec.plan import Plan
 from ..spec.space import Space
 from ..store.ledger import Fit, Ledger, Trial
 from . import strengths
+from .engine import Search
+from .full import FullSearch
 from .growth import Growth, pilot_label
-from .label import LabelSearch
 from .race import Race
-from .rounds import LabelTrials, Search
+from .trials import LabelTrials
 
 
 @dataclass(frozen=True)
@@ -35,15 +36,15 @@ class Schedule:
     def __init__(self, plan: Plan, parts: Mapping[str, str], ledger: Ledger) -> None:
         self._plan, self._ledger, self._time_limit = plan, ledger, plan.sweep.time_limit
         for label in {trial.label for trial in ledger.trials()} - set(plan.spaces):
-            LabelTrials(label, parts, ledger).withdraw()
-        self._books = {label: LabelTrials(label, parts, ledger) for label in plan.spaces}
-        for label, book in self._books.items():
+            LabelTrials(label, plan, parts, ledger).withdraw()
+        self._trials = {label: LabelTrials(label, plan, parts, ledger) for label in plan.spaces}
+        for label, own in self._trials.items():
             if plan.auto_structure or plan.races(label):
-                book.withdraw()
+                own.withdraw()
         self._growth: Growth | None = None
         self._searches: deque[Search] = deque()
         if plan.auto_structure:
-            self._growth = Growth(plan, self._books[pilot_label(plan)], ledger.get("plan"))
+            self._growth = Growth(self._trials[pilot_label(plan)], ledger.get("plan"))
             self._searches.append(self._growth)
         else:
             self._searches.extend(self._tuning(label) for label in plan.spaces)
@@ -84,8 +85,8 @@ class Schedule:
                 space = strengths.narrowed(space, growth.cost, samples)
             first = strengths.mild(space, growth.cost, samples)
         if plan.races(label):
-            return Race(plan, self._books[label], space, physics, first)
-        return LabelSearch(plan, self._books[label], space, physics)
+            return Race(self._trials[label], space, physics, first)
+        return FullSearch(self._trials[label], space, physics)
 
     def record(self, job: Job, scored: Mapping[str, Any]) -> None:
         self._ledger.save_fit(job.configuration, job.seed, scored, self._time_limit)

@@ -47,7 +47,7 @@ class Structures:
 
     def weights(self, structure: Settings) -> int:
         """About how many weights it has, which is what "simpler" means."""
-        seen = len(self._facts["states"]) + structure[EXTRA] + 2
+        seen = len(self._facts["states"]) + len(self._facts["inputs"]) + structure[EXTRA] + 1
         states = self._facts["states"] if structure[STATES] is None else structure[STATES]
         sizes = (len(states) + structure[EXTRA], len(structure[OUTPUTS]))
         return sum(structure[NEURONS] * (seen + targets) + seen * targets for targets in sizes if targets)

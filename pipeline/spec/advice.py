@@ -1,11 +1,22 @@
 """What a user should know about a search: settings that cannot matter, and winners at the edge of their range."""
 
+from wpgnn.findings import Finding
+
 from .space import Choices, Settings, Space
 
 WEAK_PENALTY = "validation may not leave the training data, and then the model need not follow the physics elsewhere"
 
 
-def idle_settings(label: str, space: Space) -> list[str]:
+def idle_settings(label: str, space: Space) -> list[Finding]:
+    return [
+        Finding("idle-setting", f"{label}: searching {name} can have no effect, since {reason}.", name)
+        for name, reason in _idle(space).items()
+    ]
+
+
+def _idle(space: Space) -> dict[str, str]:
+    """The searched settings that cannot matter, and why. A user's own method may mean other things by these names."""
+
     def always(name: str, default: object, *values: object) -> bool:
         return all(value in values for value in space.possible(name, default))
 
@@ -20,16 +31,13 @@ def idle_settings(label: str, space: Space) -> list[str]:
     for name in ("sigma", "epsilon", "coverage"):
         uniform = always("weights", "coverage", "uniform") and "the weights are uniform"
         reasons[name] = uniform or (unpenalised and "no network is penalised")
-    return [
-        f"{label}: searching {name} can have no effect, since {reason}."
-        for name, reason in reasons.items()
-        if reason and name in space.searched
-    ]
+    known = {name: why for name, why in reasons.items() if "." in name or space.fixed["method"] == "wpgnn"}
+    return {name: reason for name, reason in known.items() if reason and name in space.searched}
 
 
-def edges(label: str, space: Space, best: Settings) -> list[str]:
+def edges(label: str, space: Space, best: Settings) -> list[Finding]:
     """Of two choices the winner is always at an edge, so that is not worth a word."""
-    found, idle = [], " ".join(idle_settings(label, space))
+    found, idle = [], _idle(space)
     for name, axis in space.searched.items():
         value = best[name]
         if isinstance(axis, Choices):
@@ -38,8 +46,9 @@ def edges(label: str, space: Space, best: Settings) -> list[str]:
             low, high = value == min(axis.choices), value == max(axis.choices)
         else:
             low, high = axis.position(value) < 0.04, axis.position(value) > 0.96
-        if ((low and value != 0) or high) and f"searching {name} " not in idle:
+        if ((low and value != 0) or high) and name not in idle:
             side = "low" if low else "high"
             remedy = WEAK_PENALTY if low and name.startswith("gamma") else "try widening it"
-            found.append(f"{label}: the best {name}, {value:g}, is at the {side} edge of its range; {remedy}.")
+            text = f"{label}: the best {name}, {value:g}, is at the {side} edge of its range; {remedy}."
+            found.append(Finding("range-edge", text, name))
     return found

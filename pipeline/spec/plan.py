@@ -3,7 +3,7 @@
 import copy
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,9 @@ from pydantic import ValidationError
 from wpgnn.errors import InputError, require, suggestion
 from wpgnn.prior import Prior, physics_of
 from wpgnn.training.flat_settings import configure, setting_names
-from wpgnn.training.methods import METHODS
+from wpgnn.training.methods import METHODS, Method
 
+from ..user_code import load, meaning
 from .overrides import override
 from .source import Key, Source
 from .space import Choices, Range, Settings, Space, axis_of, default_methods
@@ -36,6 +37,8 @@ class Plan:
     sweep: Sweep
     spaces: dict[str, Space]
     places: dict[tuple[str, str], Key]  # where each label's setting stands in the file
+    methods: dict[str, type[Method]] = field(default_factory=METHODS.copy)
+    own_code: dict[str, str] = field(default_factory=dict)  # of the user's own methods, by name
 
     @property
     def auto_structure(self) -> bool:
@@ -140,14 +143,12 @@ def _space(plan: Plan, label: str, own: Settings) -> Space:
             for path, item in (((key, k), v) for k, v in value.items()) if nested else [((key,), value)]:
                 name = ".".join(map(str, path))
                 given[name], plan.places[label, name] = item, (*prefix, *path)
-    method = given.pop("method", label)
-    if not isinstance(method, str) or method not in METHODS:
-        hint = suggestion(str(method), METHODS) + ("" if "method" in own else " For a label of your own, add method: …")
-        raise source.error(plan.places.get((label, "method"), ("methods", label)), f"not a method; {hint}")
+    with source.at(*plan.places.get((label, "method"), ("methods", label))):
+        method = _method(plan, given.pop("method", label), stated="method" in own)
     space = Space({"method": method}, {})
     for name, value in given.items():
         place = plan.places[label, name]
-        if name not in (valid := setting_names(method)):
+        if name not in (valid := setting_names(plan.methods[method])):
             near = [n.split(".")[1] for n in valid if n.startswith(f"{place[0]}.")] or valid
             raise source.error(place, f"not a setting of {method}; {suggestion(str(place[-1]), near)}")
         try:
@@ -161,12 +162,33 @@ def _space(plan: Plan, label: str, own: Settings) -> Space:
     return space
 
 
+def _method(plan: Plan, given: Any, stated: bool) -> str:
+    """Its name. A user's own, which is a class or `file.py:Class`, is added to the plan's methods."""
+
+    def is_method(value: Any) -> bool:
+        return isinstance(value, type) and issubclass(value, Method)
+
+    if stated and isinstance(given, str) and ":" in given:
+        given = load(given, plan.source.folder, "subclass of wpgnn.Method", is_method)
+    if is_method(given):
+        if given not in METHODS.values():
+            code = meaning(given)
+            if given.name in METHODS or plan.own_code.setdefault(given.name, code) != code:
+                raise InputError(f"another method is named {given.name!r}; give this class a name of its own")
+            plan.methods[given.name] = given
+        return str(given.name)
+    if not isinstance(given, str) or given not in METHODS:
+        hint = "One of your own is a class, or file.py:Class" if stated else "For a label of your own, add method: …"
+        raise InputError(f"not a method; {suggestion(str(given), METHODS)} {hint}")
+    return given
+
+
 def _check_label(plan: Plan, label: str) -> None:
     if not label.strip() or not label.isprintable() or len(label) > 100:
         raise plan.source.error(("methods", label), "a label has 1 to 100 printable characters")
     try:
         for settings in plan.examples(label):
-            if configure(settings)[2].optimizer != "lm":
+            if configure(settings, plan.methods)[2].optimizer != "lm":
                 require("torch", "torch", "this optimizer")
         for name, axis in plan.spaces[label].searched.items():
             if plan.sampler(label) == "grid" and isinstance(axis, Range) and not axis.points:

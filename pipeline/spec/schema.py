@@ -23,8 +23,9 @@ def schema() -> dict[str, Any]:
     for section, settings in sections.items():
         document["properties"][section] |= _only(settings)
         label |= {section: _only(settings)} | {f"{section}.{name}": value for name, value in settings.items()}
+    own = {"type": "object", "required": ["method"], "properties": {"method": {"type": "string", "pattern": ":"}}}
     methods = document["properties"]["methods"]["anyOf"][0]
-    methods["additionalProperties"] = {"anyOf": [_only(label), {"type": "null"}]}
+    methods["additionalProperties"] = {"anyOf": [_only(label), own, {"type": "null"}]}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **document}
 
 

@@ -13,6 +13,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
 from wpgnn.errors import InputError
+from wpgnn.findings import Finding
 
 from ..text import GUESSED, read_text
 
@@ -61,10 +62,13 @@ class Source:
         return source
 
     @property
-    def warnings(self) -> list[str]:
+    def findings(self) -> list[Finding]:
         """What may have been misread."""
         return [
-            f"{self.title}, line {self.lines.get(key, 1)}: {written[:60]!r} may be misread. {_NOT_UTF8}."
+            Finding(
+                "encoding",
+                f"{self.title}, line {self.lines.get(key, 1)}: {written[:60]!r} may be misread. {_NOT_UTF8}.",
+            )
             for key, written in self._guessed_texts()[:1]
         ]
 

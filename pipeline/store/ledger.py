@@ -58,6 +58,11 @@ class Trial:
     revision: int = 0
 
     @property
+    def place(self) -> tuple[str, int]:
+        """Among its label's trials."""
+        return self.stage, self.number
+
+    @property
     def score(self) -> float:
         """The mean over seeds, so one diverged seed makes it infinite."""
         return sum(self.scores) / len(self.scores) if self.scores else float("inf")

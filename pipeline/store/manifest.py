@@ -11,6 +11,7 @@ from ruamel.yaml import YAML
 
 from wpgnn import __version__
 from wpgnn.core.model import ModelData
+from wpgnn.diagnostics.free_run import UNSOUND
 from wpgnn.storage.json_file import plain
 from wpgnn.training.roles import uncertain_states
 
@@ -28,6 +29,7 @@ LIBRARIES = ("numpy", "llvmlite", "ray", "optuna", "mlflow", "torch")
 
 def record(ledger: Ledger, study: Study, parts: Mapping[str, str], assignments: Mapping[str, Assignment]) -> None:
     plan, search = study.plan, assignments["search"]
+    findings = study.findings(search.problem)
     linear = {"search": best_linear_model(search)}
     if "final" in assignments:
         linear["final"] = linear["search"] and best_linear_model(assignments["final"], len(linear["search"].states))
@@ -48,7 +50,8 @@ def record(ledger: Ledger, study: Study, parts: Mapping[str, str], assignments: 
             **rows["search"],
             "outputs": study.prior.outputs,
             "symbolic": study.prior.symbolic,
-            "warnings": study.warnings(search.problem),
+            "warnings": [finding.text for finding in findings],
+            "findings": list(map(vars, findings)),
             "text": as_run(plan),
             "versions": _versions(),
             "horizon": plan.sweep.horizon,
@@ -78,7 +81,7 @@ def physics_alone(assignment: Assignment) -> dict[str, Any]:
 
 
 def _row(runs: Runs, assignment: Assignment) -> dict[str, Any]:
-    rmse, score = errors_of_runs(runs, assignment.splits)
+    rmse, score = errors_of_runs(runs, assignment)
     return {"rmse": {name: plain(value) for name, value in rmse.items()}, "score": plain(score)}
 
 
@@ -89,8 +92,9 @@ def _physics_facts(assignment: Assignment) -> dict[str, Any]:
         problem.start.model,
         responses(problem.start.model, "validation", assignment.splits["validation"], problem.start.starts),
     )
+    finite = all(np.isfinite(run.y).all() for run in runs)
     return {
-        "profile": validation_profile(runs) if all(np.isfinite(run.y).all() for run in runs) else None,
+        "profile": validation_profile(runs, assignment.output_size) if finite else None,
         "misfit": model.misfit,
         "cost_unit": float(
             np.mean((model.scales.output / model.scales.of_costs(problem.criterion.scaling).output) ** 2)
@@ -98,9 +102,11 @@ def _physics_facts(assignment: Assignment) -> dict[str, Any]:
         "samples": int(sum(np.isfinite(record.scored).sum() for record in problem.records)),
         "states": model.states,
         "uncertain_states": uncertain_states(model.physics),
+        "inputs": model.inputs,
         "outputs": model.outputs,
         "fitted": model.physics.fitted,
-        "sound": not model.info.get("free_run_unsound"),
+        "sound": not any(finding.code in UNSOUND for finding in model.findings),
+        "findings": list(map(vars, model.findings)),
     }
 
 

@@ -42,10 +42,11 @@ def study_parts(study: Study) -> dict[str, str]:
     return parts | {"regularization": digest(*items)}
 
 
-def configuration_key(parts: Mapping[str, str], stage: str, settings: Mapping[str, Any]) -> str:
+def configuration_key(plan: Plan, parts: Mapping[str, str], stage: str, settings: Mapping[str, Any]) -> str:
     """With a seed, this names one fit. The search stage does not depend on the final records."""
     relevant = {name: part for name, part in parts.items() if stage == "final" or name != "data.final"}
-    return digest(relevant, stage, flatten(*configure(settings), defaults=False))
+    code = [plan.own_code[settings["method"]]] if settings["method"] in plan.own_code else []
+    return digest(relevant, stage, flatten(*configure(settings, plan.methods), defaults=False), *code)
 
 
 def source_files(plan: Plan) -> dict[str, Path]:

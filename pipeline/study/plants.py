@@ -1,8 +1,6 @@
 """The prior and the true system, from their sections of a sweep file."""
 
 import re
-import sys
-import types
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +11,7 @@ from wpgnn.prior import torch_function
 
 from ..spec.plan import Plan
 from ..spec.prior import PriorSection
+from ..user_code import load
 from .lookup_tables import lookup_tables
 
 _MERGED = ("parameters", "definitions", "tables", "dynamics", "outputs", "initial_state")
@@ -86,23 +85,5 @@ def _arguments(plant: PriorSection, plan: Plan) -> dict[str, Any]:
 
 
 def _load(reference: str, folder: Path) -> Any:
-    """The module is forgotten once it has run, so its code travels to workers by value and they need no copy of it."""
     require("torch", "torch", "physics written in PyTorch")
-    file, _, name = reference.rpartition(":")
-    path = folder / file
-    if not file or not path.is_file():
-        raise InputError(f"expected file.py:name, but there is no file {str(path) if file else reference!r}")
-    module = types.ModuleType("wpgnn_user_physics")
-    module.__file__ = str(path.resolve())
-    sys.modules[module.__name__] = module
-    try:
-        exec(compile(path.read_bytes(), module.__file__, "exec"), vars(module))
-    except Exception as error:
-        raise InputError(f"running {path} raised {type(error).__name__}: {error}") from None
-    finally:
-        del sys.modules[module.__name__]
-    code = vars(module).get(name)
-    if not callable(code) or isinstance(code, type):
-        found = [key for key, value in vars(module).items() if callable(value) and not isinstance(value, type)]
-        raise InputError(f"{path} has no function or module instance {name!r}; {suggestion(name, found)}")
-    return code
+    return load(reference, folder, "function or module instance", lambda c: callable(c) and not isinstance(c, type))

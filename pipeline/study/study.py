@@ -7,17 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from wpgnn.arrays import Array, typical_size
 from wpgnn.core.criterion import Criterion
 from wpgnn.core.physics import Physics
 from wpgnn.core.records import Record, Series, bind
 from wpgnn.errors import InputError
+from wpgnn.findings import Finding
 from wpgnn.training.flat_settings import configure
-from wpgnn.training.methods import penalty_of
+from wpgnn.training.methods import residuals_of
 from wpgnn.training.networks import check_size, with_networks
 from wpgnn.training.problem import Problem, training_records
 from wpgnn.training.surrogate.inputs import Surrogate
 
 from ..logs.keys import MeasuredRecord
+from ..logs.suspects import find_suspects, stirred_by
 from ..spec.advice import idle_settings
 from ..spec.plan import Plan
 from ..spec.sweep import Generated, SimulatedRecord, Tail
@@ -37,50 +40,49 @@ class Study:
     records: dict[str, list[Experiment]] = field(default_factory=dict)
     surrogate: Surrogate | list[Series] = field(default_factory=list)
     notes: dict[tuple[str, int], list[str]] = field(default_factory=dict)  # how each record was read
-    doubts: list[str] = field(default_factory=list)  # about the data, such as spikes
+    doubts: list[Finding] = field(default_factory=list)  # about the data, such as spikes
     corrected: bool = False  # whether a file is read otherwise than the first release read it
 
     def assignments(self) -> dict[str, Assignment]:
         """For the `search` stage, and for the `final` one if there is one. This fits the physics."""
         held_out = {split: records for split, records in self.records.items() if split in ("validation", "test")}
+        losses = {loss for space in self.plan.spaces.values() for loss in space.possible("training.loss", "squared")}
         found = {}
         for stage, split in (("search", "train"), ("final", "final")):
-            if split in self.records:
-                problem = self._problem(split)
-                splits = {"train": self.records[split], **held_out}
-                found[stage] = Assignment(problem, splits, probe_of(problem, self.surrogate))
+            if records := self.records.get(split):
+                problems = {loss: self._problem(split, loss) for loss in sorted(losses)}
+                probes = {loss: probe_of(problem, self.surrogate) for loss, problem in problems.items()}
+                size = _output_size([record.data for record in records])
+                found[stage] = Assignment(problems, probes, {"train": records, **held_out}, size, self.plan.methods)
         self._check_networks(found["search"].problem)
         return found
 
-    def warnings(self, problem: Problem) -> list[str]:
+    def findings(self, problem: Problem) -> list[Finding]:
         """What may make the sweep worth less than it looks."""
-        robust, sweep = problem.criterion.loss == "huber", self.plan.sweep
-        doubts = [text for text in dict.fromkeys(self.doubts) if not (robust and "training.loss: huber" in text)]
-        found = [*self.plan.source.warnings, *doubts, *problem.advice]
+        sweep, mended = self.plan.sweep, ("spikes", "output-error-code") if problem.criterion.loss == "huber" else ()
+        doubts = [doubt for doubt in dict.fromkeys(self.doubts) if doubt.code not in mended]
+        found = [*self.plan.source.findings, *doubts, *problem.start.model.findings]
         for split in ("validation", "test"):
             for i, name in enumerate(self.prior.outputs if split in self.records else ()):
                 if all(np.isnan(record.data.scored[:, i]).all() for record in self.records[split]):
-                    found.append(f"No {split} record measures {name}, so the {split} error leaves it out.")
+                    text = f"No {split} record measures {name}, so the {split} error leaves it out."
+                    found.append(Finding("output-not-scored", text, f"data.{split}"))
         trained_on = [record.data.y for record in self.records["train"]]
         if any(np.array_equal(r.data.y, y, equal_nan=True) for r in self.records["validation"] for y in trained_on):
-            found.append("A validation record is also a training record, so validation rewards overfitting.")
+            text = "A validation record is also a training record, so validation rewards overfitting."
+            found.append(Finding("validation-in-training", text, "data.validation"))
         if sweep.prior.time is None and problem.start.model.misfit == 1:
-            found.append("The physics alone is far off. If its dynamics are derivatives, add time: continuous.")
+            text = "The physics alone is far off. If its dynamics are derivatives, add time: continuous."
+            found.append(Finding("time-not-stated", text, "prior.time"))
         if sweep.search.prune and sweep.seeds <= sweep.search.prune.after:
-            found.append(f"Nothing can be pruned: that takes more than {sweep.search.prune.after} seeds.")
-        return found + [warning for item in self.plan.spaces.items() for warning in idle_settings(*item)]
+            text = f"Nothing can be pruned: that takes more than {sweep.search.prune.after} seeds."
+            found.append(Finding("idle-setting", text, "search.prune"))
+        return found + [finding for item in self.plan.spaces.items() for finding in idle_settings(*item)]
 
-    def _criterion(self) -> Criterion:
-        """The physics alone is fitted with a robust loss if every label always uses one."""
-        losses = {loss for space in self.plan.spaces.values() for loss in space.possible("training.loss", "squared")}
-        return Criterion(
-            self.plan.sweep.scaling, "huber" if losses == {"huber"} else "squared", self.plan.sweep.horizon
-        )
-
-    def _problem(self, split: str) -> Problem:
-        data = [record.data for record in self.records[split]]
+    def _problem(self, split: str, loss: str) -> Problem:
+        data, sweep = [record.data for record in self.records[split]], self.plan.sweep
         try:
-            return Problem.of(self.prior, data, self.surrogate, self._criterion())
+            return Problem.of(self.prior, data, self.surrogate, Criterion(sweep.scaling, loss, sweep.horizon))
         except InputError as error:
             key = ("regularization", *error.key[1:]) if error.key[:1] == ("surrogate",) else ("prior", *error.key)
             raise self.plan.source.error(key, error.cause) from None
@@ -89,10 +91,11 @@ class Study:
         for label in self.plan.spaces:
             try:
                 for settings in self.plan.examples(label):
-                    method, network, _ = configure(settings)
+                    method, network, _ = configure(settings, self.plan.methods)
                     model = with_networks(problem.start.model, network, 0)
                     check_size(model, problem.records)
-                    model.coverage_signals(penalty_of(method).coverage)
+                    for block in residuals_of(method):
+                        model.coverage_signals(getattr(block, "coverage", "all"))
             except InputError as error:
                 raise self.plan.error(label, error) from None
 
@@ -113,6 +116,16 @@ def read_study(plan: Plan) -> Study:
                 training_records([record.data for record in study.records[split]], study.prior)
     study.surrogate = _surrogate(study)
     return study
+
+
+def _output_size(records: list[Series]) -> Array:
+    """Each output's standard deviation, without the error codes and spikes that would inflate it."""
+    sound = [record.scored.copy() for record in records]
+    for record, y in zip(records, sound, strict=True):
+        for values in y.T:
+            found = find_suspects(values, stirred_by(record.u))
+            values[np.concatenate([found.spikes, *found.codes.values()])] = np.nan
+    return typical_size(np.concatenate(sound))
 
 
 def _record(study: Study, split: str, index: int, given: Any) -> Experiment:
@@ -205,11 +218,12 @@ def _read(study: Study, record: MeasuredRecord, outputs: tuple[str, ...]) -> Any
 
     root = study.plan.source.folder / Path(study.plan.sweep.data.root).expanduser()
     measured = read_record(record, root=root, inputs=study.prior.inputs, outputs=outputs, dt=study.prior.dt)
-    study.doubts += measured.warnings
+    study.doubts += measured.findings
     equations = study.prior.written["outputs"]
     for name, column in record.columns.items():
         if getattr(column, "unwrap", None) and re.search(r"%|\bmod\(", str(equations.get(name, ""))):
-            study.doubts.append(f"{name} is unwrapped, but its equation wraps it again; take the % or mod out.")
+            text = f"{name} is unwrapped, but its equation wraps it again; take the % or mod out."
+            study.doubts.append(Finding("wrapped-again", text, f"prior.outputs.{name}"))
     study.corrected |= measured.corrected
     return measured
 

@@ -9,15 +9,15 @@ import numpy as np
 from wpgnn.arrays import Array
 from wpgnn.core.model import ModelData
 from wpgnn.core.records import Series
+from wpgnn.core.support import EPSILON, SIGMA
 from wpgnn.engine.coverage import weights
 from wpgnn.engine.engine import Engine
 from wpgnn.estimation.initial_state import with_extra_states
 from wpgnn.estimation.residuals import independent_samples
 from wpgnn.inference.fit_statistics import runs_along_data
 from wpgnn.inference.simulate import Response
-from wpgnn.training.methods import WPGNN
-from wpgnn.training.problem import Problem
-from wpgnn.training.surrogate.inputs import Surrogate, surrogate_records
+from wpgnn.training.problem import Problem, surrogate_runs
+from wpgnn.training.surrogate.inputs import Surrogate
 from wpgnn.training.surrogate.restarts import observer_of
 
 PARTS = 64
@@ -27,13 +27,13 @@ Probe = Sequence[tuple[Series, Array]]
 """Runs of the physics alone, and for each sample how far it is from the data, from zero to one."""
 
 
-def validation_profile(runs: Sequence[Response]) -> dict[str, Any]:
+def validation_profile(runs: Sequence[Response], output_size: Array) -> dict[str, Any]:
     """The squared score by band of frequency, and the number of independent samples that the record is worth.
 
     However correlated the errors are in time, their parts in different bands are nearly independent.
     """
     measured = np.concatenate([run.record.scored for run in runs])
-    errors = (np.concatenate([run.y for run in runs]) - measured) / runs[0].model.scales.output
+    errors = (np.concatenate([run.y for run in runs]) - measured) / output_size
     columns = [column[present] for column, present in zip(errors.T, np.isfinite(measured).T, strict=True)]
     columns = [column for column in columns if len(column)]
     parts = np.array([_band_powers(column) for column in columns])
@@ -52,10 +52,12 @@ def _band_powers(errors: Array) -> Array:
 
 
 def probe_of(problem: Problem, recipe: Any) -> Probe:
-    """A generated surrogate input is drawn afresh, so that no model is judged on what it was trained on."""
-    physics, runs = problem.start.model, problem.surrogate
-    if isinstance(recipe, Surrogate) and not problem.criterion.horizon:
-        runs = surrogate_records(replace(recipe, seed=recipe.seed + 1), physics, problem.records)
+    """On a fresh surrogate input over the same range, so that no model is judged on what it was trained on."""
+    physics = problem.start.model
+    if not isinstance(recipe, Surrogate):
+        u = np.concatenate([record.u for record in recipe])
+        recipe = Surrogate(range={name: (own.min(), own.max()) for name, own in zip(physics.inputs, u.T, strict=True)})
+    runs = surrogate_runs(replace(recipe, seed=recipe.seed + 1), problem.start, problem.records, problem.criterion)
     engine, theta, size = Engine(physics), physics.theta(), physics.scales.std
 
     def points(record: Series) -> Array:
@@ -67,17 +69,17 @@ def probe_of(problem: Problem, recipe: Any) -> Probe:
     seen = seen[:: len(seen) // MOST_POINTS + 1]
     if not len(seen):
         return [(run, np.ones(len(run))) for run in runs]
-    return [(run, WPGNN.epsilon * weights(seen, points(run), WPGNN.sigma, WPGNN.epsilon)) for run in runs]
+    return [(run, EPSILON * weights(seen, points(run), SIGMA, EPSILON)) for run in runs]
 
 
-def departure(model: ModelData, probe: Probe) -> float:
+def departure(model: ModelData, probe: Probe, output_size: Array) -> float:
     """The RMS difference from the physics alone where there are no data, in standard deviations of the outputs."""
     engine, squares, total = Engine(model), 0.0, 0.0
     for record, far in probe:
         run, finite = engine.run(model.theta(), with_extra_states(model, record).x0, record.u, observer_of(record))
         if not finite:
             return np.inf
-        squares += float((far * (((run.y - record.y) / model.scales.output) ** 2).mean(axis=1)).sum())
+        squares += float((far * (((run.y - record.y) / output_size) ** 2).mean(axis=1)).sum())
         total += float(far.sum())
     return _rounded(np.sqrt(squares / total)) if total else 0.0
 

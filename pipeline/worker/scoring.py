@@ -20,14 +20,16 @@ from wpgnn.inference.predict import predict
 from wpgnn.inference.simulate import Response, run_from, squared_errors
 from wpgnn.solvers.least_squares import StopReason
 from wpgnn.stages.journal import Journal
+from wpgnn.stages.progress import Fitted
 from wpgnn.storage.model_file import dumps
 from wpgnn.training.flat_settings import configure
+from wpgnn.training.methods import Method
 from wpgnn.training.problem import Problem
 from wpgnn.training.train import train
 
 from .judging import Probe, departure, validation_profile
 
-NUMERICS = 2
+NUMERICS = 3
 """Raised by a release whose fits give other results, so that a resumed sweep never mixes the two."""
 
 HOPELESS_ERROR = 1e6
@@ -45,11 +47,24 @@ class Experiment(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
-    """A problem, and the records by split that its models are scored on. `splits["train"]` are the problem's own."""
+    """What the fits of one stage are trained and scored on. `splits["train"]` are the problems' own records."""
 
-    problem: Problem
+    problems: Mapping[str, Problem]
+    """For each loss that a label may use, so that no fit depends on which others there are."""
+    probes: Mapping[str, Probe]
     splits: Mapping[str, Sequence[Experiment]]
-    probe: Probe = ()
+    output_size: Array
+    """The unit of each output in scores. It is the same for all models, whatever their loss."""
+    methods: Mapping[str, type[Method]]
+
+    @property
+    def problem(self) -> Problem:
+        """That of the yardsticks, whose loss is robust if every label's always is."""
+        return self.problems.get("squared") or self.problems["huber"]
+
+    def train(self, settings: Mapping[str, Any], seed: int, journal: Journal) -> Fitted:
+        method, network, training = configure(settings, self.methods)
+        return train(self.problems[training.loss], method, network, training, seed, journal)
 
 
 @dataclass(frozen=True)
@@ -99,31 +114,29 @@ def load_kernels() -> None:
 
 def fit_and_score(assignment: Assignment, settings: Mapping[str, Any], seed: int, time_limit: float | None) -> Scored:
     began = time.perf_counter()
-    result = train(assignment.problem, *configure(settings), seed, Journal(time_limit or np.inf))
+    result = assignment.train(settings, seed, Journal(time_limit or np.inf))
     seconds, model, iterations = time.perf_counter() - began, result.model, len(result.history)
-    if result.stop_reason == StopReason.TIME_LIMIT:
+    if result.stop == StopReason.TIME_LIMIT:
         return Scored("timeout", message=f"stopped after {time_limit:g} s", iterations=iterations, seconds=seconds)
-    runs = {
-        split: responses(model, split, records, result.initial_states) for split, records in assignment.splits.items()
-    }
-    rmse, score = errors_of_runs(runs, assignment.splits)
+    runs = {split: responses(model, split, records, result.starts) for split, records in assignment.splits.items()}
+    rmse, score = errors_of_runs(runs, assignment)
     model.info["rmse"] = {name: value if np.isfinite(value) else None for name, value in rmse.items()}
-    finite = np.isfinite(score) and np.isfinite(rmse["train"])
-    strayed = departure(model, assignment.probe) if finite else np.inf
-    if finite and assignment.probe:
+    finite, probe = np.isfinite(score) and np.isfinite(rmse["train"]), assignment.probes[model.loss]
+    strayed = departure(model, probe, assignment.output_size) if finite else np.inf
+    if finite and probe:
         model.info["departure"] = min(strayed, HOPELESS_ERROR)
     shown = np.unique(np.linspace(0, iterations - 1, min(iterations, CURVE_POINTS)).round().astype(int))
     return Scored(
         "ok" if finite else "diverged",
         score if finite else np.inf,
-        result.stop_reason.value,
+        result.stop.value,
         rmse,
         iterations,
         seconds,
         [(int(i) + 1, result.history[i][1]) for i in shown],
-        [x0.tolist() for x0 in result.initial_states],
+        [x0.tolist() for x0 in result.starts],
         dumps(model),
-        profile=validation_profile(runs["validation"]) if finite else None,
+        profile=validation_profile(runs["validation"], assignment.output_size) if finite else None,
         departure=strayed,
         misfit=model.misfit,
         echoed=echoed_inputs(runs["validation"]) if finite else [],
@@ -140,28 +153,20 @@ def responses(model: ModelData, split: str, records: Sequence[Experiment], start
     ]
 
 
-def errors(
-    model: ModelData, splits: Mapping[str, Sequence[Experiment]], starts: Sequence[Any]
-) -> tuple[dict[str, float], float]:
-    return errors_of_runs(
-        {split: responses(model, split, records, starts) for split, records in splits.items()}, splits
-    )
-
-
 def errors_of_runs(
-    runs_by_split: Mapping[str, Sequence[Response]], splits: Mapping[str, Sequence[Experiment]]
+    runs_by_split: Mapping[str, Sequence[Response]], assignment: Assignment
 ) -> tuple[dict[str, float], float]:
     """Every RMSE by name, and the validation score, in which several outputs are weighed by their size in training."""
     model = next(iter(runs_by_split.values()))[0].model
-    std, rmse, score = model.scales.output, {}, np.inf
+    std, rmse, score = assignment.output_size, {}, np.inf
 
     def mean_squares(parts: Sequence[tuple[Array, Array]]) -> Array:
         squares, counts = np.sum(parts, axis=0)
         mean = squares / np.maximum(counts, 1)
         return np.where(np.sqrt(mean) < HOPELESS_ERROR * std, mean, np.inf)
 
-    for split, records in splits.items():
-        runs = runs_by_split[split]
+    for split, runs in runs_by_split.items():
+        records = assignment.splits[split]
         parts = [squared_errors(run.y, record.data.scored) for run, record in zip(runs, records, strict=True)]
         rmse[split] = float(np.sqrt(mean_squares(parts).sum()))
         if split == "validation":

@@ -7,6 +7,8 @@ import numpy as np
 
 from wpgnn.baselines.linear import linear_models, started
 from wpgnn.core.model import ModelData
+from wpgnn.core.records import Series
+from wpgnn.inference.predict import repeated
 from wpgnn.inference.simulate import Response
 
 from .scoring import Assignment, Experiment, errors_of_runs, responses
@@ -27,7 +29,7 @@ def best_linear_model(assignment: Assignment, order: int | None = None) -> Model
         model = replace(model, scales=replace(model.scales, output=problem.start.model.scales.output))
         if len(model.states) == order:
             return model
-        scored.append((errors_of_runs(linear_runs(model, splits), splits)[1], model))
+        scored.append((errors_of_runs(linear_runs(model, splits), assignment)[1], model))
     best = min((score for score, _ in scored), default=np.inf)
     return next((model for score, model in scored if score <= 1.01 * best), None)
 
@@ -43,11 +45,8 @@ def linear_runs(model: ModelData, splits: Mapping[str, Sequence[Experiment]]) ->
 def hold_runs(physics: ModelData, splits: Mapping[str, Sequence[Experiment]], horizon: int) -> Runs:
     """Each output is the last one measured at least `horizon` samples earlier, or else the record's first."""
 
-    def repeated(record: Experiment) -> Response:
-        y, samples = record.data.y, np.arange(len(record.data))[:, None]
-        measured = np.isfinite(y)
-        latest = np.maximum.accumulate(np.where(measured, samples, measured.argmax(axis=0)), axis=0)
-        rows = latest[np.maximum(samples[:, 0] - horizon, 0)]
-        return Response(physics, record.data, np.zeros((len(y), 0)), np.take_along_axis(y, rows, axis=0))
+    def held(record: Series) -> Response:
+        y, first = repeated(record.y, horizon), record.y[np.isfinite(record.y).argmax(axis=0)].diagonal()
+        return Response(physics, record, np.zeros((len(y), 0)), np.where(np.isnan(y), first, y))
 
-    return {split: [repeated(record) for record in records] for split, records in splits.items()}
+    return {split: [held(record.data) for record in records] for split, records in splits.items()}

@@ -13,7 +13,6 @@ from wpgnn.core.records import bind
 from wpgnn.export.formats.python import source
 from wpgnn.model import data_of
 from wpgnn.objectives.data_cost import data_objective
-from wpgnn.training.methods import penalty_of
 from wpgnn.training.penalties import penalised
 from wpgnn.training.surrogate.inputs import surrogate_records
 
@@ -65,7 +64,7 @@ def test_cost_and_gradient_in_pytorch_are_the_engines(model, method):
     series = replace(bind(record, data.physics, training=True), x0=data.x0, estimated=())
     runs = surrogate_records(u_bar, data.without_networks(), [replace(series, x0=data.x0[:2])])
     runs = [replace(run, x0=data.x0) for run in runs]
-    objective = penalised(data_objective(data, [series]), penalty_of(method), runs, "auto")
+    objective = penalised(data_objective(data, [series]), method, runs, "auto")
     cost, gradient, *_ = objective.linearize(objective.evaluate(objective.vector(data.theta(), [data.x0])))
 
     module = model.to_torch()
@@ -73,8 +72,9 @@ def test_cost_and_gradient_in_pytorch_are_the_engines(model, method):
     value.backward()
     for parameter in module.parameters():
         parameter.data = parameter.grad
+    by_autograd = np.concatenate([module.physical.data, module.f.completion().flat(), module.g.completion().flat()])
     assert cost == pytest.approx(value.item(), rel=1e-11)
-    np.testing.assert_allclose(2 * gradient, data_of(module.to_model()).theta(), rtol=1e-8, atol=1e-10)
+    np.testing.assert_allclose(2 * gradient, by_autograd, rtol=1e-8, atol=1e-10)
 
 
 def test_the_priors_states_alone_or_all_start_a_run(model):

@@ -9,7 +9,7 @@ import wpgnn
 from support.physics import pipe_arguments
 from support.plants import bare
 from wpgnn.calibration.attempts import Attempt
-from wpgnn.calibration.input_hold import hold_advice
+from wpgnn.calibration.input_hold import hold_findings
 from wpgnn.core.criterion import Criterion
 from wpgnn.core.model import ModelData
 from wpgnn.prior import physics_of
@@ -182,5 +182,5 @@ def test_a_smooth_input_is_noticed(smooth):
     )
     physics, criterion = physics_of(prior), Criterion()
     start = Attempt.at(physics, physics.first_guess(), training_records(wpgnn.Record(u, y), physics), criterion)
-    advice = hold_advice(start.continued(schedule(criterion), minimize, 30), criterion)
-    assert ["input_hold to linear" in sentence for sentence in advice] == [True] * smooth
+    found = hold_findings(start.continued(schedule(criterion), minimize, 30), criterion)
+    assert [finding.code for finding in found] == ["input-hold"] * smooth

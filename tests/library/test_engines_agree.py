@@ -14,15 +14,15 @@ from support.plants import bare, random_model, tanks_prior, tanks_record
 from wpgnn.core.completion import Completion
 from wpgnn.core.criterion import Criterion
 from wpgnn.core.model import ModelData
+from wpgnn.core.noise import Noise
 from wpgnn.core.records import bind
 from wpgnn.core.scales import Scales
 from wpgnn.engine import coverage
-from wpgnn.engine.engine import Engine
+from wpgnn.engine.filtering import KalmanFilter, Stretch
 from wpgnn.estimation.observers import observers
 from wpgnn.model import data_of
 from wpgnn.objectives.data_cost import data_objective
 from wpgnn.prior import physics_of
-from wpgnn.training.methods import penalty_of
 from wpgnn.training.penalties import penalised
 from wpgnn.training.surrogate.inputs import surrogate_records
 
@@ -66,7 +66,7 @@ def objective_of(model, records, method, surrogate, scaling="auto", decay=0.0):
     model = data_of(model)
     data = [bind(record, model.physics, training=True) for record in records]
     runs = surrogate_records(np.array(surrogate), model.without_networks(), data)
-    objective = penalised(data_objective(model, data, Criterion(scaling)), penalty_of(method), runs, scaling)
+    objective = penalised(data_objective(model, data, Criterion(scaling)), method, runs, scaling)
     objective = replace(objective, weight_decay=decay)
     return objective, objective.vector(model.theta(), [model.x0] * len(data))
 
@@ -151,10 +151,9 @@ def test_kalman_gain_converges_to_the_riccati_solution():
     prior = wpgnn.Prior(
         states=["p", "q"], dynamics={"p": "0.9*p + 0.2*q", "q": "0.8*q - 0.1*p"}, outputs={"a": "p", "b": "0.5*p + q"}
     )
-    engine = Engine(bare(prior))
+    kalman = KalmanFilter(bare(prior))
     q, r = np.array([0.3, 0.1]), np.array([0.5, 0.2])
-    found = engine.observer(
-        np.zeros(0), np.zeros(2), np.zeros((200, 0)), np.zeros((200, 2)), start=q, process=q, sensor=r
-    )
+    samples = Stretch(np.zeros(2), np.zeros((200, 0)), np.zeros((200, 2)))
+    found = kalman.run(samples, Noise(np.diag(q**2), r**2, np.diag(q**2))).observer
     p = solve_discrete_are(a.T, c.T, np.diag(q**2), np.diag(r**2))
     np.testing.assert_allclose(found.gain[-1].T, p @ c.T @ np.linalg.inv(c @ p @ c.T + np.diag(r**2)), rtol=1e-9)

@@ -236,7 +236,7 @@ def test_ctrl_c_carries_the_fit_so_far(stage, count, monkeypatch):
     def interrupting(journal, name, objective):
         def watch(vector, cost):
             watcher(journal, name, objective)(vector, cost)
-            if [past for past, _ in journal.history].count(stage) == count:
+            if [past for past, _ in journal._history].count(stage) == count:
                 signal.raise_signal(signal.SIGINT)
 
         return watch

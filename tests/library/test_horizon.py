@@ -19,7 +19,7 @@ from support.closed_loop import (
 from support.plants import bare, paper_prior, paper_record, random_model, tanks_prior, tanks_record
 from wpgnn.core.criterion import Criterion
 from wpgnn.core.records import bind
-from wpgnn.diagnostics.free_run import free_run_advice
+from wpgnn.diagnostics.free_run import free_run_findings
 from wpgnn.engine.filtering import KalmanFilter
 from wpgnn.estimation.noise import attentive_noise, filter_noise
 from wpgnn.estimation.observers import settled_gains
@@ -180,8 +180,8 @@ def test_the_growth_rate_of_a_linear_plant_is_its_slowest_pole(dynamics, rate):
 @pytest.mark.parametrize("parameters", [fitted(a=15, c=1, b=3), TRUE])
 def test_a_free_run_of_an_unstable_plant_is_advised_against(parameters):
     problem = Problem.of(physics_of(pendulum_prior(parameters=parameters)), pendulum_log(600, 0))
-    assert "unstable along the data" in problem.advice[0] and "horizon" in problem.advice[0]
-    assert problem.start.model.info["free_run_unsound"]
+    first = problem.start.model.findings[0]
+    assert (first.code, first.key) == ("unstable-physics", "horizon")
 
 
 def test_a_free_run_that_is_no_better_than_a_constant_is_advised_against():
@@ -197,7 +197,7 @@ def test_sound_free_runs_get_no_such_advice():
     short = [pendulum_log(40, seed, start=0.1) for seed in range(5)]
     for prior, data in (paper_prior(), paper_record()), (unstable_guess, spring_log(800, 0)), (pendulum_prior(), short):
         problem = Problem.of(physics_of(prior), data)
-        assert not free_run_advice(problem.start, problem.records, Criterion())
+        assert not free_run_findings(problem.start, problem.records, Criterion())
         assert "free_run_unsound" not in problem.start.model.info
 
 

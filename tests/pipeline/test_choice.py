@@ -15,9 +15,8 @@ NO_PHYSICS = Candidate(np.inf)
 
 
 def candidate(errors, departure=0.0):
-    model = SimpleNamespace(scales=SimpleNamespace(output=np.ones(1)))
     record = SimpleNamespace(scored=np.zeros((len(errors), 1)))
-    profile = validation_profile([SimpleNamespace(model=model, record=record, y=errors[:, None])])
+    profile = validation_profile([SimpleNamespace(record=record, y=errors[:, None])], np.ones(1))
     return Candidate(np.sqrt(np.mean(errors**2)), 0.0, profile["parts"], profile["independent"], departure)
 
 

@@ -162,8 +162,8 @@ def test_a_lucky_first_seed_earns_no_more_among_trials_that_agree(tmp_path, monk
 
 @pytest.mark.parametrize(("gain", "outputs"), [(0.07, []), (0.15, ["y"])])
 def test_outputs_are_corrected_beside_the_states_only_for_a_tenth_of_the_error(tmp_path, gain, outputs):
-    facts = {"states": ["x"], "uncertain_states": ["x"], "outputs": ["y"], "fitted": [], "samples": 100}
-    physics = facts | {"profile": None, "misfit": 0.5, "cost_unit": 1.0}
+    facts = {"states": ["x"], "uncertain_states": ["x"], "inputs": ["u"], "outputs": ["y"], "fitted": []}
+    physics = facts | {"samples": 100, "profile": None, "misfit": 0.5, "cost_unit": 1.0}
     ledger = Ledger(tmp_path, create=True)
     ledger.put(plan={"prior": {"score": 3.0}, "physics": physics})
     plan = read_plan(small(methods={"wpgnn": {}}, network={}, search={"structure": "auto", "trials": 1}))

@@ -142,13 +142,13 @@ def test_the_fingerprint_follows_meaning_and_not_spelling():
 )
 def test_settings_that_can_have_no_effect(settings, idle):
     space = read_plan(small(methods={"wpgnn": settings})).spaces["wpgnn"]
-    assert [warning.split()[2] for warning in idle_settings("wpgnn", space)] == idle
+    assert [finding.key for finding in idle_settings("wpgnn", space)] == idle
 
 
 def test_edges():
     space = read_plan(ROOT / "sweeps/paper.yaml").spaces["pgnn"]
     assert edges("pgnn", space, {"gamma": 1e-4}) == []
-    assert "low edge" in edges("pgnn", space, {"gamma": 1e-5})[0]
+    assert "low edge" in edges("pgnn", space, {"gamma": 1e-5})[0].text
 
 
 def test_each_label_has_its_own_default_sampler():
@@ -175,4 +175,4 @@ def test_an_output_that_validation_lacks_is_named():
     record = {"signals": {"u": "sin(k)"}, "samples": 30}
     data = {"train": record, "validation": Record({"u": [1, 2, 3], "y": [0, 1, 2]})}
     study = read_study(read_plan(small(data=data), [("prior.outputs.z", "2*x")]))
-    assert "No validation record measures z" in study.warnings(study.assignments()["search"].problem)[0]
+    assert "No validation record measures z" in study.findings(study.assignments()["search"].problem)[0].text

@@ -74,7 +74,7 @@ def test_declined_structures_are_shown_with_the_score_that_they_had_to_beat(done
 
 def test_the_verdict_warns_of_a_choice_that_is_far_from_the_physics(done, monkeypatch):
     standings = Standings(done[0])
-    departure = standings.candidates([standings.best()[0]])[0].departure
+    departure = standings.candidate(standings.best()[0]).departure
     for limit, warned in (0.9 * departure, True), (1.1 * departure, False):
         monkeypatch.setattr(verdict, "FAR_FROM_PHYSICS", limit)
         assert any("does not fall back" in line for line in verdict.verdict(standings)) == warned
@@ -83,7 +83,7 @@ def test_the_verdict_warns_of_a_choice_that_is_far_from_the_physics(done, monkey
 def test_the_report_and_the_model_card_state_the_departure_that_the_choice_used(done):
     standings = Standings(done[0])
     trial, fit = standings.best()
-    assert f"physics by {standings.candidates([trial])[0].departure:.2g} times" in (done[0] / "report.html").read_text()
+    assert f"physics by {standings.candidate(trial).departure:.2g} times" in (done[0] / "report.html").read_text()
     assert f"physics alone by {fit.details['departure']:.2g} standard deviations" in card.describe(standings.model())
 
 

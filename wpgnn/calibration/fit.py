@@ -13,7 +13,7 @@ from ..core.records import Series
 from ..engine.engine import Engine
 from ..errors import InputError
 from ..estimation.observers import SENSOR_NOISE, observers
-from ..estimation.stability import growth_rate
+from ..findings import Finding
 from ..objectives.data_cost import data_objective
 from ..objectives.objective import Objective
 from ..objectives.robust import without_spikes
@@ -21,11 +21,12 @@ from ..solvers.least_squares import StopReason
 from ..solvers.levenberg_marquardt import minimize
 from ..stages.journal import Journal
 from ..stages.prediction import filtered
+from ..stages.progress import Fitted
 from ..stages.schedule import cold_and_warm, schedule
 from .attempts import Attempt, preferred
 from .delay_scan import fitted_delays
-from .identifiability import parameter_advice
-from .input_hold import hold_advice
+from .identifiability import parameter_findings
+from .input_hold import hold_findings
 from .multistart import DOUBTFUL, with_other_starts
 from .scales import rescaled
 from .standard_errors import uncertainty
@@ -34,13 +35,12 @@ from .substeps import (
     TOLERANCE,
     Shortfall,
     enough_substeps,
+    is_unstable,
     most_substeps,
     shortfall,
-    well_integrated,
     with_substeps,
 )
 
-ITERATIONS = 100
 SAME = 1e-4
 """Two fits from one start whose costs differ by less than this share ended alike."""
 NEAR = 3.0
@@ -52,47 +52,27 @@ FAILED = 0.95
 FINER = 0.3
 """`substeps: auto` keeps the integration error below this share of what would be warned about."""
 ROUNDS = 4
-UNSTABLE = np.log(1000.0)
-"""The logarithm of the growth, within one record, at which no free run can follow the data."""
-
-
-@dataclass(frozen=True, eq=False)
-class FittedPhysics:
-    model: ModelData
-    starts: list[Array]
-    costs: list[float]
-    stop: StopReason = StopReason.CONVERGED
-    advice: Sequence[str] = ()
-    """Sentences for the user, about the parameters and the integration."""
-    too_coarse: bool = False
-    """Whether the advice asks for more substeps. Until there are, an unstable run says nothing of the plant."""
 
 
 def calibrate(
-    prior: Physics,
-    records: Sequence[Series],
-    criterion: Criterion,
-    iterations: int = ITERATIONS,
-    journal: Journal | None = None,
-) -> FittedPhysics:
+    prior: Physics, records: Sequence[Series], criterion: Criterion, iterations: int, journal: Journal
+) -> Fitted:
     """`iterations` caps the history of the fit that is kept. With none, the first guesses stand."""
-    fit = _Fit(records, criterion, iterations, journal or Journal())
+    fit = _Fit(records, criterion, iterations, journal)
     _check_first_step(prior, records)
     best = fit.choosing_substeps(prior) if prior.auto_substeps else fit.starting_at(prior, prior.first_guess())
-    model, too_few = _with_scales(best, criterion), None
+    model, too_few = replace(_with_scales(best, criterion), calibrated=best.values), None
     if prior.auto_substeps:
         model = replace(model, physics=prior.changed(substeps=model.physics.substeps))
     else:
         too_few = _too_few_substeps(best, iterations)
-    advice = [f"{too_few}."] if too_few else []
+    findings = [Finding("too-few-substeps", f"{too_few}.", "prior.substeps")] if too_few else []
     if prior.fitted and iterations:
-        advice += [] if too_few else hold_advice(best, criterion)
+        findings += [] if too_few else hold_findings(best, criterion)
         found = uncertainty(_as_judged(best, criterion), best.vector, criterion.loss == "huber")
-        remarks = parameter_advice(model, found) if np.isfinite(best.cost) else []
-        std = dict(zip(prior.fitted, found.std.tolist(), strict=True))
-        model = replace(model, parameter_std=std, info={"warnings": remarks} if remarks else {})
-        advice += remarks
-    return FittedPhysics(model, best.starts, list(best.costs), best.stop, advice, too_few is not None)
+        findings += parameter_findings(model, found) if np.isfinite(best.cost) else []
+        model = replace(model, parameter_std=dict(zip(prior.fitted, found.std.tolist(), strict=True)))
+    return Fitted(model.with_findings(findings), best.starts, [("physics", cost) for cost in best.costs], best.stop)
 
 
 @dataclass(frozen=True)
@@ -164,7 +144,7 @@ def _too_few_substeps(best: Attempt, iterations: int) -> Shortfall | None:
         if best.well_integrated:
             return None
         # The free run of an unstable plant drives a fit to nonsense, however finely that is integrated.
-        if best.model.horizon is None and best.misfit > DOUBTFUL and _is_unstable(guess, records, starts):
+        if best.model.horizon is None and best.misfit > DOUBTFUL and is_unstable(guess, records, starts):
             return None
         return shortfall(best.model, records, best.starts, best.tolerance)
     found = shortfall(guess, records, starts)
@@ -172,12 +152,6 @@ def _too_few_substeps(best: Attempt, iterations: int) -> Shortfall | None:
     if iterations and found and found.blows_up and observers(guess, records, starts, SENSOR_NOISE[0]) is None:
         raise InputError(str(found), ("substeps",))
     return found
-
-
-def _is_unstable(model: ModelData, records: Sequence[Series], starts: Sequence[Array]) -> bool:
-    """In itself, and not through a coarse step."""
-    growth = growth_rate(model, records, starts) * max(map(len, records))
-    return growth > UNSTABLE and well_integrated(model, records, starts, TOLERANCE)
 
 
 def _check_first_step(prior: Physics, records: Sequence[Series]) -> None:

@@ -1,30 +1,34 @@
-"""Sentences about fitted parameters that should not be taken at their word."""
+"""Fitted parameters that should not be taken at their word."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..core.model import ModelData
+from ..findings import Finding
 from .standard_errors import Uncertainty
 
 NEAR = 1e-6
 """A value is on a bound if it is this share of its first guess's distance from it."""
 
 
-def parameter_advice(model: ModelData, uncertainty: Uncertainty) -> list[str]:
+def parameter_findings(model: ModelData, uncertainty: Uncertainty) -> list[Finding]:
     physics, count = model.physics, len(model.fitted_values)
     names, values = physics.fitted, model.parameters
-    advice, combined = [], set()
+    found, combined = [], set()
     for group in uncertainty.combinations:
         if members := [names[i] for i in group if i < count]:
             combined.update(members)
-            advice.append(_combination(members, with_start=max(group) >= count))
+            found.append(("parameter-undetermined", _combination(members, with_start=max(group) >= count)))
     errors = dict(zip(names, uncertainty.std.tolist(), strict=True))
     if alone := [name for name in names if errors[name] == np.inf and name not in combined]:
         them = "it" if len(alone) == 1 else "them"
-        advice.append(
-            f"The data do not determine {_listed(alone)}. Hold {them} at a known value, or add a record that shows "
-            f"what depends on {them}."
+        found.append(
+            (
+                "parameter-undetermined",
+                f"The data do not determine {_listed(alone)}. Hold {them} at a known value, or add a record that shows "
+                f"what depends on {them}.",
+            )
         )
     for name in names:
         value, error, given = values[name], errors[name], physics.parameters[name]
@@ -34,21 +38,35 @@ def parameter_advice(model: ModelData, uncertainty: Uncertainty) -> list[str]:
         reached = [(side, b) for side, b in sides if np.isfinite(b) and abs(value - b) <= NEAR * abs(given.value - b)]
         if reached and (value != given.value or error < np.inf):
             side, bound = reached[0]
-            advice.append(
-                f"{name} ended on its {side} bound, {bound:g}, so the bound sets it and the data do not. "
-                "Either the bound is too tight, or the equations lack something."
+            found.append(
+                (
+                    "parameter-on-bound",
+                    f"{name} ended on its {side} bound, {bound:g}, so the bound sets it and the data do not. "
+                    "Either the bound is too tight, or the equations lack something.",
+                )
             )
         elif given.value and abs(value) < error < np.inf:
-            advice.append(
-                f"The data hardly determine {name}: its standard error, {error:.3g}, exceeds its value, {value:.3g}"
-                + (f", whose sign is not that of the first guess, {given.value:g}." if value * given.value < 0 else ".")
+            found.append(
+                (
+                    "parameter-uncertain",
+                    f"The data hardly determine {name}: its standard error, {error:.3g}, exceeds its value, {value:.3g}"
+                    + (
+                        f", whose sign is not that of the first guess, {given.value:g}."
+                        if value * given.value < 0
+                        else "."
+                    ),
+                )
             )
         elif value * given.value < 0:
-            advice.append(
-                f"{name} changed sign, from the first guess {given.value:g} to {value:.4g}. Check its sign in the "
-                "equations and in the data; if that is right, it stands in for missing physics, and a bound keeps it."
+            found.append(
+                (
+                    "parameter-sign",
+                    f"{name} changed sign, from the first guess {given.value:g} to {value:.4g}. Check its sign "
+                    "in the equations and in the data; if that is right, it stands in for missing physics, and a "
+                    "bound keeps it.",
+                )
             )
-    return advice
+    return [Finding(code, text, "prior.parameters") for code, text in found]
 
 
 def _combination(members: Sequence[str], with_start: bool) -> str:

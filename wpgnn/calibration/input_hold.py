@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ..core.criterion import Criterion
+from ..findings import Finding
 from ..solvers.levenberg_marquardt import minimize
 from ..stages.schedule import schedule
 from .attempts import Attempt
@@ -14,7 +15,7 @@ EXACT = 1e-6
 """A fit with less misfit than this leaves nothing to explain."""
 
 
-def hold_advice(best: Attempt, criterion: Criterion) -> list[str]:
+def hold_findings(best: Attempt, criterion: Criterion) -> list[Finding]:
     """Holding a smooth input delays it by half a sample, which bends the parameters. A short second fit shows that."""
     model = best.objective.model
     if model.physics.time == "discrete" or model.physics.input_hold == "linear" or not model.inputs:
@@ -25,8 +26,9 @@ def hold_advice(best: Attempt, criterion: Criterion) -> list[str]:
     moving = replace(moving, vector=best.vector).continued(schedule(criterion), minimize, ITERATIONS)
     if not moving.misfit < CLEARLY * best.misfit:
         return []
-    return [
+    text = (
         f"The error of the physics falls by {1 - moving.misfit / best.misfit:.0%} if the inputs move linearly between "
         "samples. Unless a controller really held them, set input_hold to linear: holding a smooth input biases the "
         "parameters."
-    ]
+    )
+    return [Finding("input-hold", text, "prior.input_hold")]

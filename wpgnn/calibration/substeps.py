@@ -12,10 +12,13 @@ from ..core.prior_checks import MAX_SUBSTEPS
 from ..core.records import Series
 from ..engine.dynamics.rollout import Trajectory
 from ..engine.engine import Engine
+from ..estimation.stability import growth_rate
 
 TOLERANCE = 3e-3
 """The integration error that is allowed, as a share of the outputs' standard deviation."""
 BLOWN_UP = 10.0
+UNSTABLE = np.log(1000.0)
+"""The logarithm of the growth, within one record, at which no free run can follow the data."""
 FEWEST_SAMPLES = 200
 MOST_STEPS = 200_000
 """Of RK4, in one trial run. PyTorch code gets the fewest samples."""
@@ -82,6 +85,12 @@ def most_substeps(physics: Physics) -> int:
 def well_integrated(model: ModelData, records: Sequence[Series], starts: Sequence[Array], tolerance: float) -> bool:
     substeps = model.physics.substeps
     return integration_error(model, records, starts, substeps, 2 * substeps, tolerance) < tolerance
+
+
+def is_unstable(model: ModelData, records: Sequence[Series], starts: Sequence[Array]) -> bool:
+    """In itself, and not through a coarse step."""
+    growth = growth_rate(model, records, starts) * max(map(len, records))
+    return growth > UNSTABLE and well_integrated(model, records, starts, TOLERANCE)
 
 
 def integration_error(

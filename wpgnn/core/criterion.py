@@ -6,6 +6,8 @@ import numpy as np
 
 from ..errors import InputError, suggestion
 
+LOSSES = ("squared", "huber")
+
 
 @dataclass(frozen=True)
 class Criterion:

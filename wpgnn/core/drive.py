@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..errors import InputError
 from .delays import MAX_SAMPLES
 from .physics import Physics
 
@@ -14,6 +15,17 @@ class Tap(NamedTuple):
 
     input: int
     age: int
+
+
+def check_delays(physics: Physics, fitted_values: Array) -> None:
+    """A step remembers inputs only as far back as a delay's `max`, and none that are still to come."""
+    for name in (delay.parameter for delay in physics.delays if delay.parameter):
+        value, longest = fitted_values[physics.fitted.index(name)], physics.parameters[name].max
+        if not 0 <= value <= longest:
+            raise InputError(
+                f"the delay {name!r} is {value:g}, and must lie between 0 and its max, {longest:g}. In a training loop "
+                "of your own, clamp it after each step"
+            )
 
 
 def taps(physics: Physics, fitted_values: Array) -> list[Tap]:

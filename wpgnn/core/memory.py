@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
@@ -99,17 +100,23 @@ def step_start(model: ModelData) -> Array:
 
 def with_memory(model: ModelData, x: Array, u: Array, past: Array | None = None) -> Array:
     """The states of a run, with the memory that a step would hold in each sample."""
-    memory = Memory(model)
-    if not memory:
+    if not Memory(model):
         return x
-    history = u if past is None else np.concatenate([past, u])
-    now = np.arange(len(history) - len(u), len(history))
-    rows = np.ones((len(x), memory.size))
-    rows[:, : memory.states] = x
-    if memory.ramps:
-        rows[:, memory.last_state] = np.concatenate([x[:1], x[:-1]])
-    for i, start, stop in memory.lines.values():
-        rows[:, start:stop] = history[np.maximum(now[:, None] - np.arange(1, stop - start + 1), 0), i]
-    if len(history) == len(u):
-        rows[0, memory.states :] = 0.0
+    rows = np.hstack(_blocks(model, x, u, past))
+    if not rows[0, -1]:
+        rows[0, x.shape[1] :] = 0.0
     return rows
+
+
+def memory_columns(model: ModelData, x: Array, u: Array, past: Array | None) -> list[Array]:
+    """The same as views of the inputs. Only, a memory that has not started holds the first inputs, and not zeros."""
+    return [column for block in _blocks(model, x, u, past) for column in block.T]
+
+
+def _blocks(model: ModelData, x: Array, u: Array, past: Array | None) -> list[Array]:
+    memory, history = Memory(model), u if past is None else np.concatenate([past, u])
+    blocks = [x, np.concatenate([x[:1], x[:-1]])] if memory.ramps else [x]
+    for i, start, stop in memory.lines.values():
+        padded = np.pad(history[:, i], (stop - start, 0), mode="edge")
+        blocks.append(sliding_window_view(padded[:-1], stop - start)[-len(u) :, ::-1])
+    return [*blocks, (np.arange(len(history)) > 0)[-len(u) :, None].astype(float)]

@@ -1,6 +1,6 @@
 """A completed model as data, `x⁺ = f̃ + fθ` and `y = g̃ + gθ`: what stands behind the public `Model`."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import chosen
+from ..findings import Finding
 from .completion import NO_COMPLETION, Completion
 from .excerpt import Excerpt
 from .extra_states import NO_EXTRA_STATES, ExtraStates
@@ -44,6 +45,9 @@ class ModelData:
     """In place of `noise`, so that a fit to a free run spends no time on it."""
     loss: str = "squared"
     """What it was trained with. With `"huber"`, its filter is robust too."""
+    calibrated: Array | None = None
+    """`fitted_values` in the fit of the physics alone, which `parameter_std` belongs to."""
+    findings: tuple[Finding, ...] = ()
 
     @classmethod
     def untrained(cls, physics: Physics) -> "ModelData":
@@ -90,6 +94,11 @@ class ModelData:
             state_network=self.state_network.with_flat(f),
             output_network=self.output_network.with_flat(g),
         )
+
+    def with_findings(self, found: Iterable[Finding], outdated: Collection[str] = ()) -> "ModelData":
+        """With these too, and without the earlier ones of the `outdated` codes."""
+        kept = [finding for finding in self.findings if finding.code not in outdated]
+        return replace(self, findings=tuple(dict.fromkeys([*kept, *found])))
 
     def without_networks(self) -> "ModelData":
         """The physics alone, with the parameters as they are here."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, dense
+from ..arrays import Array, dense, unmasked
 from ..errors import InputError, suggestion
 from .physics import Physics
 
@@ -23,7 +23,7 @@ class Record:
     Args:
         u: The inputs, of shape `(samples, inputs)` in the prior's order, or flat if there is one. A table with named
             columns (a DataFrame or a dict) works too, and may hold the outputs as well. `None` if there is no input.
-        y: The outputs, of shape `(samples, outputs)`, or a table. NaN marks a missing sample.
+        y: The outputs, of shape `(samples, outputs)`, or a table. NaN or a mask marks a missing sample.
         initial_state: Entries that replace those of the prior's `initial_state` for this record.
         warmup: The number of first samples that serve to estimate the initial state, and are not scored. By default
             none in training. Elsewhere it is 50, or a fifth of a short record, if a state is not measured.
@@ -158,7 +158,7 @@ def real_numbers(values: Any, what: str) -> Array:
     try:
         if np.iscomplexobj(values):
             raise TypeError("they are complex")
-        return np.array(values, dtype=np.float64)
+        return np.array(unmasked(values), dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must hold real numbers: {error}") from None
 

@@ -6,50 +6,53 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..calibration.fit import FittedPhysics
 from ..calibration.scales import first_model
-from ..calibration.substeps import TOLERANCE, well_integrated
+from ..calibration.substeps import TOLERANCE, is_unstable, well_integrated
 from ..core.criterion import Criterion
 from ..core.model import ModelData
 from ..core.records import Series
 from ..estimation.stability import forgets, growth_rate
+from ..findings import Finding
 from ..objectives.data_cost import data_objective
 from ..solvers.levenberg_marquardt import minimize
 from ..stages.journal import Journal
+from ..stages.progress import Fitted
 from ..stages.schedule import schedule
 
-UNSTABLE = np.log(1000.0)
-"""The logarithm of the growth, within one record, at which no free run can follow the data."""
 FOLLOWS = 0.01
 """A free run with a misfit below this has followed the data, stable or not."""
 NEAR = 0.1
 """Parameters within this share of their first guesses have not been bent."""
 AS_A_CONSTANT = 0.98
 SAMPLES, ITERATIONS = 2000, 30
+UNSOUND = ("unstable-physics", "useless-free-run")
+"""With one of these findings, the fitted parameters are not to be recommended."""
 _REMEDY = "set horizon to the number of samples that the model must predict ahead, such as 10"
 
 
-def free_run_advice(fitted: FittedPhysics, records: Sequence[Series], criterion: Criterion) -> list[str]:
-    """A sentence for the user if a free run says nothing about the physical parameters, and otherwise none.
+def free_run_findings(fitted: Fitted, records: Sequence[Series], criterion: Criterion) -> list[Finding]:
+    """One if a free run says nothing about the physical parameters, and otherwise none.
 
-    A run that goes wrong only through a coarse step is left to the advice on substeps.
+    A run that goes wrong only through a coarse step is left to the finding on substeps.
     """
     if criterion.horizon:
         return []
     if _unstable(fitted, records, criterion):
-        return [
+        text = (
             "The physics is unstable along the data: a small error grows over a thousandfold within a record. "
             f"No free run can follow such a plant, and parameters that are fitted to one mean nothing; {_REMEDY}."
-        ]
+        )
+        return [Finding("unstable-physics", text, "horizon")]
     if _hopeless(fitted, records):
-        return [
+        text = (
             "The free run of the physics alone is no better than a constant. If the plant is unstable, integrates "
             f"its errors or was logged in closed loop, {_REMEDY}."
-        ]
+        )
+        return [Finding("useless-free-run", text, "horizon")]
     return []
 
 
-def _hopeless(fitted: FittedPhysics, records: Sequence[Series]) -> bool:
+def _hopeless(fitted: Fitted, records: Sequence[Series]) -> bool:
     """Stable physics with no parameter to fit may well be that far off. It leaves the more for the networks to do."""
     model = fitted.model
     if model.misfit < AS_A_CONSTANT or not well_integrated(model, records, fitted.starts, TOLERANCE):
@@ -57,25 +60,22 @@ def _hopeless(fitted: FittedPhysics, records: Sequence[Series]) -> bool:
     return bool(model.physics.fitted) or not forgets(growth_rate(model, records, fitted.starts), records)
 
 
-def _unstable(fitted: FittedPhysics, records: Sequence[Series], criterion: Criterion) -> bool:
+def _unstable(fitted: Fitted, records: Sequence[Series], criterion: Criterion) -> bool:
     """A fit to a free run can hide it, by bending the parameters until the run is stable.
 
     So where the first guesses are unstable, a fit to the next sample decides.
     """
-    model, longest = fitted.model, max(map(len, records))
-
-    def grows(model: ModelData, records: Sequence[Series], starts: Sequence[Array]) -> bool:
-        growth = growth_rate(model, records, starts) * longest
-        return growth > UNSTABLE and well_integrated(model, records, starts, TOLERANCE)
-
+    model = fitted.model
     if model.misfit < FOLLOWS:
         return False
-    if grows(model, records, fitted.starts):
+    if is_unstable(model, records, fitted.starts):
         return True
     if np.allclose(model.fitted_values, model.physics.first_guess(), rtol=NEAR, atol=0):
         return False
     guess = first_model(model.physics, model.physics.first_guess(), records, horizon=1)
-    return grows(guess, records, [r.x0 for r in records]) and grows(*_fitted_to_next_sample(guess, records, criterion))
+    return is_unstable(guess, records, [r.x0 for r in records]) and is_unstable(
+        *_fitted_to_next_sample(guess, records, criterion)
+    )
 
 
 def _fitted_to_next_sample(

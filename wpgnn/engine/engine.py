@@ -11,7 +11,6 @@ from ..core.completion import ACTIVATIONS, Completion
 from ..core.drive import drive
 from ..core.model import ModelData
 from .dynamics.corrections import accumulate_corrections, corrections
-from .dynamics.kalman import Filter, kalman_gains
 from .dynamics.layout import OUT, SUM, KernelModel, KernelNetwork
 from .dynamics.rollout import Observer, Trajectory, rollout
 from .dynamics.sensitivity import Normal, Residuals, accumulate
@@ -83,18 +82,21 @@ class Engine:
         self, theta: Array, x0: Array, u: Array, observer: Observer = FREE_RUN, past: Array | None = None
     ) -> tuple[Trajectory, bool]:
         """A rollout, and whether it stayed finite. From where it blew up, it holds NaN."""
-        layout = self.layout
-        run = Trajectory(np.empty((len(u), layout.states)), np.empty((len(u), layout.outputs)))
-        reached = self.call(rollout, theta, x0, self.drive(theta, u, past), observer, run)
-        if reached < len(u):
+        return self.driven(theta, x0, self.drive(theta, u, past), observer)
+
+    def driven(self, theta: Array, x0: Array, drive: Array, observer: Observer = FREE_RUN) -> tuple[Trajectory, bool]:
+        layout, samples = self.layout, len(drive)
+        run = Trajectory(np.empty((samples, layout.states)), np.empty((samples, layout.outputs)))
+        reached = self.call(rollout, theta, x0, drive, observer, run)
+        if reached < samples:
             for values in run:
                 values[reached:] = np.nan
-        return run, reached == len(u)
+        return run, reached == samples
 
     def normal_equations(
         self,
         theta: Array,
-        u: Array,
+        drive: Array,
         run: Trajectory,
         residuals: Residuals,
         observer: Observer = FREE_RUN,
@@ -111,7 +113,7 @@ class Engine:
         normal.s.fill(0.0)
         for column, state in enumerate(estimated, self.size):
             normal.s[state, column] = 1.0
-        self.call(accumulate, theta, self.drive(theta, u), observer, run, residuals, normal)
+        self.call(accumulate, theta, drive, observer, run, residuals, normal)
         n = self.size + len(estimated)
         return normal.gram[-1, :n], normal.gram[:n, :n]
 
@@ -144,16 +146,6 @@ class Engine:
                 block, gram = aligned_zeros(BLOCK_ROWS + len(net.targets), width), aligned_zeros(width, width)
                 spaces.append(_NetworkSpace(net, end - net.start, first, by_theta, block, gram))
         return spaces
-
-    def observer(
-        self, theta: Array, x0: Array, u: Array, y: Array, *, start: Array, process: Array, sensor: Array
-    ) -> Observer | None:
-        """The gains of an extended Kalman filter, given three sets of standard deviations. `None` if it blew up."""
-        states, outputs = self.layout.states, self.layout.outputs
-        state = Filter(process**2, sensor**2, np.diag(start**2), np.zeros((states, states)))
-        observer = Observer(y, np.zeros((len(u), outputs, states)))
-        finite = self.call(kalman_gains, theta, x0, self.drive(theta, u), state, observer)
-        return observer if finite else None
 
     def _net(self, net: Completion, start: int, signals: Sequence[str], completed: Sequence[str]) -> KernelNetwork:
         scaling = np.zeros((3, max(len(net.inputs), len(net.targets))))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Array
+from ..arrays import Array, unmasked
 from ..errors import InputError, suggestion
 from .graph import Graph
 
@@ -74,7 +74,7 @@ def checked_table(name: str, given: Any) -> Table:
 
 def _numbers(given: Any, key: tuple[str, ...]) -> Array:
     try:
-        values = np.array(given)
+        values = np.array(unmasked(given))
     except ValueError:
         raise InputError("its rows must be of one length", key) from None
     if values.dtype.kind not in "iuf":

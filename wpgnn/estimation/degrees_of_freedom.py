@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import dense
 from ..core.noise import Noise
 from ..engine.dynamics.branches import Branching
 from ..engine.dynamics.sensitivity import output_residuals
@@ -36,9 +35,9 @@ def _effective_unknowns(kalman: KalmanFilter, stretches: Sequence[Stretch], nois
         return physical
     engine, curvature, squares = Engine(model), np.zeros((len(theta), len(theta))), []
     for stretch in stretches:
-        filtered, u = kalman.run(stretch, noise), dense(stretch.drive[:, : len(model.inputs)])
+        filtered, u = kalman.run(stretch, noise), stretch.drive
         gains = np.nan_to_num(filtered.track.variance**-0.5)
-        run, _ = engine.run(theta, stretch.x0, u, filtered.observer)
+        run, _ = engine.driven(theta, stretch.x0, u, filtered.observer)
         curvature += engine.normal_equations(theta, u, run, output_residuals(stretch.y, gains), filtered.observer)[1]
         squares.append((filtered.track.innovation * gains)[np.isfinite(stretch.y)] ** 2)
     mean_square = np.concatenate(squares).mean()

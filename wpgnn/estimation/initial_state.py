@@ -69,7 +69,7 @@ class _WarmUp:
     def __init__(self, model: ModelData, data: Series) -> None:
         self.data, self.states = data, list(data.estimated)
         self.engine, self.theta = Engine(model, len(self.states)), model.theta()
-        self.u = data.u[: data.warmup]
+        self.drive = self.engine.drive(self.theta, data.u[: data.warmup], data.past)
         self.residuals = output_residuals(data.y[: data.warmup], 1 / model.scales.output)
         self.guess = data.x0[self.states]
         self.pull = (model.misfit / (3 * model.scales.state[self.states])) ** 2
@@ -81,7 +81,7 @@ class _WarmUp:
         return x0
 
     def evaluate(self, vector: Array) -> Point:
-        run, finite = self.engine.run(self.theta, self.state(vector), self.u)
+        run, finite = self.engine.driven(self.theta, self.state(vector), self.drive)
         cost = sum_of_squares(run.y, self.residuals) + float((self.pull * (vector - self.guess) ** 2).sum())
         return Point(vector, cost if finite else np.inf, run)
 
@@ -91,6 +91,6 @@ class _WarmUp:
     def linearize(self, point: Point, curvature: bool = True) -> Quadratic:
         own, pull = slice(self.engine.size, None), self.pull * (point.vector - self.guess)
         gradient, hessian = self.engine.normal_equations(
-            self.theta, self.u, point.work, self.residuals, estimated=self.states
+            self.theta, self.drive, point.work, self.residuals, estimated=self.states
         )
         return Quadratic(point.cost, gradient[own] + pull, hessian[own, own] + np.diag(self.pull))

@@ -10,7 +10,6 @@ from ..core.model import ModelData
 from ..core.noise import Noise
 from ..core.records import Series
 from ..engine.dynamics.rollout import Observer
-from ..engine.engine import Engine
 from ..engine.filtering import KalmanFilter, Stretch
 from .noise import WINDOW
 
@@ -22,15 +21,13 @@ def observers(
     model: ModelData, records: Sequence[Series], starts: Sequence[Array], noise: float
 ) -> list[Observer] | None:
     """Kalman gains for each record, supposing that the model may be wrong by a whole typical step in every sample."""
-    engine, theta, scales, found = Engine(model), model.theta(), model.scales, []
+    kalman, scales, found = KalmanFilter(replace(model, loss="squared")), model.scales, []
     for record, x0 in zip(records, starts, strict=True):
         unknown = np.isin(np.arange(len(x0)), record.estimated) * scales.state
-        observer = engine.observer(
-            theta, x0, record.u, record.y, start=unknown, process=scales.step, sensor=noise * scales.output
-        )
-        if observer is None:
+        assumed = Noise(np.diag(scales.step**2), (noise * scales.output) ** 2, np.diag(unknown**2))
+        if not (filtered := kalman.run(kalman.stretch(record, x0), assumed)).finite:
             return None
-        found.append(observer)
+        found.append(filtered.observer)
     return found
 
 

@@ -38,7 +38,7 @@ def extended(existing: bytes, model: ModelData, exporter: Exporter, estimator: E
 def describe(model: ModelData) -> str:
     info = model.info
     fingerprint = hashlib.sha256(dumps(model).encode(errors="backslashreplace")).hexdigest()[:12]
-    warnings = "".join(f"- {_escaped(str(sentence))}\n" for sentence in info.get("warnings") or ())
+    warnings = "".join(f"- {_escaped(found.text)} ({_escaped(found.code)})\n" for found in model.findings)
     sections = [
         "# Model card\n",
         f"Model `{fingerprint}`, exported by wpgnn {__version__}. One call is one sample, `(x, u) → (x_next, y)`, "

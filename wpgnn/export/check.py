@@ -62,6 +62,10 @@ def check(exporter: Exporter, model: ModelData, folder: Path) -> tuple[bool, str
         return True, f"{ran} equals the library's exactly."
     if (drift <= TOLERANCE * size).all():
         return True, f"{ran} differs from the library's by at most {drift.max():.2g}."
+    own, slack = _single_steps(model, Trace("", with_memory(model, free.x, u), free.y), u)
+    apart = np.abs(own[:steps] - whole[: len(own)]) > (TOLERANCE * size[: len(own)] + slack[:steps])
+    if apart[:, memory.states * memory.ramps :].any():
+        raise WpgnnError(f"{failed}: the model's single steps do not add up to its free run")
     return True, (
         f"{ran} differs from the library by at most {errors.max():.2g} in each step, "
         "though this model amplifies rounding until whole runs part."

@@ -32,7 +32,6 @@ def with_fit_statistics(
     if criterion.horizon:
         scored = [predict(model, record, criterion.horizon, with_std=False) for record in records]
     info: dict[str, Any] = {"rmse": {"train": plain(np.sqrt(np.sum(_mean_squares(scored))))}}
-    info |= {key: model.info[key] for key in ("warnings",) if key in model.info}
     z, support = np.concatenate([np.hstack([run.x, run.u]) for run in runs]), None
     if np.isfinite(z).all():
         y = np.concatenate([record.y for record in records])

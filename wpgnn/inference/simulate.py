@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,15 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..core.memory import Memory, step_states, with_memory
+from ..arrays import Array, Columns
+from ..core.memory import Memory, memory_columns, step_states, with_memory
 from ..core.model import ModelData
 from ..core.records import DEFAULT_WARMUP, Point, Record, Series, bind, real_numbers
 from ..engine.coverage import coverage
 from ..engine.engine import Engine
 from ..errors import InputError, suggestion
 from ..estimation.initial_state import estimate_initial_state, with_extra_states
+from ..findings import Finding
 from .stepping import Stepper
+
+FEW_ENTRIES, MOST_CELLS = 100, 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +35,23 @@ class Response:
     """Of a prediction."""
     memory: Array | None = None
     """What the first sample remembers, if the user gave that."""
+    findings: Sequence[Finding] = ()
 
     @property
     def u(self) -> Array:
         return self.record.u
 
+    @property
+    def has_long_memory(self) -> bool:
+        """Whether a table of the memory in every sample would be out of all proportion to the record."""
+        entries = Memory(self.model).size - len(self.model.states)
+        return entries > FEW_ENTRIES and entries * len(self.x) > MOST_CELLS
+
     @cached_property
-    def step_x(self) -> Array:
+    def step_x(self) -> Any:
         """`x`, and then the memory that a step would hold."""
+        if self.has_long_memory:
+            return Columns(memory_columns(self.model, self.x, self.u, self.record.past))
         rows = with_memory(self.model, self.x, self.u, self.record.past)
         if self.memory is not None:
             rows[0, len(self.model.states) :] = self.memory
@@ -64,15 +75,17 @@ def simulate(model: ModelData, given: Any, initial_state: Point | None = None, w
     record, added = _bound(model, given, initial_state, warmup)
     if warmup and np.isnan(record.y[:warmup]).all():
         raise InputError(f"the first {warmup} samples hold no measured output to estimate the state from", ("warmup",))
+    findings = []
     if (unknown := np.isnan(record.x0)).any():
         record = replace(record, x0=np.where(unknown, model.x0[: len(unknown)], record.x0))
         starts = ", ".join(f"{model.states[i]} = {record.x0[i]:.6g}" for i in np.flatnonzero(unknown))
-        warnings.warn(f"No measured output gives the initial state, so it is as in training: {starts}", stacklevel=3)
+        text = f"No measured output gives the initial state, so it is as in training: {starts}"
+        findings.append(Finding("initial-state-assumed", text, "initial_state"))
     record, memory = _with_known(model, with_extra_states(model, record), added), _given_memory(model, added)
     if memory is not None:
         x = np.append(record.x0, memory)
         record = replace(record, x0=Stepper(model).present(x, record.u[0]), past=Memory(model).past(x))
-    return replace(run_from(model, record, estimate_initial_state(model, record)), memory=memory)
+    return replace(run_from(model, record, estimate_initial_state(model, record)), memory=memory, findings=findings)
 
 
 def run_from(model: ModelData, record: Series, x0: Array) -> Response:

@@ -29,16 +29,20 @@ class Block:
 
     def run(self, engine: Engine, theta: Array, x0: Array) -> Trajectory | None:
         """`None` if it blows up."""
-        run, finite = engine.run(theta, x0, self.record.u, self.observer)
+        run, finite = engine.run(theta, x0, self.record.u, self.observer, self.record.past)
         return run if finite else None
 
     def cost(self, run: Trajectory) -> float:
         return sum_of_squares(run.y, self.residuals)
 
+    def scaled(self, factor: Array | float) -> "Block":
+        """With its residuals multiplied by a number, or by one for each sample."""
+        return replace(self, residuals=self.residuals._replace(y_gain=self.residuals.y_gain * factor))
+
     def normal_equations(self, engine: Engine, theta: Array, run: Trajectory, curvature: bool) -> tuple[Array, Array]:
         """`Jᵀr` and `JᵀJ`, by theta and then by the block's own unknowns."""
-        u, estimated = self.record.u, self.record.estimated
-        return engine.normal_equations(theta, u, run, self.residuals, self.observer, estimated, curvature)
+        drive, estimated = engine.drive(theta, self.record.u, self.record.past), self.record.estimated
+        return engine.normal_equations(theta, drive, run, self.residuals, self.observer, estimated, curvature)
 
 
 Weighting = Callable[[Sequence[Block], Sequence[Trajectory]], Sequence[Block]]
@@ -49,7 +53,7 @@ Sampler = Callable[[Engine, Array, Sequence[Block], Sequence[Trajectory]], tuple
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """The data blocks, the penalty blocks, and weight decay. `costs.py` puts one together for each method.
+    """The data blocks, the penalty blocks, and weight decay.
 
     The vector is the model's `theta`, then the estimated initial states of each block in turn.
     """

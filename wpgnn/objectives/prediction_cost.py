@@ -25,11 +25,11 @@ class PredictionBlock(Block):
     def run(self, engine: Engine, theta: Array, x0: Array) -> Trajectory | None:
         if (run := super().run(engine, theta, x0)) is None:
             return None
-        y = branch_outputs(engine, theta, engine.drive(theta, self.record.u), self._branching, run.x)
+        y = branch_outputs(engine, theta, engine.drive(theta, self.record.u, self.record.past), self._branching, run.x)
         return run._replace(y=y) if (np.abs(y) < OVERFLOW).all() else None
 
     def normal_equations(self, engine: Engine, theta: Array, run: Trajectory, curvature: bool) -> tuple[Array, Array]:
-        drive, estimated = engine.drive(theta, self.record.u), self.record.estimated
+        drive, estimated = engine.drive(theta, self.record.u, self.record.past), self.record.estimated
         return branch_normal_equations(
             engine, theta, drive, self._branching, run.x, self.observer, self.residuals, estimated, curvature
         )
@@ -69,8 +69,7 @@ def with_lighter_penalty(objective: Objective, share: float) -> Objective:
     root = np.sqrt(share)
 
     def lighter(block: Block) -> Block:
-        old, short = block.residuals, block.record.restarts is not None
-        return block if short else replace(block, residuals=old._replace(y_gain=old.y_gain * root))
+        return block.scaled(root) if block.record.restarts is None else block
 
     def lighter_sampler(sampler: Sampler) -> Sampler:
         def sample(*arguments: Any) -> tuple[Block, Trajectory]:

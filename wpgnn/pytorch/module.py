@@ -9,11 +9,15 @@ import torch
 from torch import Tensor
 
 from ..arrays import Array
+from ..core.drive import check_delays
 from ..core.memory import step_start, step_states
 from ..core.model import ModelData
+from ..diagnostics.drift import parameter_drift
 from ..errors import InputError, chosen
+from ..findings import warn
 from ..inference.simulate import check_whole_memory, named_states
-from ..training.methods import Baseline, Method, coverage_weights, penalty_of
+from ..training.methods import Baseline, Method, residuals_of
+from ..training.residuals import OutputResiduals, ParameterResiduals, target_of, weights_of
 from .step import TorchStep, as_tensor
 
 _BASELINE = Baseline()
@@ -24,7 +28,8 @@ class TorchModel(TorchStep, Generic[PublicModel]):
     """A model as a float64 `torch.nn.Module` that maps batches `(x, u)` to `(x_next, y)`. Made by `Model.to_torch`.
 
     Attributes:
-        physical: The fitted physical parameters, in the prior's order. Their bounds are not enforced.
+        physical: The fitted physical parameters, in the prior's order. Their bounds are not enforced, but a delay
+            below zero or beyond its `max` is refused.
         f: The network that corrects the next state.
         g: The network that corrects the outputs.
 
@@ -69,7 +74,7 @@ class TorchModel(TorchStep, Generic[PublicModel]):
         Args:
             u: The inputs, of shape `(samples, inputs)`.
             y: The measured outputs, of shape `(samples, outputs)`. NaN marks a missing one.
-            method: `Baseline()`, `PGNN(…)` or `WPGNN(…)`.
+            method: `Baseline()`, `PGNN(…)`, `WPGNN(…)` or a `Method` of your own.
             surrogate: The surrogate input, of shape `(any, inputs)`. PGNN and W-PGNN need it.
             x0: Where both runs start, as in `simulate`.
             scaling: `"auto"` for standardised units, or `"none"` for the signals' own.
@@ -77,48 +82,52 @@ class TorchModel(TorchStep, Generic[PublicModel]):
         Returns:
             The cost, a scalar.
         """
-        model, penalty = self._model, penalty_of(method)
+        model, blocks = self._model, residuals_of(method)
         units = model.scales.of_costs(scaling)
         u, y, y_unit = self._columns(u, model.inputs), self._columns(y, model.outputs), as_tensor(units.output)
         x, simulated = self._run(self, u, x0)
-        measured = ~y.isnan()
-        errors = torch.where(measured, simulated - y.nan_to_num(), 0.0) / y_unit
-        cost = (errors.square().sum(0) / measured.sum(0).clamp(min=1)).sum()
-        if isinstance(method, Baseline):
+        cost = (_squared_errors(simulated, y, y_unit).sum(0) / (~y.isnan()).sum(0).clamp(min=1)).sum()
+        if not blocks:
             return cost
         if surrogate is None:
             raise InputError(f"the {method.name} cost needs a surrogate input", ("surrogate",))
-        u_bar = self._columns(surrogate, model.inputs)
-        start = x[0].detach()
+        u_bar, start = self._columns(surrogate, model.inputs), x[0].detach()
         x_bar, y_bar = self._run(self, u_bar, start)
-        x, x_bar = x[:, : len(model.states)], x_bar[:, : len(model.states)]
-        if penalty.imitate:
-            values, idle = model.fitted_values, dict.fromkeys(("state_network", "output_network"), lambda x, u: 0.0)
-            _, y_prior = self._run(partial(self._advance, as_tensor(values), values, idle), u_bar, start)
-            cost = cost + penalty.imitate * ((y_bar - y_prior.detach()) / y_unit).square().sum(1).mean()
-        if penalty.states or penalty.outputs:
-            seen = model.positions(model.coverage_signals(penalty.coverage))
+        x, x_bar = x[:, : len(model.states)].detach(), x_bar[:, : len(model.states)].detach()
+        for block in blocks:
+            if isinstance(block, ParameterResiduals):
+                raise InputError("ParameterResiduals work on arrays; add that term to the cost yourself", ("method",))
+            if isinstance(block, OutputResiduals):
+                target = target_of(block, u_bar.detach().numpy(), self._prior_outputs(u_bar, start))
+                squares = block.gamma * _squared_errors(y_bar, as_tensor(target), y_unit).sum(1)
+            else:
+                squares = block.gamma_x * (self.f(x_bar, u_bar) / as_tensor(units.step)).square().sum(1)
+                squares = squares + block.gamma_y * (self.g(x_bar, u_bar) / y_unit).square().sum(1)
+            seen = model.positions(model.coverage_signals(block.coverage))
             z, z_bar = ((torch.cat(run, 1).detach().numpy() / units.std)[:, seen] for run in ((x, u), (x_bar, u_bar)))
-            e_x = (self.f(x_bar.detach(), u_bar) / as_tensor(units.step)).square().sum(1)
-            e_y = (self.g(x_bar.detach(), u_bar) / y_unit).square().sum(1)
-            cost = (
-                cost
-                + (
-                    as_tensor(coverage_weights(penalty, z, z_bar)) * (penalty.states * e_x + penalty.outputs * e_y)
-                ).mean()
-            )
+            cost = cost + (as_tensor(weights_of(block, z, z_bar)) * squares).mean()
         return cost
 
     def to_model(self) -> PublicModel:
         """A `Model` with this module's present weights, to simulate, save or export."""
         info = {key: value for key, value in self._model.info.items() if key == "ranges"}
         values = self.physical.detach().cpu().numpy().copy()
+        check_delays(self._model.physics, values)
         f, g = self.f.completion(), self.g.completion()
-        return self._publish(replace(self._model, fitted_values=values, state_network=f, output_network=g, info=info))
+        model = replace(self._model, fitted_values=values, state_network=f, output_network=g, info=info)
+        warn(drift := parameter_drift(model))
+        return self._publish(model.with_findings(drift, outdated=["parameter-drift"]))
 
     def _delay_values(self) -> Array:
-        fitted = any(delay.parameter for delay in self._model.physics.delays)
-        return self.physical.detach().cpu().numpy() if fitted else self._model.fitted_values
+        if not any(delay.parameter for delay in self._model.physics.delays):
+            return self._model.fitted_values
+        check_delays(self._model.physics, values := self.physical.detach().cpu().numpy())
+        return values
+
+    def _prior_outputs(self, u: Tensor, start: Tensor) -> Array:
+        """With the parameters that this module began with."""
+        values, idle = self._model.fitted_values, dict.fromkeys(("state_network", "output_network"), lambda x, u: 0.0)
+        return self._run(partial(self._advance, as_tensor(values), values, idle), u, start)[1].detach().numpy()
 
     def _run(self, step: Any, u: Tensor, x0: Any) -> tuple[Tensor, Tensor]:
         x, states, outputs = self._start(x0)[None], [], []
@@ -152,3 +161,8 @@ class TorchModel(TorchStep, Generic[PublicModel]):
                 f"expected a row for each sample and a column for each of {names}, not {tuple(tensor.shape)}"
             )
         return tensor
+
+
+def _squared_errors(y: Tensor, target: Tensor, unit: Tensor) -> Tensor:
+    """Zero where the target is missing."""
+    return (torch.where(target.isnan(), 0.0, y - target.nan_to_num()) / unit).square()

@@ -11,6 +11,8 @@ import numpy as np
 from .._version import __version__
 from ..arrays import Array
 from ..core.completion import ACTIVATIONS, NO_COMPLETION, Completion
+from ..core.criterion import LOSSES
+from ..core.drive import check_delays
 from ..core.excerpt import Excerpt
 from ..core.extra_states import NO_EXTRA_STATES, ExtraStates
 from ..core.model import ModelData
@@ -20,10 +22,12 @@ from ..core.scales import Scales
 from ..core.support import Support
 from ..errors import InputError, chosen
 from ..files import write_whole
+from ..findings import Finding
 from .json_file import as_text, plain, read_model_file
+from .upgrades import upgraded
 
-FORMAT = 2
-"""Format 1 lacks the keys from `extra_states` on, and is read as if they were null."""
+FORMAT = 3
+"""`upgrades.py` brings the earlier ones to this."""
 KIND = "wpgnn model"
 _SCALES = ("mean", "spread", "step", "output")
 """The fields of `Scales`, as files name them."""
@@ -55,7 +59,7 @@ def to_dict(model: ModelData) -> dict[str, Any]:
         "wpgnn": __version__,
         "prior": model.physics.arguments(),
         "fitted": dict(zip(model.physics.fitted, model.fitted_values, strict=True)),
-        "info": model.info,
+        "info": model.info | {"warnings": [finding.text for finding in model.findings]},
         "initial_state": model.x0,
         "misfit": model.misfit,
         "scales": dict(zip(_SCALES, vars(model.scales).values(), strict=True)),
@@ -67,6 +71,9 @@ def to_dict(model: ModelData) -> dict[str, Any]:
         "horizon": model.horizon,
         "noise": vars(model.noise) if model.noise else None,
         "excerpt": model.excerpt.stored() if model.excerpt else None,
+        "loss": model.loss,
+        "calibrated": model.calibrated,
+        "findings": list(map(vars, model.findings)),
     }
     return {key: plain(value) for key, value in document.items()}
 
@@ -74,15 +81,15 @@ def to_dict(model: ModelData) -> dict[str, Any]:
 def from_dict(document: Any, prior: Physics | None = None) -> ModelData:
     if not isinstance(document, dict) or document.get("kind") != KIND:
         raise InputError("not a wpgnn model; a sweep's best one is DIR/NAME/best/model.json")
-    if document.get("format") not in (1, FORMAT):
+    if document.get("format") not in range(1, FORMAT + 1):
         raise InputError(f"it has format {document.get('format')!r}, and this wpgnn reads up to {FORMAT}; upgrade it")
     try:
-        return _model(document, _prior(document["prior"], prior))
+        return _model(upgraded(document), _prior(document["prior"], prior))
     except InputError:
         raise
     except KeyError as error:
         raise InputError(f"the model is damaged: {error} is missing") from None
-    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+    except (TypeError, ValueError, IndexError, AttributeError, OverflowError) as error:
         raise InputError(f"the model is damaged: {error}") from None
 
 
@@ -102,12 +109,14 @@ def _prior(stored: dict[str, Any], given: Physics | None) -> Physics:
 
 
 def _model(document: dict[str, Any], prior: Physics) -> ModelData:
-    extra = _extra_states(document.get("extra_states"), prior)
+    extra = _extra_states(document["extra_states"], prior)
     signals, states = prior.states + extra.names + prior.inputs, len(prior.states) + len(extra)
     sizes = (len(signals), len(signals), states, len(prior.outputs))
+    values = _array({"fitted": [document["fitted"][name] for name in prior.fitted]}, "fitted", len(prior.fitted))
+    check_delays(prior, values)
     return ModelData(
         prior,
-        _array({"fitted": [document["fitted"][name] for name in prior.fitted]}, "fitted", len(prior.fitted)),
+        values,
         Scales(*(_array(document["scales"], key, size) for key, size in zip(_SCALES, sizes, strict=True))),
         _array(document, "initial_state", states),
         _completion(document["state_network"], signals, prior.states + extra.names),
@@ -116,10 +125,13 @@ def _model(document: dict[str, Any], prior: Physics) -> ModelData:
         float(document["misfit"]),
         dict(document["info"]),
         extra,
-        {name: math.inf if std is None else float(std) for name, std in document.get("parameter_std", {}).items()},
-        _horizon(document.get("horizon")),
-        _noise(document.get("noise"), states, len(prior.outputs)),
-        Excerpt.restored(document["excerpt"], prior) if document.get("excerpt") else None,
+        {name: math.inf if std is None else float(std) for name, std in document["parameter_std"].items()},
+        _horizon(document["horizon"]),
+        _noise(document["noise"], states, len(prior.outputs)),
+        Excerpt.restored(document["excerpt"], prior) if document["excerpt"] else None,
+        chosen([document["loss"]], LOSSES, ("loss",))[0],
+        calibrated=None if document["calibrated"] is None else _array(document, "calibrated", len(values)),
+        findings=tuple(Finding(*(str(own[key]) for key in ("code", "text", "key"))) for own in document["findings"]),
     )
 
 
@@ -165,7 +177,7 @@ def _support(stored: dict[str, Any] | None, signals: tuple[str, ...]) -> Support
     if stored is None:
         return None
     names = chosen(stored["signals"], signals, ("signals",))
-    points = _array(stored, "points", len(names) + 1, max(len(stored["points"][0]), 1))
+    points = _array(stored, "points", len(names) + 1, max(np.shape(stored["points"])[-1], 1))
     centre, width = (_array(stored, key, len(names)) for key in ("centre", "width"))
     return Support(names, centre, width, float(stored["epsilon"]), points)
 

@@ -9,18 +9,20 @@ from .methods import METHODS, Method
 from .settings import Network, Training
 
 
-def setting_names(method: str) -> list[str]:
+def setting_names(method: type[Method]) -> list[str]:
     return [prefix + field.name for prefix, kind in _parts(method).items() for field in dataclasses.fields(kind)]
 
 
-def configure(settings: Mapping[str, Any]) -> tuple[Method, Network, Training]:
+def configure(
+    settings: Mapping[str, Any], methods: Mapping[str, type[Method]] = METHODS
+) -> tuple[Method, Network, Training]:
     built = []
-    for prefix, kind in _parts(settings["method"]).items():
+    for prefix, kind in _parts(methods[settings["method"]]).items():
         names = [field.name for field in dataclasses.fields(kind) if prefix + field.name in settings]
         try:
             built.append(kind(**{name: settings[prefix + name] for name in names}))
         except InputError as error:
-            raise InputError(error.cause, (f"{prefix}{error.key[0]}",)) from None
+            raise InputError(error.cause, tuple(f"{prefix}{name}" for name in error.key[:1])) from None
     method, network, training = built
     return method, network, training
 
@@ -29,12 +31,12 @@ def flatten(method: Method, network: Network | None, training: Training, default
     """Without `defaults`, equal configurations give equal mappings, even after a release adds a setting."""
     return {"method": method.name} | {
         prefix + field.name: getattr(part, field.name)
-        for prefix, part in zip(_parts(method.name), (method, network, training), strict=True)
+        for prefix, part in zip(_parts(type(method)), (method, network, training), strict=True)
         if part is not None
         for field in dataclasses.fields(part)
         if defaults or getattr(part, field.name) != field.default
     }
 
 
-def _parts(method: str) -> dict[str, Any]:
-    return {"": METHODS[method], "network.": Network, "training.": Training}
+def _parts(method: type[Method]) -> dict[str, Any]:
+    return {"": method, "network.": Network, "training.": Training}

@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..arrays import Array, typical_size
-from ..calibration.fit import FittedPhysics
 from ..core.completion import Completion
 from ..core.extra_states import ExtraStates
 from ..core.model import ModelData
@@ -18,6 +16,7 @@ from ..engine.engine import FREE_RUN, Engine
 from ..estimation.initial_state import with_extra_states
 from ..estimation.observers import SENSOR_NOISE, observers
 from ..objectives.data_cost import data_objective
+from ..stages.progress import Fitted
 
 MOST_SOURCES = 12
 MOST_TARGETS = 4
@@ -33,15 +32,12 @@ class Lag(NamedTuple):
     time_constant: float  # in samples
 
 
-_CHOSEN: WeakKeyDictionary[FittedPhysics, list[Lag]] = WeakKeyDictionary()
-"""The lags found so far for each fit of the physics, which all trials of a sweep share."""
-
-
-def with_lags(start: FittedPhysics, records: Sequence[Series], count: int) -> ModelData:
+def with_lags(start: Fitted, records: Sequence[Series], count: int, chosen: list[Lag]) -> ModelData:
     """The fitted physics with `count` extra states, which do not act on it yet.
 
     They are chosen one at a time, so a smaller number gives the first of a larger one. A candidate is a lag of an
-    input, of a state, or of a lag already chosen, which builds the chains that stand for delays.
+    input, of a state, or of a lag already chosen, which builds the chains that stand for delays. `chosen`
+    holds those found earlier for the same fit of the physics, and grows.
     """
     physics = start.model
     if not count:
@@ -51,7 +47,6 @@ def with_lags(start: FittedPhysics, records: Sequence[Series], count: int) -> Mo
     constants = [1.0]
     while constants[-1] * 4 * 8 <= max(map(len, records)):
         constants.append(constants[-1] * 4)
-    chosen = _CHOSEN.setdefault(start, [])
     while len(chosen) < count:
         candidates = _candidates(physics, chosen, constants)
         gains = _gains(_extended(physics, [*chosen, *candidates], runs), records, len(candidates))

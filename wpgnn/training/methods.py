@@ -2,37 +2,53 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, Literal
 
-import numpy as np
-
-from ..arrays import Array
 from ..core.support import EPSILON, SIGMA, Coverage
 from ..engine import coverage
 from ..errors import InputError
+from .residuals import CorrectionResiduals, OutputResiduals, ResidualBlock
 from .settings import check_choice, check_names, check_number
-
-
-@dataclass(frozen=True)
-class Penalty:
-    """`mean_j [ imitate ‖ŷ_j - prior's y_j‖² + w_j (states ‖fθ‖² + outputs ‖gθ‖²) ]` along the surrogate run."""
-
-    imitate: float = 0.0
-    states: float = 0.0
-    outputs: float = 0.0
-    kernel: tuple[float, float] | None = None
-    """σ and ε of the weights `w`. Without them, every weight is one."""
-    coverage: str | Sequence[str] = "network"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
-    """A cost. A new one is a subclass that is listed in `METHODS`."""
+    """A cost: the mean squared output error, `V_data`, plus some blocks of residuals.
 
-    name: ClassVar[str]
+    For one of your own, write a frozen dataclass that derives from this. Its fields are its settings, which a sweep
+    can search.
 
-    def _penalty(self) -> Penalty:
-        return Penalty()
+    Attributes:
+        name: What results call it. By default the name of the class.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> @dataclass(frozen=True)
+        ... class SmallCorrections(wpgnn.Method):
+        ...     gamma: float = 1e-3
+        ...
+        ...     def residuals(self):
+        ...         return [wpgnn.CorrectionResiduals(gamma_x=self.gamma, gamma_y=self.gamma)]
+        >>> result = wpgnn.fit(prior, record, method=SmallCorrections(gamma=0.01))
+    """
+
+    name: ClassVar[str] = "method"
+
+    def __init_subclass__(cls) -> None:
+        cls.name = vars(cls).get("name", cls.__name__)
+
+    def residuals(self) -> Sequence[ResidualBlock]:
+        """What this method adds to `V_data`.
+
+        Returns:
+            A list of `OutputResiduals`, `CorrectionResiduals` and `ParameterResiduals`.
+
+        Example:
+            >>> len(wpgnn.PGNN().residuals())
+            1
+        """
+        return []
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,8 +85,8 @@ class PGNN(Method):
     def __post_init__(self) -> None:
         check_number(self, "gamma")
 
-    def _penalty(self) -> Penalty:
-        return Penalty(imitate=self.gamma)
+    def residuals(self) -> Sequence[ResidualBlock]:
+        return [OutputResiduals(gamma=self.gamma)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,27 +131,24 @@ class WPGNN(Method):
             if not self.coverage:
                 raise InputError("name at least one signal", ("coverage",))
 
-    def _penalty(self) -> Penalty:
-        return Penalty(
-            states=self.gamma_x,
-            outputs=self.gamma_x if self.gamma_y is None else self.gamma_y,
-            kernel=(self.sigma, self.epsilon) if self.weights == "coverage" else None,
-            coverage=self.coverage,
-        )
+    def residuals(self) -> Sequence[ResidualBlock]:
+        gamma_y = self.gamma_x if self.gamma_y is None else self.gamma_y
+        w = partial(coverage.weights, sigma=self.sigma, epsilon=self.epsilon) if self.weights == "coverage" else None
+        return [CorrectionResiduals(gamma_x=self.gamma_x, gamma_y=gamma_y, weights=w, coverage=self.coverage)]
 
 
 METHODS: dict[str, type[Method]] = {method.name: method for method in (Baseline, PGNN, WPGNN)}
 
 
-def penalty_of(method: Method) -> Penalty:
-    return method._penalty()
-
-
-def coverage_weights(penalty: Penalty, training: Array, surrogate: Array) -> Array:
-    """`w` for each row of `surrogate`. Both arrays have a column for each coverage signal."""
-    return coverage.weights(training, surrogate, *penalty.kernel) if penalty.kernel else np.ones(len(surrogate))
+def residuals_of(method: Method) -> Sequence[ResidualBlock]:
+    blocks = method.residuals()
+    if not isinstance(blocks, list | tuple) or not all(isinstance(block, ResidualBlock) for block in blocks):
+        kinds = "OutputResiduals, CorrectionResiduals or ParameterResiduals"
+        raise InputError(f"{method.name}.residuals() must return a list of {kinds}, not {blocks!r:.80}", ("method",))
+    return blocks
 
 
 def coverage_of(method: Method) -> Coverage:
-    penalty = penalty_of(method)
-    return Coverage(penalty.coverage, penalty.kernel)
+    if not isinstance(method, WPGNN):
+        return Coverage()
+    return Coverage(method.coverage, (method.sigma, method.epsilon) if method.weights == "coverage" else None)

@@ -1,28 +1,31 @@
-"""W-PGNN's penalty, `mean_j w_j (γx ‖fθ(x̄_j, ū_j)‖² + γy ‖gθ(x̄_j, ū_j)‖²)`.
+"""A method's residual blocks, as parts of an `Objective`.
 
-The states `x̄` of the model's run on the surrogate input, and their weights `w`, are renewed after each step and held
-within one. So a run that is chaotic or rests on a kink cannot block a step, and needs no sensitivities.
+The weights `w`, and the states at which corrections are penalised, are renewed after each step and held within one. So
+for corrections, a surrogate run that is chaotic or rests on a kink cannot block a step, and needs no sensitivities.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array
 from ..core.model import ModelData
-from ..core.records import Series
+from ..core.records import Series, real_numbers
 from ..core.scales import Scales
 from ..engine.dynamics.rollout import Trajectory
 from ..engine.dynamics.sensitivity import Residuals, output_residuals
 from ..engine.engine import Engine
 from ..objectives.objective import Block, Objective
-from .methods import Penalty, coverage_weights
+from .methods import Method, residuals_of
+from .residuals import CorrectionResiduals, OutputResiduals, ParameterResiduals, target_of, weights_of
 from .surrogate.restarts import observer_of
 
 LONG_SURROGATE, POINTS = 2000, 1500
 """On a longer surrogate run, the mean is taken over this many of its samples, as neighbours say the same."""
+STEP = 1e-6
 ESCAPE = 30
 """A run has escaped once it is this many standard deviations from the prior's, plus as far as that is from the data."""
 
@@ -40,19 +43,110 @@ class _Points(Block):
         return engine.correction_normal_equations(theta, self.states, self.record.u, self.residuals.y_gain)
 
 
-class NetworkPenalty:
+@dataclass(frozen=True, eq=False)
+class _Function(Block):
+    """A function of theta alone. Its run has one row, with theta as `x`."""
+
+    function: Callable[[Array], Array] = field(kw_only=True)
+    weights: int = field(kw_only=True)  # how many last entries of theta are the networks', and so about one in size
+
+    def run(self, engine: Engine, theta: Array, x0: Array) -> Trajectory | None:
+        values = self.function(theta)
+        return Trajectory(theta[None], values[None]) if np.isfinite(values).all() else None
+
+    def normal_equations(self, engine: Engine, theta: Array, run: Trajectory, curvature: bool) -> tuple[Array, Array]:
+        gain, steps = self.residuals.y_gain[0], STEP * np.where(theta == 0, 1.0, np.abs(theta))
+        steps[len(theta) - self.weights :] = STEP
+        changes = [self.function(theta + step) - self.function(theta - step) for step in np.diag(steps)]
+        slopes = (
+            np.nan_to_num(np.reshape(changes, (len(theta), len(gain))), posinf=0, neginf=0)
+            * gain
+            / (2 * steps[:, None])
+        )
+        return np.einsum("ik,k", slopes, run.y[0] * gain), np.einsum("ik,jk", slopes, slopes)
+
+
+def penalised(objective: Objective, method: Method, surrogate: Sequence[Series], scaling: str) -> Objective:
+    """`V_data` plus the method's blocks. The `surrogate` records carry the prior's outputs as their `y`."""
+    model, samples = objective.model, sum(map(len, surrogate))
+    units, corrects = model.scales.of_costs(scaling), (model.state_network.targets, model.output_network.targets)
+    for block in residuals_of(method):
+        if isinstance(block, ParameterResiduals):
+            objective = replace(objective, penalty=[*objective.penalty, _function_block(block, model)])
+        elif isinstance(block, OutputResiduals):
+            objective = _with_outputs(objective, block, surrogate, units) if samples and block.gamma else objective
+        elif samples and ((block.gamma_x and corrects[0]) or (block.gamma_y and corrects[1])):
+            objective = replace(objective, samplers=[*objective.samplers, _Corrections(model, block, surrogate, units)])
+    return objective
+
+
+def _function_block(block: ParameterResiduals, model: ModelData) -> Block:
+    nominal, fitted = model.physics.nominal, model.physics.fitted
+
+    def function(theta: Array) -> Array:
+        parameters = nominal | dict(zip(fitted, theta.tolist(), strict=False))
+        return real_numbers(block.function(parameters, theta[len(fitted) :].copy()), "the residuals").ravel()
+
+    ones = np.ones((1, len(function(model.theta()))))
+    weights = len(model.theta()) - len(fitted)
+    return _Function(
+        Series(ones[:0], ones[:0], model.x0), Residuals(0 * ones, ones), function=function, weights=weights
+    )
+
+
+def _with_outputs(
+    objective: Objective, block: OutputResiduals, surrogate: Sequence[Series], units: Scales
+) -> Objective:
+    gain, data = np.sqrt(block.gamma / sum(map(len, surrogate))) / units.output, len(objective.data)
+    added = [Block(r, output_residuals(target_of(block, r.u, r.y), gain), observer_of(r)) for r in surrogate]
+    first, u = data + len(objective.penalty), np.concatenate([record.u for record in surrogate])
+    own, ends = slice(first, first + len(added)), np.cumsum(list(map(len, surrogate)))
+
+    def weighted(blocks: Sequence[Block], runs: Sequence[Trajectory]) -> list[Block]:
+        x, renewed = np.concatenate([run.x for run in runs[own]]), list(blocks)
+        roots = np.split(_root_weights(block, objective.model, units, blocks[:data], runs[:data], x, u), ends[:-1])
+        renewed[own] = [old.scaled(root[:, None]) for old, root in zip(blocks[own], roots, strict=True)]
+        return renewed
+
+    weightings = [*objective.weightings, weighted] if block.weights else objective.weightings
+    return replace(objective, penalty=[*objective.penalty, *added], weightings=weightings)
+
+
+def _root_weights(
+    block: OutputResiduals | CorrectionResiduals,
+    model: ModelData,
+    units: Scales,
+    data: Sequence[Block],
+    runs: Sequence[Trajectory],
+    x: Array,
+    u: Array,
+) -> Array:
+    """`√w` at these states and inputs, given the model's runs on the data."""
+    signals = model.positions(model.coverage_signals(block.coverage))
+
+    def scaled(x: Array, u: Array) -> Array:
+        z, states = np.empty((len(x), len(signals))), x.shape[1]
+        for column, signal in enumerate(signals):
+            z[:, column] = (x[:, signal] if signal < states else u[:, signal - states]) / units.std[signal]
+        return z
+
+    training = np.concatenate([scaled(run.x, own.record.u) for own, run in zip(data, runs, strict=True)])
+    return np.sqrt(weights_of(block, training, scaled(x, u)))
+
+
+class _Corrections:
     """A `Sampler` of `Objective`."""
 
-    def __init__(self, model: ModelData, penalty: Penalty, surrogate: Sequence[Series], units: Scales) -> None:
-        self._penalty, self._surrogate = penalty, surrogate
-        self._signals = model.positions(model.coverage_signals(penalty.coverage))
-        self._signal_units = units.std[self._signals]
+    def __init__(
+        self, model: ModelData, block: CorrectionResiduals, surrogate: Sequence[Series], units: Scales
+    ) -> None:
+        self._root_weights, self._surrogate = partial(_root_weights, block, model, units), surrogate
         self._counted = _counted(sum(map(len, surrogate)))
         u = np.concatenate([record.u for record in surrogate])[self._counted]
         self._record = Series(u, np.zeros((len(u), 0)), model.x0)
         f_units = units.step[[model.states.index(name) for name in model.state_network.targets]]
         g_units = units.output[[model.outputs.index(name) for name in model.output_network.targets]]
-        gains = np.sqrt(penalty.states / len(u)) / f_units, np.sqrt(penalty.outputs / len(u)) / g_units
+        gains = np.sqrt(block.gamma_x / len(u)) / f_units, np.sqrt(block.gamma_y / len(u)) / g_units
         self._gain, self._zeros = np.concatenate(gains), np.zeros((len(u), len(f_units) + len(g_units)))
 
         engine, without_networks = Engine(model), np.zeros_like(model.theta())
@@ -66,8 +160,7 @@ class NetworkPenalty:
         self, engine: Engine, theta: Array, data: Sequence[Block], runs: Sequence[Trajectory]
     ) -> tuple[Block, Trajectory]:
         x = np.concatenate([self._states(engine, theta, index) for index in range(len(self._surrogate))])[self._counted]
-        training = np.concatenate([self._z(own.x, block.record.u) for block, own in zip(data, runs, strict=True)])
-        root_w = np.sqrt(coverage_weights(self._penalty, training, self._z(x, self._record.u)))
+        root_w = self._root_weights(data, runs, x, self._record.u)
         points = _Points(self._record, Residuals(self._zeros, np.outer(root_w, self._gain)), states=x)
         return points, points.run(engine, theta, x[0])
 
@@ -81,13 +174,6 @@ class NetworkPenalty:
             x[escape:] = prior_run[escape:]
         return x
 
-    def _z(self, x: Array, u: Array) -> Array:
-        """Each sample, in the signals and units in which coverage is measured."""
-        z, states = np.empty((len(x), len(self._signals))), x.shape[1]
-        for column, (signal, unit) in enumerate(zip(self._signals, self._signal_units, strict=True)):
-            z[:, column] = (x[:, signal] if signal < states else u[:, signal - states]) / unit
-        return z
-
 
 def _counted(samples: int) -> NDArray[np.intp] | slice:
     """One from each stretch of the run, at a random place in it, so that no period of the input is missed."""
@@ -95,18 +181,3 @@ def _counted(samples: int) -> NDArray[np.intp] | slice:
         return slice(None)
     edges = np.arange(POINTS + 1) * samples // POINTS
     return np.random.default_rng(0).integers(edges[:-1], edges[1:])
-
-
-def penalised(objective: Objective, penalty: Penalty, surrogate: Sequence[Series], scaling: str) -> Objective:
-    """`V_data` plus a method's penalty. The `surrogate` records carry the prior's outputs as their `y`."""
-    model, samples = objective.model, sum(map(len, surrogate))
-    if not samples:
-        return objective
-    units = model.scales.of_costs(scaling)
-    if penalty.imitate:
-        gain = np.sqrt(penalty.imitate / samples) / units.output
-        blocks = [Block(record, output_residuals(record.y, gain), observer_of(record)) for record in surrogate]
-        objective = replace(objective, penalty=blocks)
-    if (penalty.states and model.state_network.targets) or (penalty.outputs and model.output_network.targets):
-        objective = replace(objective, samplers=[NetworkPenalty(model, penalty, surrogate, units)])
-    return objective

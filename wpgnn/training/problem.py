@@ -1,27 +1,28 @@
 """All that the fits of one study share, prepared once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ..calibration.fit import FittedPhysics, calibrate
+from ..calibration.fit import calibrate
 from ..core.criterion import Criterion
 from ..core.model import ModelData
 from ..core.physics import Physics
 from ..core.records import DEFAULT_WARMUP, Series, bind
-from ..diagnostics.free_run import free_run_advice
+from ..diagnostics.drift import DRIFTS
+from ..diagnostics.free_run import free_run_findings
 from ..errors import InputError
 from ..estimation.initial_state import estimate_initial_state
 from ..estimation.stability import forgets, growth_rate
 from ..inference.fit_statistics import along_data, runs_along_data
 from ..stages.journal import Journal
-from .surrogate.inputs import Surrogate, surrogate_advice, surrogate_records
+from ..stages.progress import Fitted
+from .lags import Lag
+from .settings import Training
+from .surrogate.inputs import Surrogate, surrogate_findings, surrogate_records
 from .surrogate.short_runs import short_runs
-
-UNSOUND = "free_run_unsound"
-"""The key in the physics' `info` that says that its parameters are not to be recommended."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +32,9 @@ class Problem:
     records: Sequence[Series]
     surrogate: Sequence[Series]
     criterion: Criterion
-    start: FittedPhysics
-    advice: Sequence[str] = ()
+    start: Fitted
+    lags: list[Lag] = field(default_factory=list)
+    """The extra states' first lags, as far as any fit has needed them."""
 
     @classmethod
     def of(
@@ -44,34 +46,40 @@ class Problem:
         journal: Journal | None = None,
     ) -> "Problem":
         criterion, prior = criterion or Criterion(), start.physics if isinstance(start, ModelData) else start
-        records = training_records(data, prior)
+        records, recipe = training_records(data, prior), Surrogate() if surrogate is None else surrogate
         if isinstance(start, ModelData):
-            fitted, unsound = _resumed(start, records, criterion), []
+            fitted = _resumed(start, records, criterion)
         else:
-            fitted = calibrate(prior, records, criterion, journal=journal)
-            unsound = free_run_advice(fitted, records, criterion)
-            model = along_data(fitted.model, records, fitted.starts, criterion)[0]
-            fitted = replace(fitted, model=replace(model, info=model.info | ({UNSOUND: True} if unsound else {})))
-        recipe, advice = Surrogate() if surrogate is None else surrogate, [*unsound, *fitted.advice]
+            fitted = physics_alone(prior, records, criterion, Training.iterations, journal or Journal())
+            fitted = replace(fitted, model=along_data(fitted.model, records, fitted.starts, criterion)[0])
         try:
-            runs = _surrogate_runs(recipe, fitted, records, criterion)
+            runs = surrogate_runs(recipe, fitted, records, criterion)
         except InputError as error:
-            raise InputError(" ".join([f"{error.cause}.", *advice]).rstrip("."), error.key) from None
-        remark = surrogate_advice(recipe, runs, records)
-        return cls(records, runs, criterion, fitted, [*advice, *([f"{remark}."] if remark else [])])
+            cause = " ".join([f"{error.cause}.", *map(str, fitted.model.findings)])
+            raise InputError(cause.rstrip("."), error.key) from None
+        model = fitted.model.with_findings(surrogate_findings(recipe, runs, records))
+        return cls(records, runs, criterion, replace(fitted, model=model))
 
 
-def _resumed(model: ModelData, records: Sequence[Series], criterion: Criterion) -> FittedPhysics:
-    """A trained model, with its initial states on these records."""
+def physics_alone(
+    prior: Physics, records: Sequence[Series], criterion: Criterion, iterations: int, journal: Journal
+) -> Fitted:
+    """With all findings on it. That a free run does not suit the plant comes first, since it explains the others."""
+    fitted = calibrate(prior, records, criterion, iterations, journal)
+    findings = *free_run_findings(fitted, records, criterion), *fitted.model.findings
+    return replace(fitted, model=replace(fitted.model, findings=findings))
+
+
+def _resumed(model: ModelData, records: Sequence[Series], criterion: Criterion) -> Fitted:
+    """A trained model, with its initial states on these records. A file of format 1 or 2 lacks `calibrated`."""
     warmups = [min(len(record), DEFAULT_WARMUP) if criterion.horizon else len(record) for record in records]
     starts = [estimate_initial_state(model, replace(r, warmup=n)) for r, n in zip(records, warmups, strict=True)]
-    own = len(model.physics.states)
-    return FittedPhysics(replace(model, x0=np.append(starts[0][:own], model.x0[own:])), starts, [])
+    own, calibrated = len(model.physics.states), model.fitted_values if model.calibrated is None else model.calibrated
+    model = replace(model, x0=np.append(starts[0][:own], model.x0[own:]), calibrated=calibrated)
+    return Fitted(model.with_findings([], outdated=(*DRIFTS, "surrogate-runs-away")), starts, [])
 
 
-def _surrogate_runs(
-    recipe: Any, fitted: FittedPhysics, records: Sequence[Series], criterion: Criterion
-) -> list[Series]:
+def surrogate_runs(recipe: Any, fitted: Fitted, records: Sequence[Series], criterion: Criterion) -> list[Series]:
     """With a horizon, a prior that does not forget its state would leave the data behind, so its runs are short."""
     physics = fitted.model.without_networks()
     if criterion.horizon:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from ..core.completion import ACTIVATIONS
+from ..core.criterion import LOSSES
 from ..errors import InputError, suggestion
 
 MAX_EXTRA_STATES = 50
@@ -58,7 +59,8 @@ class Training:
 
     Args:
         iterations: The most iterations, of all stages together. A fit stops sooner when its gains have become small.
-            Allowing more than the default also makes it go on for smaller gains.
+            Allowing more than the default also makes it go on for smaller gains. `fit` first fits the physics alone in
+            full, and counts that for at most a third of them. With 0, the model is the prior with its first guesses.
         weight_decay: This multiple of the networks' squared weights is added to the cost. It helps on short or noisy
             records.
         warm_start: With `"observer"`, training first corrects its runs by the measurements, which avoids most poor
@@ -89,7 +91,7 @@ class Training:
         check_choice(self, "warm_start", ("observer", "none"))
         check_choice(self, "optimizer", ("lm", "adam", "lbfgs"))
         check_choice(self, "parameters", ("joint", "held"))
-        check_choice(self, "loss", ("squared", "huber"))
+        check_choice(self, "loss", LOSSES)
 
 
 def check_number(settings: Any, name: str, positive: bool = False) -> None:

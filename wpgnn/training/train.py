@@ -2,16 +2,16 @@
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
-from ..calibration.fit import ITERATIONS, calibrate
+from ..calibration.fit import calibrate
 from ..core.criterion import Criterion
 from ..core.model import ModelData
 from ..core.records import Series
-from ..diagnostics.drift import parameter_warning, state_warning
+from ..diagnostics.drift import parameter_drift, state_drift
 from ..errors import require
 from ..estimation.initial_state import with_extra_states
 from ..inference.fit_statistics import with_fit_statistics
@@ -20,12 +20,12 @@ from ..objectives.objective import Objective
 from ..solvers import levenberg_marquardt
 from ..solvers.least_squares import LeastSquares, Minimizer, Outcome, StopReason, Watcher
 from ..stages.journal import Journal
-from ..stages.progress import Progress
+from ..stages.progress import Fitted, Progress
 from ..stages.schedule import schedule
 from ..storage.json_file import plain
 from .flat_settings import flatten
 from .lags import with_lags
-from .methods import Method, coverage_of, penalty_of
+from .methods import Method, coverage_of
 from .networks import check_size, with_networks
 from .penalties import penalised
 from .problem import Problem
@@ -42,16 +42,6 @@ UNCLAIMED = 0.02
 """A fit that stops while a step promises this share of its cost has met a run that is not smooth."""
 
 
-@dataclass(frozen=True, eq=False)
-class Trained:
-    """What stands behind the public `FitResult`."""
-
-    model: ModelData
-    history: list[tuple[str, float]]
-    stop_reason: StopReason
-    initial_states: list[Array]
-
-
 def train(
     problem: Problem,
     method: Method,
@@ -59,52 +49,55 @@ def train(
     training: Training,
     seed: int,
     journal: Journal | None = None,
-) -> Trained:
-    """Physics first, then the warm start, then the free run. With no `network`, go on from the problem's model."""
-    journal, start, penalty = journal or Journal(), problem.start, penalty_of(method)
-    criterion = replace(problem.criterion, loss=training.loss)
-    too_long = len(start.costs) > training.iterations // 3 or not training.iterations
-    if network and (too_long or criterion != problem.criterion):
-        start = calibrate(start.model.physics, problem.records, criterion, min(training.iterations // 3, ITERATIONS))
-    model = start.model
+) -> Fitted:
+    """The warm start, and then the free run or the predictions. With no `network`, go on from the problem's model.
+
+    The problem's criterion has the training's loss. The physics was fitted in full, however few the iterations, and
+    counts for at most a third of them. With none at all, the first guesses stand.
+    """
+    journal, start, criterion, lags = journal or Journal(), problem.start, problem.criterion, problem.lags
+    if network and not training.iterations:
+        start, lags = calibrate(start.model.physics, problem.records, criterion, 0, Journal()), []
+    model, held = start.model, training.parameters == "held"
     if network:
-        model = with_networks(with_lags(start, problem.records, network.extra_states), network, seed)
+        model = with_networks(with_lags(start, problem.records, network.extra_states, lags), network, seed)
     records = [with_extra_states(model, record) for record in problem.records]
     starts = [np.append(x0, record.x0[len(x0) :]) for x0, record in zip(start.starts, records, strict=True)]
     check_size(model, records)
-    trainee = _with_parameters_held(model) if training.parameters == "held" else model
+    trainee = _with_parameters_held(model) if held else model
     stages = schedule(criterion, warm_start=bool(network) and training.warm_start == "observer")
-    history = [("physics", cost) for cost in start.costs]
-    journal.history[:] = history
+    history = start.history[max(len(start.history) - training.iterations // 3, 0) :]
 
     def cost_with(surrogate: Sequence[Series]) -> Objective:
         runs = [with_extra_states(model, record) for record in surrogate]
-        objective = penalised(data_objective(trainee, records, criterion), penalty, runs, criterion.scaling)
+        objective = penalised(data_objective(trainee, records, criterion), method, runs, criterion.scaling)
         return replace(objective, weight_decay=training.weight_decay)
+
+    def finished(trained: ModelData, starts: list[Array]) -> ModelData:
+        theta = np.append(model.fitted_values, trained.theta()) if held else trained.theta()
+        whole = replace(model.with_theta(theta), noise=trained.noise)
+        whole = with_fit_statistics(whole, problem.records, starts, criterion, coverage_of(method))
+        whole.info["settings"] = plain(
+            flatten(method, network, training) | {"scaling": criterion.scaling, "seed": seed}
+        )
+        return whole.with_findings([*parameter_drift(whole), *state_drift(whole, problem.records, starts, criterion)])
 
     objective = cost_with(problem.surrogate)
     first = objective.vector(trainee.theta(), starts)
-    journal.note(objective, first)
+    journal.begin(history, finished, objective, first)
     progress = stages(objective, first, training.iterations - len(history), _minimizer(training), journal)
     history += progress.history
-    if objective.penalty and _is_blocked(objective, progress, criterion):
+    if any(len(block.record) for block in objective.penalty) and _is_blocked(objective, progress, criterion):
         objective = cost_with([restarted_often(problem.start.model.without_networks(), r) for r in problem.surrogate])
         vector = first if progress.stop == StopReason.DIVERGED else progress.vector
         progress = stages(objective, vector, training.iterations - len(history), _minimizer(training), journal)
         history += progress.history
+
     stop = progress.stop
     if stop == StopReason.NO_STEP and progress.cost < MOVED * objective.evaluate(first).cost:
         stop = StopReason.CONVERGED  # Only the last stage found no step, as happens at a minimum on a kink.
-
-    starts, theta = objective.initial_states(progress.vector), objective.theta(progress.vector)
-    model = model.with_theta(np.append(model.fitted_values, theta) if training.parameters == "held" else theta)
-    model = with_fit_statistics(
-        replace(model, noise=progress.noise), problem.records, starts, criterion, coverage_of(method)
-    )
-    model.info["settings"] = plain(flatten(method, network, training) | {"scaling": criterion.scaling, "seed": seed})
-    drifts = parameter_warning(start.model, model), state_warning(model, problem.records, starts, criterion)
-    model.info["warnings"] = [*start.model.info.get("warnings", ()), *filter(None, drifts)]
-    return Trained(model, history, stop, starts)
+    starts, trained = objective.initial_states(progress.vector), trainee.with_theta(objective.theta(progress.vector))
+    return Fitted(finished(replace(trained, noise=progress.noise), starts), starts, history, stop)
 
 
 def _is_blocked(objective: Objective, progress: Progress, criterion: Criterion) -> bool:

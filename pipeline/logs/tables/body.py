@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from wpgnn.errors import InputError
+from wpgnn.findings import Finding
 
 from .grid import Grid, Kind, Row, spread
 from .header import Header, find_header
@@ -81,7 +82,7 @@ def table_of(path: Path, grid: Grid, header_line: int | None, notes: list[str], 
         path=path,
         columns=columns,
         notes=notes + _notes(grid, widths, comment, data, header, numeric, labelled=bool(labels)),
-        warnings=_misfit(path, grid, header, width),
+        findings=_misnamed(path, grid, header, width),
         lines=grid.lines[data],
         line_word=grid.line_word,
         decimal="," if "," in marks else "." if "." in marks and grid.kinds is None else "",
@@ -113,14 +114,15 @@ def _has_row_names(grid: Grid, data: np.ndarray) -> bool:
     return bool((np.diff([int(row[0].strip('"')) for row in rows]) > 0).all())
 
 
-def _misfit(path: Path, grid: Grid, header: Header, width: int) -> list[str]:
-    """A warning where names with blanks in them may have been cut up, and `header` insists on them."""
+def _misnamed(path: Path, grid: Grid, header: Header, width: int) -> list[Finding]:
+    """Where names with blanks in them may have been cut up, and `header` insists on them."""
     if grid.keeps_empty_cells or header.at is None or len(header.names) == width:
         return []
-    return [
+    text = (
         f"{path}, {grid.describe([header.at])}: there are {len(header.names)} names for {width} cells a row, so a name "
         "may stand over the wrong column. Check `delimiter`, or give `columns` by index."
-    ]
+    )
+    return [Finding("column-names", text, "delimiter")]
 
 
 def _with_unsaved(grid: Grid, j: int, data: np.ndarray, doubts: dict[int, str]) -> dict[int, str]:

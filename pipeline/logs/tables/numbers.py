@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from wpgnn.errors import InputError
+from wpgnn.findings import Finding
 
 from .spelling import GROUPING, MISSING, NUMBER, PADDING, QUANTITY, SWITCH
 from .table import Column, Table
@@ -18,10 +19,10 @@ _SET_DECIMAL = 'Set `decimal: ","` or `decimal: "."`'
 
 @dataclass
 class Remarks:
-    """What reading has to tell: notes on what was understood, and warnings of what may mislead."""
+    """What reading has to tell: notes on what was understood, and findings of what may mislead."""
 
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     corrected: bool = False
     """Whether a value took a rule that may once have given another. See `Measured.corrected`."""
 
@@ -181,4 +182,4 @@ class _Text:
             raise InputError(self._about(own, first, cause))
         if self.table.delimiter == ";":
             cause = f"is read with a decimal point, but every point in the column may group thousands. {_SET_DECIMAL}."
-            self.remarks.warnings.append(self._about(own, first, cause))
+            self.remarks.findings.append(Finding("decimal-mark", self._about(own, first, cause), "decimal"))

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from wpgnn.findings import Finding
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
@@ -54,7 +56,7 @@ class Table:
     path: Path
     columns: list[Column]
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     lines: np.ndarray | None = None
     """For each data row its line in the file, counted from 1."""
     line_word: str = "line"

@@ -46,7 +46,7 @@ LABVIEW = (
 )
 def test_forms(read_file, content, keys, note):
     found = read_file(content, **keys)
-    assert (found.u.ravel().tolist(), found.y.ravel().tolist(), found.warnings) == (U, Y, [])
+    assert (found.u.ravel().tolist(), found.y.ravel().tolist(), found.findings) == (U, Y, [])
     assert note in " ".join(found.notes)
 
 

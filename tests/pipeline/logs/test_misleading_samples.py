@@ -49,7 +49,7 @@ def test_unwrapping_acts_before_scaling_and_resampling(read):
     columns = {"y": {"unwrap": 360, "scale": np.pi / 180}}
     found = read(np.ones(40), written, missing=[-1], columns=columns, time="t", resample=True, dt=0.8)
     np.testing.assert_allclose(found.y.ravel(), np.radians(300 + 20 * np.arange(len(found.y))))
-    assert found.warnings == []
+    assert found.findings == []
 
 
 @pytest.mark.parametrize(
@@ -59,16 +59,16 @@ def test_unwrapping_acts_before_scaling_and_resampling(read):
 def test_codes_are_named_with_their_rows(read, rows, code):
     u, y = plant()
     y[rows] = code
-    (warning,) = read(u, y).warnings
+    (warning,) = map(str, read(u, y).findings)
     assert re.search(r"log.csv: y .*data rows? 71.*lines? 73", warning)
     assert f"`missing: [{code:g}]`" in warning
-    assert read(u, y, missing=[code]).warnings == []
+    assert read(u, y, missing=[code]).findings == []
 
 
 def test_a_code_in_an_input_is_named(read):
     u, y = plant()
     u[71] = -9999
-    assert "missing: [-9999]" in read(u, y).warnings[0]
+    assert "missing: [-9999]" in read(u, y).findings[0].text
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -76,7 +76,7 @@ def test_a_code_in_an_input_is_named(read):
 def test_spikes_are_named_with_their_rows(read, seed, resample):
     u, y = plant(seed)
     y[[65, 190, 191, 345]] += [12, -9, -10, 30]
-    (warning,) = read(u, y, time="t", resample=resample, rows=[10, None]).warnings
+    (warning,) = map(str, read(u, y, time="t", resample=resample, rows=[10, None]).findings)
     assert "data rows 65, 190, 191, 345" in warning
     assert "`training.loss: huber`" in warning
     assert "`missing`" in warning
@@ -88,7 +88,7 @@ def test_wraps_are_named_with_their_rows(read, period, low, turns):
     u, y = plant()
     angle = low + period * (0.6 + turns * np.cumsum(y) / y.sum())
     first = np.flatnonzero(angle >= low + period)[0]
-    (warning,) = read(u, (angle - low) % period + low).warnings
+    (warning,) = map(str, read(u, (angle - low) % period + low).findings)
     assert re.search(rf"data rows? {first}\b.*`unwrap: {period:.10g}` in `columns.y`", warning)
 
 
@@ -119,4 +119,4 @@ def honest_signals(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_no_false_alarms(read, seed):
-    assert {i: found for i, (u, y) in enumerate(honest_signals(seed)) if (found := read(u, y).warnings)} == {}
+    assert {i: found for i, (u, y) in enumerate(honest_signals(seed)) if (found := read(u, y).findings)} == {}

@@ -74,7 +74,7 @@ def test_a_point_that_may_group_thousands_is_a_message(read_file, delimiter, cel
 def test_what_a_file_shows_of_its_points(read_file, content, y, warned):
     found = read_file(content)
     assert found.y.ravel().tolist() == y
-    assert ("`decimal" in " ".join(found.warnings)) == warned
+    assert ("`decimal" in " ".join(map(str, found.findings))) == warned
 
 
 def test_one_point_among_decimal_commas_is_a_message(read_file):
@@ -91,7 +91,7 @@ def test_a_long_preamble_decides_nothing(read_file, setting, stated):
 
 
 def test_names_that_were_cut_up_are_not_trusted(read_file):
-    assert "wrong column" in read_file("run no u y\n1 2 3\n4 5 6", header=1, columns={"y": "no"}).warnings[0]
+    assert "wrong column" in read_file("run no u y\n1 2 3\n4 5 6", header=1, columns={"y": "no"}).findings[0].text
 
 
 def test_too_many_title_lines_name_the_limit(read_file):
@@ -120,7 +120,7 @@ def test_a_fault_in_the_last_time_keeps_its_row(read_file):
 
 def test_a_plain_file_is_read_as_ever(read_file):
     found = read_file("t,u,y\n0,1,2\n1,3,4", time="t", resample=True)
-    assert (found.corrected, found.warnings) == (False, [])
+    assert (found.corrected, found.findings) == (False, [])
 
 
 def test_sparse_outputs_are_not_interpolated(tmp_path, read_file):
@@ -185,7 +185,7 @@ NOON = datetime.datetime(2024, 3, 12, 12)
     ],
 )
 def test_an_evident_time_column_is_heeded(read_file, content, warning):
-    (found,) = read_file(content).warnings
+    (found,) = map(str, read_file(content).findings)
     assert re.search(warning, found)
 
 
@@ -202,7 +202,7 @@ def test_an_evident_time_column_is_heeded(read_file, content, warning):
     ],
 )
 def test_no_warning_about_a_right_clock_or_about_no_clock(read_file, content, dt):
-    assert read_file(content, dt=dt).warnings == []
+    assert read_file(content, dt=dt).findings == []
 
 
 @pytest.mark.parametrize("resample", [False, True])
@@ -223,4 +223,4 @@ def test_clocks_of_two_files_must_be_comparable(tmp_path, read_file):
     with pytest.raises(InputError, match="date_order"):
         read_file(timed([f"3/4/2024 10:00:0{k}" for k in range(5)]), **keys)
     assert len(read_file(date_order="mdy", **keys).u) == 5
-    assert "taken as UTC" in read_file(timed([f"2024-03-04 11:00:0{k} CET" for k in range(5)]), **keys).warnings[0]
+    assert "taken as UTC" in read_file(timed([f"2024-03-04 11:00:0{k} CET" for k in range(5)]), **keys).findings[0].text

@@ -58,7 +58,7 @@ def test_tables_and_timetables(save, check):
         timed=frame.set_index(elapsed),
         run=one_struct(log=frame.set_index(pd.Timestamp(2024, 1, 1) + elapsed)),
     )
-    assert check("a.mat", "plain.u", "plain.y").warnings == []
+    assert check("a.mat", "plain.u", "plain.y").findings == []
     check("a.mat", "timed.u", "timed.y", time="timed.Time")
     check("a.mat", "log.u", "run.log.y", time="run.log.Time")
 
@@ -84,7 +84,7 @@ def test_simulink_logs(save, check, read_file):
     found = check("a.mat", "out.u", "out.both.Data[:,1]", time="out.u.Time")
     assert "objects of class Controller" in " ".join(found.notes)
     check("a.mat", "valve", "out.logsout.level.Data", time="level.Time")
-    assert "advances by 0.5" in read_file(file="a.mat", columns={"u": "valve", "y": "level"}).warnings[0]
+    assert "advances by 0.5" in read_file(file="a.mat", columns={"u": "valve", "y": "level"}).findings[0].text
 
 
 def test_hdf5_under_an_older_heading(tmp_path, check):

@@ -15,14 +15,14 @@ def source(tmp_path, text, encoding):
 def test_another_script_is_refused_unless_only_comments_have_it(tmp_path, word, encoding):
     with pytest.raises(InputError, match=r"line 2: name: .*garbled.*save it as UTF-8"):
         source(tmp_path, f"seeds: 1\nname: {word}\n", encoding)
-    assert source(tmp_path, f"name: oven  # {word}\n", encoding).warnings == []
-    assert source(tmp_path, f"name: {word}\n", "utf-8").warnings == []
+    assert source(tmp_path, f"name: oven  # {word}\n", encoding).findings == []
+    assert source(tmp_path, f"name: {word}\n", "utf-8").findings == []
 
 
 def test_western_letters_are_read_with_a_warning(tmp_path):
     found = source(tmp_path, "seeds: 1\nname: Größe °C\n", "cp1252")
     assert found.data["name"] == "Größe °C"
-    assert "line 2" in found.warnings[0]
+    assert "line 2" in found.findings[0].text
 
 
 def test_a_column_that_is_not_found_points_at_the_encoding(tmp_path):

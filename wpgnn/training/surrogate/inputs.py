@@ -11,6 +11,7 @@ from ...core.model import ModelData
 from ...core.records import Series, bind
 from ...engine.engine import Engine
 from ...errors import InputError, chosen
+from ...findings import Finding
 from ..settings import check_count
 from .restarts import with_restarts
 
@@ -79,14 +80,15 @@ def surrogate_records(given: Any, physics: ModelData, records: Sequence[Series])
     return runs
 
 
-def surrogate_advice(given: Any, runs: Sequence[Series], records: Sequence[Series]) -> str | None:
+def surrogate_findings(given: Any, runs: Sequence[Series], records: Sequence[Series]) -> list[Finding]:
     kept = sum(map(len, runs))
     if not isinstance(given, Surrogate) or 2 * kept >= _length(given, records):
-        return None
-    return (
+        return []
+    text = (
         f"The prior runs away on the generated surrogate input, so only {kept:,} of its {_length(given, records):,} "
-        "samples tie the model to the physics. Narrow its range, or give a surrogate input of your own"
+        "samples tie the model to the physics. Narrow its range, or give a surrogate input of your own."
     )
+    return [Finding("surrogate-runs-away", text, "regularization")]
 
 
 def _length(recipe: Surrogate, records: Sequence[Series]) -> int:
