@@ -7,10 +7,10 @@ from typing import Any
 from llvmlite import ir
 
 from ..compiler import machine
+from ..compiler.functions import call
+from ..compiler.values import FLOAT, INT
 from .graph import Graph, bisect
 from .primitives import PRIMITIVES
-
-_DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(64)
 
 
 def compile_function(graph: Graph, arguments: Sequence[Sequence[str]], results: Mapping[int, int]) -> int:
@@ -20,14 +20,14 @@ def compile_function(graph: Graph, arguments: Sequence[Sequence[str]], results: 
     builder = ir.IRBuilder(function.append_basic_block())
 
     def element(pointer: Any, index: int) -> Any:
-        return builder.gep(pointer, [_INDEX(index)], source_etype=_DOUBLE)
+        return builder.gep(pointer, [INT(index)], source_etype=FLOAT)
 
     variables = {
-        name: builder.load(element(pointer, i), typ=_DOUBLE)
+        name: builder.load(element(pointer, i), typ=FLOAT)
         for pointer, names in zip(function.args, arguments, strict=False)
         for i, name in enumerate(names)
     }
-    values = graph.evaluate(list(results.values()), variables, _instructions(builder), _DOUBLE)
+    values = graph.evaluate(list(results.values()), variables, _instructions(builder), FLOAT)
     for index, value in zip(results, values, strict=True):
         builder.store(value, element(function.args[-1], index))
     builder.ret_void()
@@ -40,46 +40,42 @@ def _address(source: str) -> int:
 
 
 def _instructions(builder: Any) -> dict[str, Callable[..., Any]]:
-    zero, one = _DOUBLE(0.0), _DOUBLE(1.0)
+    zero, one = FLOAT(0.0), FLOAT(1.0)
 
-    def call(name: str, *args: Any) -> Any:
-        module = builder.module
-        declared = module.globals.get(name) or ir.Function(
-            module, ir.FunctionType(_DOUBLE, [_DOUBLE] * len(args)), name
-        )
-        return builder.call(declared, args)
+    def function(name: str, *arguments: Any) -> Any:
+        return call(builder, name, FLOAT, arguments)
 
     def truth(relation: str, a: Any, b: Any) -> Any:
         compare = builder.fcmp_unordered if relation == "!=" else builder.fcmp_ordered
         return builder.select(compare(relation, a, b), one, zero)
 
     def finite(a: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", call("llvm.fabs.f64", a), _DOUBLE(float("inf"))), a, zero)
+        return builder.select(builder.fcmp_ordered("<", function("llvm.fabs.f64", a), FLOAT(float("inf"))), a, zero)
 
     def array(entries: Sequence[float]) -> Any:
-        kind = ir.ArrayType(_DOUBLE, len(entries))
+        kind = ir.ArrayType(FLOAT, len(entries))
         variable = ir.GlobalVariable(builder.module, kind, builder.module.get_unique_name("table"))
         variable.initializer, variable.global_constant, variable.linkage = kind(list(entries)), True, "private"
         return variable
 
     def entry(table: Any, index: Any) -> Any:
-        return builder.load(builder.gep(table, [_INDEX(0), builder.fptosi(index, _INDEX)]), typ=_DOUBLE)
+        return builder.load(builder.gep(table, [INT(0), builder.fptosi(index, INT)]), typ=FLOAT)
 
     relations = {"lt": "<", "le": "<=", "eq": "==", "ne": "!="}
     instructions: dict[str, Callable[..., Any]] = {
         **{op: getattr(builder, f"f{op}") for op in ("add", "sub", "mul", "div", "neg")},
         **{
-            op: functools.partial(call, f"llvm.{row.llvm}.f64" if row.llvm else row.c or op)
+            op: functools.partial(function, f"llvm.{row.llvm}.f64" if row.llvm else row.c or op)
             for op, row in PRIMITIVES.items()
         },
-        "min": functools.partial(call, "llvm.minimum.f64"),
-        "max": functools.partial(call, "llvm.maximum.f64"),
+        "min": functools.partial(function, "llvm.minimum.f64"),
+        "max": functools.partial(function, "llvm.maximum.f64"),
         **{op: functools.partial(truth, relation) for op, relation in relations.items()},
         "sign": lambda a: builder.fsub(truth(">", a, zero), truth("<", a, zero)),
         "where": lambda condition, a, b: builder.select(builder.fcmp_unordered("!=", condition, zero), a, b),
         "finite": finite,
         "array": array,
         "entry": entry,
-        "locate": lambda points, a: bisect(points, points.value_type.count, a, instructions, _DOUBLE),
+        "locate": lambda points, a: bisect(points, points.value_type.count, a, instructions, FLOAT),
     }
     return instructions
