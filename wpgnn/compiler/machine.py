@@ -8,6 +8,8 @@ from typing import Any
 import llvmlite
 from llvmlite import binding
 
+from . import symbols
+
 _LOCK = threading.RLock()
 _LOADED: list[Any] = []
 """Kept for the life of the process, since callers hold bare addresses into them."""
@@ -37,6 +39,8 @@ def machine_code(source: str, optimise: bool) -> bytes:
 def loaded(code: bytes, name: str) -> int:
     """The address of a function in an object file."""
     with _LOCK:
+        for symbol in symbols.needed(code):
+            symbols.register(symbol)
         engine = binding.create_mcjit_compiler(binding.parse_assembly("", binding.create_context()), _target_machine())
         _LOADED.append(engine)
         engine.add_object_file(binding.ObjectFileRef.from_data(code))
@@ -46,16 +50,10 @@ def loaded(code: bytes, name: str) -> int:
 
 def _target_machine() -> Any:
     """A new one for each use, because an engine takes it over."""
-    _start()
-    target = binding.Target.from_triple(binding.get_process_triple())
-    return target.create_target_machine(cpu=binding.get_host_cpu_name(), features=_features(), opt=3, jit=True)
-
-
-@functools.cache
-def _start() -> None:
-    """Machine code calls Python's C interface and the C maths library, which LLVM finds in this process."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
+    target = binding.Target.from_triple(binding.get_process_triple())
+    return target.create_target_machine(cpu=binding.get_host_cpu_name(), features=_features(), opt=3, jit=True)
 
 
 @functools.cache
