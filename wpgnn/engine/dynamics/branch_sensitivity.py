@@ -33,8 +33,8 @@ def accumulate_branches(
     From each start there are two legs: the branch, and then the filter as far as the next start.
     """
     x, x_next, y, s, s_next = model.work[X], model.work[NEXT], model.work[Y], normal.s, normal.s_next
-    filled = 0
-    for start in range(0, len(u), branching.stride):
+    filled = start = 0
+    while start < len(u):
         first, branch_end = predicted(branching, start, len(u))
         if branch_end == start:
             break
@@ -58,3 +58,4 @@ def accumulate_branches(
                 step(model, theta, x, u[k], x_next)
                 x, x_next, s, s_next = x_next, x, s_next, s
         _copy(s, s_filter)
+        start += branching.stride

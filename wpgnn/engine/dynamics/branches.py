@@ -51,7 +51,8 @@ def forecast(
     """Run the branches that start on `f.track`, whose first row is that of the sample `offset`."""
     x, x_next, track = model.work[X], model.work[NEXT], f.track
     uncertain = len(ahead.variance) > 0
-    for row in range(0, len(track.x) - 1, branching.stride):
+    row = 0
+    while row < len(track.x) - 1:
         first, end = predicted(branching, offset + row, len(u))
         for i in range(model.states):
             x[i] = track.x[row, i]
@@ -74,3 +75,4 @@ def forecast(
                     propagate(f, model.a)
                 step(model, theta, x, u[k], x_next)
                 x, x_next = x_next, x
+        row += branching.stride
