@@ -58,7 +58,7 @@ def wander(grid: Grid, out: np.ndarray) -> float:
             total += math.sqrt(value) - math.floor(-3 * value)
         if total > 20:
             break
-    for j in range(1, grid.values.shape[1], len(out)):
+    for j in range(1, grid.values.shape[1], 3 - 1):
         total -= abs(grid.values[0, j])
     return total
 

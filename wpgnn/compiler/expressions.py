@@ -2,26 +2,41 @@
 
 import ast
 import builtins
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from .functions import EMITTERS
-from .values import INT, Tensor, UnsupportedError, arithmetic, compare, converted, leaves, number, rebuilt, truth
+from .values import (
+    BOOL,
+    INT,
+    Tensor,
+    UnsupportedError,
+    alike,
+    arithmetic,
+    compare,
+    converted,
+    described,
+    leaves,
+    position,
+    rebuilt,
+    truth,
+)
 
 
 class Variable:
     """Memory for a number, an array or a tuple, which LLVM turns into registers. Its first value sets its type."""
 
-    def __init__(self, builder: Any) -> None:
-        self._builder = builder
-        self._like: Any = None
-        self._slots: list[Any] = []
+    def __init__(self, builder: Any, name: str) -> None:
+        self._builder, self._name, self._kind = builder, name, ""
 
     def set(self, value: Any) -> None:
-        parts = list(leaves(value))
-        if not self._slots:
+        parts, kind = list(leaves(value)), described(value)
+        if not self._kind:
             with self._builder.goto_entry_block():
-                self._like, self._slots = value, [self._builder.alloca(part.type) for part in parts]
+                self._like, self._kind, self._slots = value, kind, [self._builder.alloca(part.type) for part in parts]
+        if kind != self._kind:
+            raise UnsupportedError(f"{self._name} cannot be both {self._kind} and {kind}")
         for slot, part in zip(self._slots, parts, strict=True):
             self._builder.store(converted(self._builder, part, slot.allocated_type), slot)
 
@@ -34,9 +49,12 @@ class Expressions(ast.NodeVisitor):
 
     def __init__(self, builder: Any, names: Mapping[str, Any], inline: Callable[..., Any]) -> None:
         self._builder, self._names, self._inline = builder, names, inline
+        self.unset: frozenset[str] = frozenset()  # on at least one path to here
 
     def condition(self, node: ast.expr) -> Any:
-        return truth(self._builder, self.visit(node))
+        if isinstance(node, ast.BoolOp):
+            return self._short_circuit(node.op, node.values, self.condition)
+        return converted(self._builder, truth(self._builder, self.visit(node)), BOOL)
 
     def generic_visit(self, node: ast.AST) -> Any:
         raise UnsupportedError(f"{type(node).__name__} is not translated")
@@ -45,11 +63,16 @@ class Expressions(ast.NodeVisitor):
         return node.value
 
     def visit_Name(self, node: ast.Name) -> Any:
+        if node.id in self.unset:
+            raise UnsupportedError(f"{node.id} may be unset")
         value = self._names[node.id] if node.id in self._names else getattr(builtins, node.id)
         return value.get() if isinstance(value, Variable) else value
 
     def visit_Attribute(self, node: ast.Attribute) -> Any:
-        return getattr(self.visit(node.value), node.attr)
+        owner = self.visit(node.value)
+        if not (inspect.ismodule(owner) or node.attr in getattr(owner, "_fields", ["shape"])):
+            raise UnsupportedError(f"{node.attr} is not a field, a shape or a name in a module")
+        return getattr(owner, node.attr)
 
     def visit_Tuple(self, node: ast.Tuple) -> Any:
         return tuple(map(self.visit, node.elts))
@@ -58,11 +81,15 @@ class Expressions(ast.NodeVisitor):
         container, index = self.visit(node.value), self.visit(node.slice)
         if isinstance(container, Tensor):
             return container.read(self._builder, index)
+        if not isinstance(container, tuple):
+            raise UnsupportedError("only arrays and tuples can be indexed")
         if isinstance(index, int):
+            if not -len(container) <= index < len(container):
+                raise UnsupportedError(f"a tuple of {len(container)} has no index {index}")
             return container[index]
-        chosen = number(container[0])
-        for position, entry in enumerate(container[1:], 1):
-            chosen = self._builder.select(self._builder.icmp_signed("==", index, INT(position)), number(entry), chosen)
+        chosen, *others = alike(self._builder, *container)
+        for i, entry in enumerate(others, 1):
+            chosen = self._builder.select(self._builder.icmp_signed("==", position(index), INT(i)), entry, chosen)
         return chosen
 
     def visit_BinOp(self, node: ast.BinOp) -> Any:
@@ -76,18 +103,15 @@ class Expressions(ast.NodeVisitor):
         value = self.visit(node.operand)
         if isinstance(value, int | float):
             return -value
+        (value,) = alike(self._builder, value, at_least=INT)
         return self._builder.neg(value) if value.type == INT else self._builder.fneg(value)
 
     def visit_Compare(self, node: ast.Compare) -> Any:
-        values = [self.visit(side) for side in (node.left, *node.comparators)]
-        holds = number(True)
-        for relation, left, right in zip(node.ops, values, values[1:], strict=False):
-            holds = self._builder.and_(holds, compare(self._builder, relation, left, right))
-        return holds
+        return self._chain(self.visit(node.left), node.ops, node.comparators)
 
     def visit_BoolOp(self, node: ast.BoolOp) -> Any:
-        """The result is a truth value, and not one of the operands."""
-        return self._short_circuit(node.values, settled_by=isinstance(node.op, ast.Or))
+        """Python gives one of the operands, so outside a condition they must be truth values."""
+        return self._short_circuit(node.op, node.values, lambda part: converted(self._builder, self.visit(part), BOOL))
 
     def visit_IfExp(self, node: ast.IfExp) -> Any:
         return self._either(self.condition(node.test), lambda: self.visit(node.body), lambda: self.visit(node.orelse))
@@ -100,15 +124,22 @@ class Expressions(ast.NodeVisitor):
             return EMITTERS[function](self._builder, *arguments)
         return self._inline(self._builder, function, arguments)
 
-    def _short_circuit(self, operands: Sequence[ast.expr], settled_by: bool) -> Any:
-        first = self.condition(operands[0])
+    def _chain(self, left: Any, relations: Sequence[ast.cmpop], sides: Sequence[ast.expr]) -> Any:
+        right = self.visit(sides[0])
+        holds = compare(self._builder, relations[0], left, right)
+        if len(sides) == 1:
+            return holds
+        return self._either(holds, lambda: self._chain(right, relations[1:], sides[1:]), lambda: False)
+
+    def _short_circuit(self, word: ast.boolop, operands: Sequence[ast.expr], test: Callable[[ast.expr], Any]) -> Any:
+        first, settled_by = test(operands[0]), isinstance(word, ast.Or)
         if len(operands) == 1:
             return first
         settled = first if settled_by else self._builder.not_(first)
-        return self._either(settled, lambda: settled_by, lambda: self._short_circuit(operands[1:], settled_by))
+        return self._either(settled, lambda: settled_by, lambda: self._short_circuit(word, operands[1:], test))
 
     def _either(self, condition: Any, first: Callable[[], Any], second: Callable[[], Any]) -> Any:
-        result = Variable(self._builder)
+        result = Variable(self._builder, "an expression")
         with self._builder.if_else(condition) as branches:
             for branch, value in zip(branches, (first, second), strict=True):
                 with branch:

@@ -7,7 +7,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from .values import FLOAT, INT, alike, compare, converted
+from .values import BOOL, FLOAT, INT, alike, compare, converted
 
 Emitter = Callable[..., Any]
 """Given LLVM's builder and the arguments, it emits instructions and returns the result."""
@@ -39,6 +39,11 @@ def _smaller(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(compare(builder, ast.Lt(), b, a), b, a)
 
 
+def _magnitude(builder: Any, a: Any) -> Any:
+    (a,) = alike(builder, a, at_least=INT)
+    return call(builder, "llvm.abs.i64", INT, [a, BOOL(False)]) if a.type == INT else floating(builder, "fabs", a)
+
+
 def _floor(builder: Any, a: Any) -> Any:
     return call(builder, "llvm.fptosi.sat.i64.f64", INT, [floating(builder, "floor", a)])
 
@@ -47,7 +52,7 @@ EMITTERS |= {
     len: lambda builder, array: array.shape[0],
     float: lambda builder, a: converted(builder, a, FLOAT),
     min: _smaller,
-    abs: lambda builder, a: floating(builder, "fabs", a),
+    abs: _magnitude,
     math.sqrt: lambda builder, a: floating(builder, "sqrt", a),
     math.log: lambda builder, a: floating(builder, "log", a),
     math.floor: _floor,

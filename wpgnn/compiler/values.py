@@ -5,6 +5,7 @@ a constant of the module, is the Python object itself.
 """
 
 import ast
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -19,13 +20,13 @@ LANE_INDICES = ir.VectorType(ir.IntType(32), LANES)
 _WIDENING = [BOOL, INT, FLOAT, VECTOR]
 
 _ON_INTEGERS = {
-    ast.Add: "add",
-    ast.Sub: "sub",
-    ast.Mult: "mul",
-    ast.BitAnd: "and_",
-    ast.BitOr: "or_",
-    ast.BitXor: "xor",
-    ast.RShift: "ashr",
+    ast.Add: ("add", operator.add),
+    ast.Sub: ("sub", operator.sub),
+    ast.Mult: ("mul", operator.mul),
+    ast.BitAnd: ("and_", operator.and_),
+    ast.BitOr: ("or_", operator.or_),
+    ast.BitXor: ("xor", operator.xor),
+    ast.RShift: ("ashr", operator.rshift),
 }
 _ON_FLOATS = {ast.Add: "fadd", ast.Sub: "fsub", ast.Mult: "fmul", ast.Div: "fdiv"}
 _RELATIONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
@@ -43,16 +44,18 @@ class Tensor:
     shape: tuple[Any, ...]
     element: Any
 
-    def address(self, builder: Any, index: Any) -> Any:
-        """Of an element, or with fewer indices of the first element of that row."""
+    def address(self, builder: Any, index: Any, lanes: int = 0) -> Any:
+        """Of so many elements in one row. With no `lanes`, fewer indices give the start of a row."""
         indices = index if isinstance(index, tuple) else (index,)
-        if len(indices) > len(self.shape):
-            raise UnsupportedError(f"{len(indices)} indices for an array with {len(self.shape)} axes")
-        offset = converted(builder, indices[0], INT)
+        if len(indices) > len(self.shape) or (lanes and len(indices) < len(self.shape)):
+            raise UnsupportedError(f"{described(self)} cannot take {len(indices)} indices here")
+        if lanes > 1 and self.element != FLOAT:
+            raise UnsupportedError(f"{described(self)} holds no vectors")
+        offset = position(indices[0])
         for axis, length in enumerate(self.shape[1:], 1):
             offset = builder.mul(offset, length, flags=["nsw"])
             if axis < len(indices):
-                offset = builder.add(offset, converted(builder, indices[axis], INT), flags=["nsw"])
+                offset = builder.add(offset, position(indices[axis]), flags=["nsw"])
         return builder.gep(self.data, [offset], inbounds=True, source_etype=self.element)
 
     def read(self, builder: Any, index: Any) -> Any:
@@ -61,12 +64,28 @@ class Tensor:
         return Tensor(address, rest, self.element) if rest else builder.load(address, typ=self.element)
 
     def write(self, builder: Any, index: Any, value: Any) -> None:
-        if (len(index) if isinstance(index, tuple) else 1) != len(self.shape):
-            raise UnsupportedError("only single elements can be assigned")
-        builder.store(converted(builder, value, self.element), self.address(builder, index))
+        builder.store(converted(builder, value, self.element), self.address(builder, index, lanes=1))
+
+
+def position(index: Any) -> Any:
+    """NumPy would count a negative index from the end, and take a truth value as a mask."""
+    if number(index).type != INT or (isinstance(index, int) and index < 0):
+        raise UnsupportedError("an index must be an integer, and not negative")
+    return number(index)
+
+
+def described(value: Any) -> str:
+    """All that the values of one variable must have in common."""
+    if isinstance(value, Tensor):
+        return f"a {len(value.shape)}-D array of {value.element}"
+    if isinstance(value, tuple):
+        return f"{type(value).__name__}({', '.join(map(described, value))})"
+    return "None" if value is None else "a number"
 
 
 def number(value: Any) -> Any:
+    if isinstance(value, int) and not -(2**63) <= value < 2**63:
+        raise UnsupportedError(f"{value} does not fit in 64 bits")
     if isinstance(value, ir.Value):
         return value
     for python_type, kind in ((bool, BOOL), (int, INT), (float, FLOAT)):
@@ -83,7 +102,7 @@ def leaves(value: Any) -> Iterator[Any]:
     elif isinstance(value, tuple):
         for part in value:
             yield from leaves(part)
-    else:
+    elif value is not None:
         yield number(value)
 
 
@@ -93,7 +112,7 @@ def rebuilt(like: Any, parts: Iterator[Any]) -> Any:
         return Tensor(next(parts), rebuilt(like.shape, parts), like.element)
     if isinstance(like, tuple):
         return tuple.__new__(type(like), [rebuilt(part, parts) for part in like])
-    return next(parts)
+    return None if like is None else next(parts)
 
 
 def converted(builder: Any, value: Any, kind: Any) -> Any:
@@ -117,15 +136,19 @@ def alike(builder: Any, *values: Any, at_least: Any = BOOL) -> list[Any]:
     return [converted(builder, value, kind) for value in values]
 
 
-def arithmetic(builder: Any, operator: ast.operator, a: Any, b: Any) -> Any:
-    """As in NumPy, integers wrap around and a division by zero gives infinity."""
-    kind = type(operator)
+def arithmetic(builder: Any, operation: ast.operator, a: Any, b: Any) -> Any:
+    """As in NumPy, integers wrap around and a division by zero gives infinity. Integer constants stay constants."""
+    kind = type(operation)
+    if kind is ast.RShift and not (isinstance(b, int) and 0 <= b < 64):
+        raise UnsupportedError("a shift must be by a constant from 0 to 63")
+    if kind in _ON_INTEGERS and isinstance(a, int) and isinstance(b, int):
+        return _ON_INTEGERS[kind][1](a, b)
     at_least = FLOAT if kind is ast.Div else BOOL if kind in (ast.BitAnd, ast.BitOr, ast.BitXor) else INT
     a, b = alike(builder, a, b, at_least=at_least)
-    instructions = _ON_INTEGERS if a.type in (BOOL, INT) else _ON_FLOATS
-    if kind not in instructions:
+    whole = a.type in (BOOL, INT)
+    if kind not in (_ON_INTEGERS if whole else _ON_FLOATS):
         raise UnsupportedError(f"{kind.__name__} is not defined for values of type {a.type}")
-    return getattr(builder, instructions[kind])(a, b)
+    return getattr(builder, _ON_INTEGERS[kind][0] if whole else _ON_FLOATS[kind])(a, b)
 
 
 def compare(builder: Any, relation: ast.cmpop, a: Any, b: Any) -> Any:

@@ -18,12 +18,12 @@ _INTEGERS = ir.VectorType(INT, LANES)
 
 @instruction
 def load(builder: Any, array: Tensor, index: Any) -> Vector:
-    return builder.load(array.address(builder, index), align=8, typ=VECTOR)
+    return builder.load(array.address(builder, index, LANES), align=8, typ=VECTOR)
 
 
 @instruction
 def store(builder: Any, array: Tensor, index: Any, vector: Vector) -> None:
-    builder.store(vector, array.address(builder, index), align=8)
+    builder.store(converted(builder, vector, VECTOR), array.address(builder, index, LANES), align=8)
 
 
 @instruction
