@@ -1,4 +1,4 @@
-"""The translation of Python's expressions, and the variables that they read."""
+"""The translation of Python's expressions."""
 
 import ast
 import builtins
@@ -7,41 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from .functions import EMITTERS
-from .values import (
-    BOOL,
-    INT,
-    Tensor,
-    UnsupportedError,
-    alike,
-    arithmetic,
-    compare,
-    converted,
-    described,
-    leaves,
-    position,
-    rebuilt,
-    truth,
-)
-
-
-class Variable:
-    """Memory for a number, an array or a tuple, which LLVM turns into registers. Its first value sets its type."""
-
-    def __init__(self, builder: Any, name: str) -> None:
-        self._builder, self._name, self._kind = builder, name, ""
-
-    def set(self, value: Any) -> None:
-        parts, kind = list(leaves(value)), described(value)
-        if not self._kind:
-            with self._builder.goto_entry_block():
-                self._like, self._kind, self._slots = value, kind, [self._builder.alloca(part.type) for part in parts]
-        if kind != self._kind:
-            raise UnsupportedError(f"{self._name} cannot be both {self._kind} and {kind}")
-        for slot, part in zip(self._slots, parts, strict=True):
-            self._builder.store(converted(self._builder, part, slot.allocated_type), slot)
-
-    def get(self) -> Any:
-        return rebuilt(self._like, (self._builder.load(slot, typ=slot.allocated_type) for slot in self._slots))
+from .values import BOOL, INT, Tensor, UnsupportedError, Variable, alike, arithmetic, compare, converted, position
 
 
 class Expressions(ast.NodeVisitor):
@@ -54,7 +20,7 @@ class Expressions(ast.NodeVisitor):
     def condition(self, node: ast.expr) -> Any:
         if isinstance(node, ast.BoolOp):
             return self._short_circuit(node.op, node.values, self.condition)
-        return converted(self._builder, truth(self._builder, self.visit(node)), BOOL)
+        return converted(self._builder, compare(self._builder, ast.NotEq(), self.visit(node), 0), BOOL)
 
     def generic_visit(self, node: ast.AST) -> Any:
         raise UnsupportedError(f"{type(node).__name__} is not translated")
@@ -87,9 +53,10 @@ class Expressions(ast.NodeVisitor):
             if not -len(container) <= index < len(container):
                 raise UnsupportedError(f"a tuple of {len(container)} has no index {index}")
             return container[index]
+        self._builder.check(position(index), len(container))
         chosen, *others = alike(self._builder, *container)
         for i, entry in enumerate(others, 1):
-            chosen = self._builder.select(self._builder.icmp_signed("==", position(index), INT(i)), entry, chosen)
+            chosen = self._builder.select(self._builder.icmp_signed("==", index, INT(i)), entry, chosen)
         return chosen
 
     def visit_BinOp(self, node: ast.BinOp) -> Any:

@@ -9,8 +9,8 @@ from collections import ChainMap
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from .expressions import Expressions, Variable
-from .values import INT, UnsupportedError, arithmetic, converted
+from .expressions import Expressions
+from .values import INT, UnsupportedError, Variable, arithmetic, converted
 
 _RESULT = "the result"
 """A return sets it, so it may be unset in every statement that is reached."""
@@ -130,12 +130,14 @@ class _Body(ast.NodeVisitor):
 
     @contextlib.contextmanager
     def _at(self, line: int) -> Iterator[None]:
-        code = self._function.__code__
+        code, outer = self._function.__code__, self._builder.place
+        self._builder.place = place = f"in {code.co_name}, line {code.co_firstlineno + line - 1}"
         try:
             yield
         except Exception as error:
-            error.add_note(f"in {code.co_name}, line {code.co_firstlineno + line - 1}")
+            error.add_note(place)
             raise
+        self._builder.place = outer
 
     def _assign(self, target: ast.expr, value: Any) -> None:
         if isinstance(target, ast.Name):

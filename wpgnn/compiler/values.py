@@ -15,7 +15,7 @@ from llvmlite import ir
 from ..arrays import LANES
 
 BOOL, INT, FLOAT, POINTER = ir.IntType(1), ir.IntType(64), ir.DoubleType(), ir.PointerType()
-VECTOR = ir.VectorType(FLOAT, LANES)
+CHAR, VECTOR = ir.IntType(8), ir.VectorType(FLOAT, LANES)
 LANE_INDICES = ir.VectorType(ir.IntType(32), LANES)
 _WIDENING = [BOOL, INT, FLOAT, VECTOR]
 
@@ -38,7 +38,7 @@ class UnsupportedError(TypeError):
 
 @dataclass(frozen=True)
 class Tensor:
-    """An array in C order. Indices are not checked, and may not be negative."""
+    """An array in C order. Indices may not be negative."""
 
     data: Any
     shape: tuple[Any, ...]
@@ -51,6 +51,8 @@ class Tensor:
             raise UnsupportedError(f"{described(self)} cannot take {len(indices)} indices here")
         if lanes > 1 and self.element != FLOAT:
             raise UnsupportedError(f"{described(self)} holds no vectors")
+        for axis, part in enumerate(indices, 1):
+            builder.check(position(part), self.shape[axis - 1], lanes if lanes and axis == len(indices) else 1)
         offset = position(indices[0])
         for axis, length in enumerate(self.shape[1:], 1):
             offset = builder.mul(offset, length, flags=["nsw"])
@@ -65,6 +67,26 @@ class Tensor:
 
     def write(self, builder: Any, index: Any, value: Any) -> None:
         builder.store(converted(builder, value, self.element), self.address(builder, index, lanes=1))
+
+
+class Variable:
+    """Memory for a number, an array or a tuple, which LLVM turns into registers. Its first value sets its type."""
+
+    def __init__(self, builder: Any, name: str) -> None:
+        self._builder, self._name, self._kind = builder, name, ""
+
+    def set(self, value: Any) -> None:
+        parts, kind = list(leaves(value)), described(value)
+        if not self._kind:
+            with self._builder.goto_entry_block():
+                self._like, self._kind, self._slots = value, kind, [self._builder.alloca(part.type) for part in parts]
+        if kind != self._kind:
+            raise UnsupportedError(f"{self._name} cannot be both {self._kind} and {kind}")
+        for slot, part in zip(self._slots, parts, strict=True):
+            self._builder.store(converted(self._builder, part, slot.allocated_type), slot)
+
+    def get(self) -> Any:
+        return rebuilt(self._like, (self._builder.load(slot, typ=slot.allocated_type) for slot in self._slots))
 
 
 def position(index: Any) -> Any:
@@ -157,7 +179,3 @@ def compare(builder: Any, relation: ast.cmpop, a: Any, b: Any) -> Any:
     if a.type == INT:
         return builder.icmp_signed(symbol, a, b)
     return builder.fcmp_unordered(symbol, a, b) if symbol == "!=" else builder.fcmp_ordered(symbol, a, b)
-
-
-def truth(builder: Any, value: Any) -> Any:
-    return number(value) if number(value).type == BOOL else compare(builder, ast.NotEq(), value, 0)

@@ -1,6 +1,5 @@
 """When kernels are compiled, and where the result is kept: once for each processor and version of the kernels."""
 
-import ctypes
 import functools
 import hashlib
 import os
@@ -14,11 +13,13 @@ from filelock import FileLock
 from platformdirs import user_cache_path
 
 from ..compiler import machine
-from ..compiler.entry import Entry, signature, translate
+from ..compiler.builder import Outcome
+from ..compiler.entry import Entry, classes, signature, translate
 from ..errors import WpgnnError
 
 F = TypeVar("F", bound=Callable[..., Any])
 _DIGEST_BYTES = 32
+_CHECKED = os.environ.get("WPGNN_BOUNDS_CHECK") == "1"
 
 
 def _sources() -> bytes:
@@ -33,19 +34,25 @@ _AS_IMPORTED = _sources()
 
 def kernel(function: F) -> F:
     """A function that Python calls as machine code. `docs/architecture.md` says which Python it may use."""
-    returned = get_type_hints(function)["return"]
-    entries: dict[str, Any] = {}
+    name, returned = function.__name__, get_type_hints(function)["return"]
+    entries: dict[Any, tuple[Any, Any]] = {}
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        result = ctypes.c_double()
-        if not any(entry(arguments, result) for entry in tuple(entries.values())):
+        outcome = Outcome()
+        if not any(entry(arguments, expected, outcome) for entry, expected in tuple(entries.values())):
             arguments = _in_c_order(arguments)
-            if (kinds := signature(arguments)) not in entries:
-                entries[kinds] = Entry(machine.loaded(_code(function, arguments), "kernel"))
-            if not entries[kinds](arguments, result):
-                raise TypeError(f"{function.__name__} cannot take {kinds}")
-        return None if returned is type(None) else returned(result.value)
+            kinds, expected = signature(arguments), tuple(classes(arguments))
+            if (kinds, expected) not in entries:
+                code = _code(function, arguments, returned)
+                entries[kinds, expected] = Entry(machine.loaded(code, "kernel")), expected
+            if not entries[kinds, expected][0](arguments, expected, outcome):
+                raise TypeError(f"{name} cannot take {kinds}")
+        if place := outcome.unwritable:
+            raise ValueError(f"the kernel {name} writes to an array that is read-only or strided, {place.decode()}")
+        if place := outcome.out_of_range:
+            raise IndexError(f"the kernel {name} has an index out of range, {place.decode()}")
+        return None if returned is type(None) else returned(outcome.real if returned is float else outcome.whole)
 
     return cast(F, call)
 
@@ -62,16 +69,18 @@ def cache_folder() -> Path:
     return folder
 
 
-def _code(function: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
+def _code(function: Callable[..., Any], arguments: tuple[Any, ...], returned: type) -> bytes:
     """Of several processes that start together, one compiles it and the rest load it. A damaged file is replaced."""
-    variant = hashlib.sha256(f"{function.__module__} {signature(arguments)} {machine.processor()}".encode())
+    if not function.__module__.startswith(f"{__package__}."):  # The cache would not notice a change in its source.
+        return _compiled(function, arguments, returned)
+    variant = hashlib.sha256(f"{function.__module__} {signature(arguments)} {_CHECKED} {machine.processor()}".encode())
     path = cache_folder() / f"{function.__name__}-{variant.hexdigest()[:16]}"
     try:
         with FileLock(f"{path}.lock"):
             stored = path.read_bytes() if path.exists() else b""
             digest, code = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
             if digest != hashlib.sha256(code).digest():
-                code = _compiled(function, arguments)
+                code = _compiled(function, arguments, returned)
                 path.write_bytes(hashlib.sha256(code).digest() + code)
     except OSError as error:
         raise WpgnnError(
@@ -81,22 +90,23 @@ def _code(function: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
     return code
 
 
-def _compiled(function: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
+def _compiled(function: Callable[..., Any], arguments: tuple[Any, ...], returned: type) -> bytes:
     """The text comes from the files and the constants from memory, so the two must be of one version."""
     if not _AS_IMPORTED:
         raise WpgnnError("wpgnn compiles its kernels from its .py files, so these must be installed, and not in a zip")
     if _sources() != _AS_IMPORTED:
         raise WpgnnError("wpgnn's files have changed since it was imported, as by an upgrade. Restart Python")
-    return machine.machine_code(str(translate(function, arguments, "kernel")), optimise=True)
+    return machine.machine_code(str(translate(function, arguments, returned, _CHECKED)), optimise=True)
 
 
 def _in_c_order(value: Any) -> Any:
-    """With a copy for each array that is laid out otherwise. Kernels write only into arrays that were made for them."""
+    """With a copy for each array that is laid out otherwise. It is read-only, since a write to it would be lost."""
     if isinstance(value, tuple):
         return tuple.__new__(type(value), map(_in_c_order, value))
     if not isinstance(value, np.ndarray):
         return value
-    native = np.dtype(
-        value.dtype.char
-    )  # An array from a .mat file names its byte order, even if that is the native one.
-    return np.require(value, native, ["C", "A"]).view(native)
+    # An array from a .mat file names its byte order, even if that is the native one.
+    native = np.dtype(value.dtype.char)
+    ordered = np.require(value, native, ["C", "A"]).view(native)
+    ordered.flags.writeable = value.flags.carray and value.dtype.isnative
+    return ordered

@@ -1,7 +1,7 @@
 """Vectors of eight doubles. They have the ordinary operators, in which a number stands for eight copies of itself.
 
 The kernels' loops are a few vectors long, too short for a compiler to vectorise well by itself. LLVM maps these
-vectors onto whatever the processor has. Loads and stores are not checked: callers pad their arrays.
+vectors onto whatever the processor has. A vector must lie within one row: callers pad their arrays.
 """
 
 from typing import Any
@@ -66,5 +66,6 @@ def total(builder: Any, a: Vector) -> Any:
 @instruction
 def call_physics(builder: Any, address: Any, *arrays: Tensor) -> None:
     """Call the C function at `address` with the data of the arrays `x`, `u`, `p` and `out`."""
+    builder.writes[arrays[-1].data] = builder.place
     kind = ir.FunctionType(ir.VoidType(), [POINTER] * len(arrays))
     builder.call(builder.inttoptr(address, kind.as_pointer()), [array.data for array in arrays])
