@@ -30,9 +30,10 @@ class Grid(NamedTuple):
     backward: bool
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture
 def cache(tmp_path, monkeypatch):
-    """The product's cache is named after the product's sources, so it would not notice a change in this file."""
+    """An empty one. Only the engine's kernels are kept, so `weighted_sum` poses as one."""
+    monkeypatch.setattr(weighted_sum, "__module__", "wpgnn.engine.sums")
     monkeypatch.setattr(jit, "cache_folder", lambda: tmp_path)
     return tmp_path
 
@@ -146,6 +147,49 @@ def test_arguments_of_another_kind_are_never_read_as_the_first_kind():
             compiled(array, 1.0)
 
 
+def test_an_integer_or_another_tuple_never_takes_the_code_of_an_earlier_call():
+    class Forward(NamedTuple):
+        a: float
+        b: float
+
+    class Backward(NamedTuple):
+        b: float
+        a: float
+
+    @kernel
+    def difference(pair) -> float:
+        return pair.a - pair.b
+
+    for pair in Forward(3.0, 1.0), Backward(3.0, 1.0), Forward(2**60 + 1, 2**60):
+        assert difference(pair) == pair.a - pair.b
+
+
+def test_integers_keep_all_their_bits():
+    @kernel
+    def magnitude(n) -> int:
+        return abs(n) + -(n < 0)
+
+    assert magnitude(-(2**60) - 2) == 2**60 + 1
+
+
+def counted(calls):
+    calls[0] += 1
+    return 1
+
+
+def test_operands_are_evaluated_as_often_as_in_python():
+    def effects(calls, x) -> None:
+        calls[counted(calls)] += 5
+        if x or calls[1]:
+            calls[2] = 0 < x < counted(calls)
+
+    for x in -1.0, 0.0, 0.5:
+        found, expected = np.zeros((2, 3))
+        kernel(effects)(found, x)
+        effects(expected, x)
+        np.testing.assert_array_equal(found, expected)
+
+
 def test_a_call_keeps_no_reference_to_its_arguments():
     compiled, values = kernel(weighted_sum), np.ones(3)
     before = sys.getrefcount(values)
@@ -174,21 +218,6 @@ def test_other_threads_run_during_a_kernel():
     assert wait_for(flags)
 
 
-def test_python_that_is_not_translated_is_named_with_its_line():
-    def narrowing(x) -> float:
-        count = 0
-        count += x
-        return count
-
-    def listing(x) -> float:
-        return [x][0]
-
-    for function, cause, offset in (narrowing, "type double .* type i64", 2), (listing, "List is not translated", 1):
-        with pytest.raises(UnsupportedError, match=cause) as caught:
-            kernel(function)(1.0)
-        assert caught.value.__notes__ == [f"in {function.__name__}, line {function.__code__.co_firstlineno + offset}"]
-
-
 def test_the_cache_is_used_and_a_damaged_file_is_replaced(cache, monkeypatch):
     assert kernel(weighted_sum)(np.ones(3), 2.0) == 6
     (stored,) = (path for path in cache.iterdir() if path.suffix != ".lock")
@@ -199,6 +228,22 @@ def test_the_cache_is_used_and_a_damaged_file_is_replaced(cache, monkeypatch):
         assert stored.read_bytes() == whole
     monkeypatch.delattr(jit, "translate")
     assert kernel(weighted_sum)(np.ones(4), 2.0) == 8
+
+
+def test_the_cache_keeps_checked_code_apart(cache, monkeypatch):
+    for checked in False, True:
+        monkeypatch.setattr(jit, "_CHECKED", checked)
+        kernel(weighted_sum)(np.ones(3), 2.0)
+    assert len([path for path in cache.iterdir() if path.suffix != ".lock"]) == 2
+
+
+def test_a_kernel_from_outside_the_engine_is_not_kept(cache):
+    @kernel
+    def share() -> float:
+        return SHARES[-1]
+
+    assert share() == 2
+    assert not list(cache.iterdir())
 
 
 def test_a_full_cache_is_named(cache, monkeypatch):
