@@ -34,9 +34,18 @@ def aligned_zeros(rows: int, columns: int) -> Array:
 
 def typical_size(values: Array) -> Array:
     """Each column's standard deviation. A constant column gets its magnitude, and a column of zeros gets one."""
-    size = np.abs(np.nanmean(values, axis=0))
-    deviation = np.nanstd(values, axis=0)
+    scaled, exponent = normalised(values)
+    size, deviation = (
+        np.ldexp(np.abs(np.nanmean(scaled, axis=0)), exponent),
+        np.ldexp(np.nanstd(scaled, axis=0), exponent),
+    )
     return np.where(deviation > 1e-9 * size, deviation, np.where(size > 0, size, 1.0))
+
+
+def normalised(values: Array) -> tuple[Array, Any]:
+    """Each column times a power of two, so that its squares cannot overflow, and the exponents that undo that."""
+    exponent = np.frexp(np.fmax.reduce(np.abs(values), axis=0, initial=0.0))[1].clip(0)
+    return np.ldexp(values, -exponent), exponent
 
 
 class Columns(NDArrayOperatorsMixin):

@@ -180,7 +180,7 @@ def _with_scales(best: Attempt, criterion: Criterion) -> ModelData:
         records = without_spikes(records, outputs)
     model = rescaled(model, records, best.starts)
     if criterion.horizon:
-        return replace(model, misfit=min(best.misfit, 1.0))
+        return replace(model, misfit=float(np.fmin(best.misfit, 1.0)))
     cost = data_objective(model, records).evaluate(best.vector).cost
     return replace(model, misfit=min(float(np.sqrt(cost / len(model.outputs))), 1.0))
 

@@ -23,9 +23,10 @@ _CHECKED = os.environ.get("WPGNN_BOUNDS_CHECK") == "1"
 
 
 def _sources() -> bytes:
-    """Of the kernels and of their compiler."""
+    """Of the kernels, of all that they import, and of their compiler."""
     package = Path(__file__).parents[1]
-    paths = (path for pattern in ("engine/**/*.py", "compiler/*.py", "arrays.py") for path in package.glob(pattern))
+    patterns = "engine/**/*.py", "compiler/*.py", "core/*.py", "arrays.py"
+    paths = (path for pattern in patterns for path in package.glob(pattern))
     return b"".join(path.read_bytes() for path in sorted(paths))
 
 

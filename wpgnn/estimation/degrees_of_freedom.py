@@ -45,4 +45,4 @@ def _effective_unknowns(kalman: KalmanFilter, stretches: Sequence[Stretch], nois
         return physical
     weights = slice(physical, None)
     clarity = np.linalg.eigvalsh(curvature[weights, weights]).clip(0) * np.mean(theta[weights] ** 2) / mean_square
-    return physical + float(np.sum(clarity / (1 + clarity)))
+    return physical + float(np.sum(np.nan_to_num(clarity / (1 + clarity), nan=1.0)))

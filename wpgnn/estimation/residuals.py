@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, normalised
 
 QUANTILE = 2.576  # two-sided, 99%
 
@@ -28,6 +28,6 @@ def independent_samples(errors: Array) -> float:
 
     The mean is not removed, since an offset that lasts the whole record is one observation and not many.
     """
-    power = np.abs(np.fft.rfft(errors, 2 * len(errors))) ** 2
+    power = np.abs(np.fft.rfft(normalised(errors)[0], 2 * len(errors))) ** 2
     products = np.fft.irfft(power)
     return float(len(errors) / np.square(products / products[0]).sum()) if products[0] > 0 else float(len(errors))

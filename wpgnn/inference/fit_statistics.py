@@ -74,7 +74,7 @@ def runs_along_data(
 
 
 def _misfit(runs: Sequence[Response]) -> float:
-    return min(float(np.sqrt(np.mean(_mean_squares(runs) / runs[0].model.scales.output ** 2))), 1.0)
+    return float(np.fmin(np.sqrt(np.mean(_mean_squares(runs) / runs[0].model.scales.output ** 2)), 1.0))
 
 
 def _mean_squares(runs: Sequence[Response]) -> Array:

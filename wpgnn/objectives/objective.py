@@ -100,7 +100,8 @@ class Objective:
             if (run := block.run(self._engine, self.theta(vector), _start(block.record, vector[own]))) is None:
                 return Point(vector, np.inf)
             runs.append(run)
-        return Point(vector, self._cost(vector, *self._renewed(vector, runs)), runs)
+        cost = self._cost(vector, *self._renewed(vector, runs))
+        return Point(vector, cost if cost < np.inf else np.inf, runs)
 
     def trial(self, vector: Array, origin: Quadratic) -> Point:
         theta, cost, runs = self.theta(vector), self._decay(vector), []

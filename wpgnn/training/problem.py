@@ -8,7 +8,7 @@ import numpy as np
 
 from ..calibration.fit import calibrate
 from ..core.criterion import Criterion
-from ..core.model import ModelData
+from ..core.model import OVERFLOW, ModelData
 from ..core.physics import Physics
 from ..core.records import DEFAULT_WARMUP, Series, bind
 from ..diagnostics.drift import DRIFTS
@@ -102,6 +102,11 @@ def training_records(data: Any, prior: Physics) -> list[Series]:
         if not any(np.isfinite(record.scored[:, i]).any() for record in records):
             raise InputError(f"the training data hold no measurement of the output {name!r}")
     for number, record in enumerate(records, 1):
+        for k, i in np.argwhere(np.abs(record.u) >= OVERFLOW)[:1]:
+            raise InputError(
+                f"{prior.inputs[i]!r} is {record.u[k, i]:g} at sample {k} of training record {number}, and no run can "
+                f"follow an input beyond {OVERFLOW:g}"
+            )
         if np.isnan(record.x0).any():
             state = prior.states[np.isnan(record.x0).argmax()]
             raise InputError(f"training record {number} has no measurement to guess the initial {state} from")

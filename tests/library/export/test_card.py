@@ -61,8 +61,8 @@ def test_the_estimators_example_prints_the_predictions(format, build, tmp_path, 
 
 def test_it_explains_memory_errors_and_warnings(build):
     model = data_of(build(**pipe_arguments()))
-    info = model.info | {"warnings": ["k is <no> estimate."]}
-    card = describe(replace(model, info=info, horizon=7, parameter_std={"k": 0.125, "theta": np.inf}))
+    findings = (wpgnn.Finding("parameter-drift", "k is <no> estimate."),)
+    card = describe(replace(model, findings=findings, horizon=7, parameter_std={"k": 0.125, "theta": np.inf}))
     for text in (
         "| x | 4 to 10 | pump_past_1 to pump_past_7 | 0 |",
         "from index 2 on are memory",
@@ -71,7 +71,7 @@ def test_it_explains_memory_errors_and_warnings(build):
         "horizon of 7",
         "| k | 0.9 | fitted | 0.125 |",
         "| theta | 0.47 | fitted | not determined |",
-        "- k is &#60;no&#62; estimate.",
+        "- k is &#60;no&#62; estimate. (parameter-drift)",
     ):
         assert text in card
 
