@@ -13,8 +13,8 @@ from wpgnn.errors import InputError
 from wpgnn.findings import Finding
 
 from .grid import Grid, Kind, Row, spread
-from .header import Header, find_header
-from .layout import count, is_units, numeric_columns
+from .header import find_header
+from .layout import Header, count, is_units, numeric_columns
 from .numbers import matches
 from .spelling import QUANTITY, decimal_mark, is_text, is_value
 from .table import Column, Table

@@ -1,6 +1,6 @@
 """The names of a grid's columns, detected or as the key `header` says."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,21 +8,9 @@ import numpy as np
 from wpgnn.errors import InputError
 
 from .grid import Grid, Row
-from .layout import count, find_layout, first_data_row, is_units
+from .layout import Header, count, find_layout, first_data_row, is_units
 
 _SEARCHED_ROWS = 1000
-
-
-@dataclass(frozen=True)
-class Header:
-    """What stands above the data. Numbers are rows of the grid."""
-
-    end: int
-    """The data lie from this row on."""
-    at: int | None = None
-    names: Row = field(default_factory=list)
-    headings: tuple[int, ...] = ()
-    """Other rows that label the columns, such as units."""
 
 
 def find_header(
@@ -50,16 +38,16 @@ def _detected(path: Path, grid: Grid, content: np.ndarray, comment: np.ndarray, 
             f"{_SEARCHED_ROWS:,} lines above the data; give the line of the names in `header`"
         )
     layout = find_layout(head, numeric)
-    header = Header(int(content[layout.start - 1]) + 1 if layout.start else 0)
-    if layout.names is not None:
+    header = Header(int(content[layout.end - 1]) + 1 if layout.end else 0)  # In rows of the grid, not of `head`.
+    if layout.at is not None:
         headings = tuple(int(content[i]) for i in layout.headings)
-        header = Header(header.end, int(content[layout.names]), head[layout.names], headings)
+        header = Header(header.end, int(content[layout.at]), layout.names, headings)
         if not is_units(header.names, numeric):
             return header
     # Names may stand in a comment just above, as numpy.savetxt writes them.
-    for at in np.flatnonzero(comment[: content[layout.names or 0]])[:-6:-1].tolist():
+    for at in np.flatnonzero(comment[: content[layout.at or 0]])[:-6:-1].tolist():
         row = _uncommented(grid, at)
-        if len(row) == len(head[min(layout.start, len(head) - 1)]) and count(row, numeric)[1]:
+        if len(row) == len(head[min(layout.end, len(head) - 1)]) and count(row, numeric)[1]:
             headings = header.headings if header.at is None else (header.at, *header.headings)
             header = replace(header, end=max(header.end, at + 1), at=at, names=row, headings=headings)
             if not is_units(row, numeric):

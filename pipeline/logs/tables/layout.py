@@ -1,7 +1,7 @@
 """Telling the names and units at the top of a table from its data."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .grid import Row
 from .spelling import is_text, is_value
@@ -14,14 +14,15 @@ _UNIT = re.compile(
 
 
 @dataclass(frozen=True)
-class Layout:
-    """Positions among the rows that were searched."""
+class Header:
+    """What stands above the data. Numbers are positions among the rows that were searched."""
 
-    start: int
-    """The first data row."""
-    names: int | None = None
+    end: int
+    """The data lie from this row on."""
+    at: int | None = None
+    names: Row = field(default_factory=list)
     headings: tuple[int, ...] = ()
-    """Other rows that label every column, such as units."""
+    """Other rows that label the columns, such as units."""
 
 
 def numeric_columns(sample: list[Row]) -> list[int]:
@@ -41,7 +42,7 @@ def count(row: Row, numeric: list[int]) -> tuple[int, int]:
     return sum(map(is_value, cells)), sum(map(is_text, cells))
 
 
-def find_layout(rows: list[Row], numeric: list[int]) -> Layout:
+def find_layout(rows: list[Row], numeric: list[int]) -> Header:
     """The last block of labels above the first full row of values is the header.
 
     A row below it that has any value is data, so that a faulty first row is reported and not skipped.
@@ -62,9 +63,9 @@ def find_layout(rows: list[Row], numeric: list[int]) -> Layout:
     elif numbered:
         last = numbered[-1]
     else:
-        return Layout(first_data_row(rows, numeric, 0))
+        return Header(first_data_row(rows, numeric, 0))
     if last not in labels:
-        return Layout(last + 1, last)
+        return Header(last + 1, last, rows[last])
     first = last
     while first - 1 in labels:
         first -= 1
@@ -75,10 +76,9 @@ def find_layout(rows: list[Row], numeric: list[int]) -> Layout:
         names = next((i for i in range(names, first - 1, -1) if i in wordy and _is_names(rows[i], numeric)), names)
     start = first_data_row(rows, numeric, last + 1)
     if anchor < len(rows) and all(len(row) < len(rows[anchor]) and is_text(row[0]) for row in rows[last:anchor]):
-        start = max(
-            start, anchor
-        )  # These are settings, such as `Operator, Ann` and `Rate, 100`, above unnamed columns.
-    return Layout(start, names, tuple(i for i in range(first, start) if i != names))
+        # These are settings, such as `Operator, Ann` and `Rate, 100`, above unnamed columns.
+        start = max(start, anchor)
+    return Header(start, names, rows[names], tuple(i for i in range(first, start) if i != names))
 
 
 def _without_settings(rows: list[Row], counts: list[tuple[int, int]], full: list[int]) -> list[int]:
