@@ -9,6 +9,7 @@ from wpgnn.findings import Finding
 
 from .streams import Stream
 from .suspects import find_suspects
+from .tables.grid import listed
 from .tables.numbers import Remarks
 from .tables.table import Column
 from .timing import holds_stamps, read_clock, unit_hint
@@ -55,11 +56,9 @@ def signal_findings(
 
 
 def _listed(stream: Stream, rows: range, at: np.ndarray) -> str:
-    chosen, table, plural = rows.start + at[:5], stream.table, "s" * (len(at) > 1)
-    listed = f"data row{plural} {', '.join(map(str, chosen))}" + (f" and {len(at) - 5} more" if len(at) > 5 else "")
-    if table.lines is None:
-        return listed
-    return f"{listed} ({table.line_word}{plural} {', '.join(map(str, table.lines[chosen]))})"
+    chosen, table = rows.start + at, stream.table
+    lines = "" if table.lines is None else f" ({listed(table.line_word, table.lines[chosen[:5]])})"
+    return listed("data row", chosen) + lines
 
 
 def time_findings(stream: Stream, rows: range, dt: float) -> list[Finding]:

@@ -14,7 +14,7 @@ from wpgnn.findings import Finding
 
 from .grid import Grid, Kind, Row, spread
 from .header import find_header
-from .layout import Header, count, is_units, numeric_columns
+from .layout import Header, cells_at, count, is_units, numeric_columns
 from .numbers import matches
 from .spelling import QUANTITY, decimal_mark, is_text, is_value
 from .table import Column, Table
@@ -77,7 +77,7 @@ def table_of(path: Path, grid: Grid, header_line: int | None, notes: list[str], 
         )
         for j in range(width)
     ]
-    marks = {decimal_mark(row[j]) for row in sample for j in numeric if j < len(row)}
+    marks = {decimal_mark(cell) for row in sample for cell in cells_at(row, numeric)}
     return Table(
         path=path,
         columns=columns,

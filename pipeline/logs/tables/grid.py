@@ -27,6 +27,12 @@ def spread(count: int) -> np.ndarray:
     return np.unique(np.linspace(0, count - 1, min(count, 100)).astype(int))
 
 
+def listed(word: str, numbers: np.ndarray) -> str:
+    """For a message: `lines 1, 2, 3, 4, 5 and 6 more`."""
+    more = f" and {len(numbers) - 5} more" if len(numbers) > 5 else ""
+    return f"{word}{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{more}"
+
+
 @dataclass(frozen=True)
 class Grid:
     """Rows of any length, each with its line in the file."""
@@ -77,6 +83,4 @@ class Grid:
 
     def describe(self, indices: Indices) -> str:
         """Some rows by their lines, for a note."""
-        shown = ", ".join(map(str, self.lines[indices[:5]]))
-        more = f" and {len(indices) - 5} more" if len(indices) > 5 else ""
-        return f"{self.line_word}{'s' * (len(indices) > 1)} {shown}{more}"
+        return listed(self.line_word, self.lines[indices])

@@ -36,9 +36,14 @@ def numeric_columns(sample: list[Row]) -> list[int]:
     return found
 
 
+def cells_at(row: Row, columns: list[int]) -> Row:
+    """A row's cells in some columns, as far as it reaches."""
+    return [row[j] for j in columns if j < len(row)]
+
+
 def count(row: Row, numeric: list[int]) -> tuple[int, int]:
     """How many values, and how many pieces of text, a row has where numbers belong."""
-    cells = [row[j] for j in numeric if j < len(row)]
+    cells = cells_at(row, numeric)
     return sum(map(is_value, cells)), sum(map(is_text, cells))
 
 
@@ -56,7 +61,7 @@ def find_layout(rows: list[Row], numeric: list[int]) -> Header:
     labels = labels or [i for i in range(anchor)[-1:] if counts[i][1] and not rows[i][0]]
     wordy = [i for i in labels if not counts[i][0]]
     # One word in every column is a unit or a fault code rather than names.
-    wordy = [i for i in wordy if len({rows[i][j] for j in numeric if j < len(rows[i])}) > 1] or wordy
+    wordy = [i for i in wordy if len(set(cells_at(rows[i], numeric))) > 1] or wordy
     numbered = [i for i in range(anchor) if counts[i][1] and count(rows[i], numeric[:1])[1]]
     if wordy and not (numbered and numbered[-1] > wordy[-1] and _is_numbered(rows[numbered[-1]], numeric)):
         last = wordy[-1]
@@ -91,14 +96,14 @@ def _without_settings(rows: list[Row], counts: list[tuple[int, int]], full: list
 
 def _is_names(row: Row, numeric: list[int]) -> bool:
     """Whether a row gives every column a name of its own."""
-    return len({row[j] for j in numeric if j < len(row)} - {""}) == len(numeric) and not is_units(row, numeric)
+    return len(set(cells_at(row, numeric)) - {""}) == len(numeric) and not is_units(row, numeric)
 
 
 def first_data_row(rows: list[Row], numeric: list[int], start: int) -> int:
     """The first row from `start` on that is not mere text, units or dashes."""
     for i in range(start, len(rows)):
         values, texts = count(rows[i], numeric)
-        dashes = any(rows[i][j] in _DASHES for j in numeric if j < len(rows[i]))
+        dashes = any(cell in _DASHES for cell in cells_at(rows[i], numeric))
         if values and texts and _is_dimensionless(rows[i], numeric):
             continue
         if values or not (texts or dashes):
@@ -114,11 +119,11 @@ def _is_dimensionless(row: Row, numeric: list[int]) -> bool:
 
 def is_units(row: Row, numeric: list[int]) -> bool:
     """Whether most labels in a row are units or rules."""
-    cells = [row[j] for j in numeric if j < len(row)]
+    cells = cells_at(row, numeric)
     return sum(bool(_UNIT.fullmatch(cell)) or not cell.strip("-=_") for cell in cells) > len(cells) / 2
 
 
 def _is_numbered(row: Row, numeric: list[int]) -> bool:
     """Whether a row reads like `time, 1, 2, 3`."""
-    channels = [row[j] for j in numeric[1:] if j < len(row)]
+    channels = cells_at(row, numeric[1:])
     return len(channels) > 1 and channels == [str(n + 1) for n in range(len(numeric) - 1)]
