@@ -15,7 +15,7 @@ from .keys import SECONDS, Reading
 from .tables.numbers import Remarks, cells_of, numbers
 from .tables.spelling import is_stamp
 from .tables.stamps import Times, stamps
-from .tables.table import Column, Table
+from .tables.table import Column, Stretch, Table
 
 JITTER = 0.25
 """How far one step may be from `dt`, as a share of it."""
@@ -29,12 +29,9 @@ class BackwardsError(InputError):
 
 
 @dataclass(frozen=True)
-class Clock:
+class Clock(Stretch):
     """The times of some rows of a table, in the unit of `dt`: `origin + elapsed`."""
 
-    table: Table
-    column: Column
-    rows: range
     times: Times
     factor: float
     """From the unit of `times` to that of `dt`."""
@@ -46,10 +43,6 @@ class Clock:
     @cached_property
     def elapsed(self) -> np.ndarray:
         return self.times.elapsed * self.factor
-
-    def place(self, k: int) -> str:
-        """The start of a message about sample `k`."""
-        return self.table.cell(self.rows[k], self.column)
 
     def since(self, other: "Clock") -> np.ndarray:
         """The times, counted from another clock's origin."""
@@ -76,7 +69,7 @@ def read_clock(
     elif isinstance(cells, np.ndarray):
         times = _typed_stamps(cells[rows.start : rows.stop])
     else:
-        times = stamps(cells, rows, reading.date_order, lambda row: table.cell(row, column), remarks.notes)
+        times = stamps(table, column, rows, cells, reading.date_order, remarks.notes)
     if stamped:
         remarks.corrected |= not holds_stamps(cells, rows)  # Digits alone were once a number.
         remarks.notes.append(f"The stamps in {table.label(column)} are read as date-times, and `dt` as seconds.")

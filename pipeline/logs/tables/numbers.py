@@ -12,7 +12,7 @@ from wpgnn.errors import InputError
 from wpgnn.findings import Finding
 
 from .spelling import GROUPING, MISSING, NUMBER, PADDING, QUANTITY, SWITCH
-from .table import Column, Table
+from .table import Column, Stretch, Table
 
 _SET_DECIMAL = 'Set `decimal: ","` or `decimal: "."`'
 
@@ -82,12 +82,9 @@ def numbers(
 
 
 @dataclass(frozen=True)
-class _Text:
+class _Text(Stretch):
     """Reads `rows` of a column of text. The whole column bears witness to how its numbers are written."""
 
-    table: Table
-    column: Column
-    rows: range
     remarks: Remarks
     has_typed: bool
     """Whether some numbers in `rows` are not among the texts."""
@@ -95,7 +92,7 @@ class _Text:
     def parse(self, cells: pa.Array, decimal: str | None) -> np.ndarray:
         if decimal == "." or (decimal is None and self.table.decimal != ","):
             try:
-                values = np.array(self._own(cells).cast(pa.float64()))
+                values = np.array(self.own(cells).cast(pa.float64()))
             except pa.ArrowInvalid:
                 pass
             else:
@@ -104,7 +101,7 @@ class _Text:
                 return values
         cells = self._without_unit(cells)
         mark = decimal or self._decimal_mark(cells)
-        written = self._own(cells)
+        written = self.own(cells)
         cells = pc.utf8_lower(written)
         missing = np.asarray(pc.is_in(cells, pa.array(MISSING)))
         if pc.any(pc.is_in(cells, pa.array(list(SWITCH)))).as_py():
@@ -119,7 +116,7 @@ class _Text:
                     "is not a number. Mend it, list it in `missing`, leave it out with `rows`, "
                     "or check `columns` and `header`"
                 )
-            raise InputError(self._about(written, bad[0], cause))
+            raise InputError(self.complaint(written, bad[0], cause))
         if mark == "," and matches(cells, ",").any():
             self.remarks.notes.append("The decimal mark is a comma.")
         cells = pc.replace_substring_regex(pc.if_else(missing, "nan", cells), GROUPING[mark], "")
@@ -127,22 +124,18 @@ class _Text:
             cells = pc.replace_substring(cells, old, new)
         return np.array(cells.cast(pa.float64()))
 
-    def _own(self, cells: Any) -> Any:
-        return cells[self.rows.start : self.rows.stop]
-
-    def _about(self, own: pa.Array, k: int, cause: str) -> str:
-        return f"{self.table.cell(self.rows[k], self.column)}: {own[k].as_py()[:60]!r} {cause}"
-
     def _without_unit(self, cells: pa.Array) -> pa.Array:
         """Drop a unit that every number has. With two units, or a unit on only some, the scale would be a guess."""
-        own = self._own(cells)
+        own = self.own(cells)
         parts = pc.extract_regex(own, QUANTITY)
         with_unit = np.asarray(parts.is_valid())
         if self.has_typed or not with_unit.any() or (matches(own, NUMBER["."]) | matches(own, NUMBER[","])).any():
             return cells
         unit = parts.field("unit")[int(with_unit.argmax())].as_py()
         if len(other := np.flatnonzero(with_unit & np.asarray(pc.not_equal(parts.field("unit"), unit)))):
-            raise InputError(self._about(own, other[0], f"is not in {unit}, as the cells above are; write all alike"))
+            raise InputError(
+                self.complaint(own, other[0], f"is not in {unit}, as the cells above are; write all alike")
+            )
         self.remarks.notes.append(f"The unit {unit} is dropped from {self.table.label(self.column)}, with no scaling.")
         return pc.replace_substring_regex(cells, QUANTITY, r"\1")
 
@@ -156,10 +149,10 @@ class _Text:
             mark = self.table.decimal or "."
         # A mark that groups thousands is believed only beside the decimal mark, or a second of its kind, in one cell.
         grouped = matches(cells, "," if mark == "." else r"\.")
-        unclear = self._own(point & comma & grouped)
+        unclear = self.own(point & comma & grouped)
         if unclear.any() and not (proof[mark] & grouped).any():
             cause = f"is ambiguous: its mark may start decimals or group thousands. {_SET_DECIMAL}"
-            raise InputError(self._about(self._own(cells), int(unclear.argmax()), cause))
+            raise InputError(self.complaint(self.own(cells), int(unclear.argmax()), cause))
         if mark == ".":
             self._check_points(cells)
         return mark
@@ -169,9 +162,9 @@ class _Text:
         if self.table.decimal == ".":
             return
         pointed = matches(cells, r"\.") & matches(cells, NUMBER["."])
-        if not self._own(pointed).any() or (pointed & ~matches(cells, NUMBER[","])).any():
+        if not self.own(pointed).any() or (pointed & ~matches(cells, NUMBER[","])).any():
             return
-        first, own = int(self._own(pointed).argmax()), self._own(cells)
+        first, own = int(self.own(pointed).argmax()), self.own(cells)
         whole = np.abs(np.asarray(cells.filter(matches(cells, "^-?[0-9]{1,3}$")).cast(pa.float64())))
         decimals = np.abs(np.asarray(cells.filter(matches(cells, r"^-?[0-9]+\.[0-9]+$")).cast(pa.float64())))
         # Whoever writes 998 without decimals does not write one as 1.000.
@@ -179,7 +172,7 @@ class _Text:
             cause = (
                 f"is ambiguous beside whole numbers: its point may start decimals or group thousands. {_SET_DECIMAL}"
             )
-            raise InputError(self._about(own, first, cause))
+            raise InputError(self.complaint(own, first, cause))
         if self.table.delimiter == ";":
             cause = f"is read with a decimal point, but every point in the column may group thousands. {_SET_DECIMAL}."
-            self.remarks.findings.append(Finding("decimal-mark", self._about(own, first, cause), "decimal"))
+            self.remarks.findings.append(Finding("decimal-mark", self.complaint(own, first, cause), "decimal"))

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +11,7 @@ import pyarrow.compute as pc
 from wpgnn.errors import InputError
 
 from .spelling import NO_YEAR, RESPELLINGS, STAMP
+from .table import Column, Stretch, Table
 
 _DAY = 86_400
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
@@ -22,7 +22,6 @@ _ZONES = {
     "EEST": 3, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "EDT": -4, "EST": -5, "MDT": -6, "MST": -7, "PDT": -7,
     "PST": -8,
 }  # fmt: skip
-Place = Callable[[int], str]
 
 
 @dataclass(frozen=True)
@@ -38,13 +37,11 @@ class Times:
 
 
 @dataclass(frozen=True)
-class _Parts:
+class _Parts(Stretch):
     """The groups of `STAMP` in some rows."""
 
     written: pa.Array
     groups: pa.StructArray
-    rows: range
-    place: Place
 
     def has(self, name: str) -> np.ndarray:
         return np.asarray(pc.not_equal(self.groups.field(name), ""))
@@ -57,18 +54,15 @@ class _Parts:
         encoded = self.groups.field(name).dictionary_encode()
         return encoded.dictionary.to_pylist(), np.asarray(encoded.indices)
 
-    def complaint(self, k: int, cause: str) -> str:
-        return f"{self.place(self.rows[k])}: {self.written[k].as_py()[:60]!r} {cause}"
-
     def refuse(self, wrong: np.ndarray, cause: str) -> None:
         if wrong.any():
-            raise InputError(self.complaint(int(wrong.argmax()), cause))
+            raise InputError(self.complaint(self.written, int(wrong.argmax()), cause))
 
 
-def stamps(cells: pa.Array, rows: range, order: str | None, place: Place, notes: list[str]) -> Times:
+def stamps(table: Table, column: Column, rows: range, cells: pa.Array, order: str | None, notes: list[str]) -> Times:
     """Date-times, clock times or elapsed times, in seconds."""
     written = cells[rows.start : rows.stop]
-    parts = _Parts(written, _groups(written), rows, place)
+    parts = _Parts(table, column, rows, written, _groups(written))
     unread = np.asarray(parts.groups.is_null()) | np.asarray(pc.equal(written, ""))
     parts.refuse(
         unread, "is not a time such as 2024-01-31 13:45:00. Mend it, leave it out with `rows`, or check `time`"
@@ -146,7 +140,7 @@ def _days(
     choices = " or ".join(f"`date_order: {candidate}`" for candidate in readings)
     cause = f"is ambiguous in its order of day and month; set {choices}"
     if all(np.array_equal(days - days[0], first - first[0]) for days in others):
-        return first, parts.complaint(0, cause)
+        return first, parts.complaint(parts.written, 0, cause)
     unbroken = [candidate for candidate, days in readings.items() if _runs_through_midnight(days, clock)]
     if len(unbroken) != 1:
         parts.refuse(np.any([days != first for days in others], axis=0), cause)

@@ -94,3 +94,24 @@ class Table:
     def cell(self, row: int, column: Column) -> str:
         """The start of a message about a cell."""
         return f"{self.place(row)}, " + (f"column {column.name!r}" if column.name else self.label(column))
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Some rows of one column. `k` counts from the first of them."""
+
+    table: Table
+    column: Column
+    rows: range
+
+    def own(self, cells: Any) -> Any:
+        """Of all the column's cells, those in `rows`."""
+        return cells[self.rows.start : self.rows.stop]
+
+    def place(self, k: int) -> str:
+        """The start of a message about a cell."""
+        return self.table.cell(self.rows[k], self.column)
+
+    def complaint(self, own: Any, k: int, cause: str) -> str:
+        """A message that quotes one of the texts in `rows`."""
+        return f"{self.place(k)}: {own[k].as_py()[:60]!r} {cause}"
