@@ -57,20 +57,17 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, str | None]
     A byte-order mark overrules `encoding`. Without either, what is not Unicode is read as Windows-1252.
     """
     raw = read_bytes(path)
-    if _is_binary(raw) and not (encoding and _reads_as_text(raw, encoding)):
+    marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    is_binary = not _reads_as_text(raw, marked or _wide_encoding(raw[:_HEAD]) or "latin-1")
+    if is_binary and not (encoding and _reads_as_text(raw, encoding)):
         raise InputError(f"{path}: is a binary file of a format that wpgnn does not read; save or export it as text")
-    text, note = _decode(path, raw, encoding)
+    text, note = _decode(path, raw, marked, encoding)
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if not _is_text(text):
         raise InputError(f"{path}: is not text in the encoding {encoding}; check `encoding`, or leave it out")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text, note
-
-
-def _is_binary(raw: bytes) -> bool:
-    marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
-    return not _reads_as_text(raw, marked or _wide_encoding(raw[:_HEAD]) or "latin-1")
 
 
 def _reads_as_text(raw: bytes, encoding: str) -> bool:
@@ -88,10 +85,9 @@ def _is_text(text: str) -> bool:
     return head.count("\x00") <= len(head) / 100 and (len(set(controls)) < 12 or len(controls) < len(head) / 20)
 
 
-def _decode(path: Path, raw: bytes, encoding: str | None) -> tuple[str, str | None]:
-    for mark, marked in _MARKS.items():
-        if raw.startswith(mark):
-            return _decode_as(path, raw, marked, _SAVE), f"Read as {marked} with a byte-order mark."
+def _decode(path: Path, raw: bytes, marked: str | None, encoding: str | None) -> tuple[str, str | None]:
+    if marked:
+        return _decode_as(path, raw, marked, _SAVE), f"Read as {marked} with a byte-order mark."
     advice = "check `encoding`, or save it as UTF-8" if encoding else _SAVE
     if encoding := encoding or _wide_encoding(raw[:_HEAD]):
         text = _decode_as(path, raw, encoding, advice)
