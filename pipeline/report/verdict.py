@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ..results.remarks import more_dynamics
-from ..results.standings import Standings
+from ..results.standings import Standings, statistics_of
 from ..selection import FAR_FROM_PHYSICS, Candidate, clearly_better
 from ..store.ledger import Trial
 from .tables import number
@@ -14,34 +14,28 @@ def beats_physics(standings: Standings) -> bool:
     """On validation, by 2% or more, and by more than the 95% confidence interval of the mean over seeds."""
     from scipy.special import stdtrit
 
-    best, physics = standings.best(), _physics_score(standings)
-    if not (winner := best and standings.chosen(best[0].label)):
+    if not (winner := _winner(standings)):
         return False
-    mean, deviation, seeds = *_mean_and_deviation(winner.scores), len(winner.scores)
-    margin = stdtrit(seeds - 1, 0.975) * deviation / seeds**0.5 if seeds > 1 else 0.0
+    mean, seeds, physics = winner.score, len(winner.scores), _physics_score(standings)
+    margin = stdtrit(seeds - 1, 0.975) * _deviation(winner) / seeds**0.5 if seeds > 1 else 0.0
     return bool(mean < 0.98 * physics and mean + margin < physics)
 
 
 def verdict(standings: Standings) -> list[str]:
     """Which model, whether it beats the physics, and whether the methods really differ."""
-    summary = standings.summary
-    if not summary["best"]:
+    if not (winner := _winner(standings)):
         return ["No trial has given a model that stays finite on the training and validation records."]
-    label = summary["best"]["label"]
-    chosen = {name: trial for name in summary["methods"] if (trial := standings.chosen(name))}
-    winner, lines = chosen[label], []
-    mean = winner.score
+    label, mean = winner.label, winner.score
     if not math.isfinite(mean):
         return [f"Every trial has seeds that diverge. {label} has the fewest; do not rely on it without more checks."]
-    lines += [_against_physics(standings, winner), *_against_other_labels(standings, winner, chosen)]
+    lines = [_against_physics(standings, winner), *_against_other_labels(standings, winner)]
     lines += _away_from_the_data(standings, winner)
-    return lines + _against_yardsticks(standings, mean) + _on_test(summary, label)
+    return lines + _against_yardsticks(standings, mean) + _on_test(standings.summary, label)
 
 
 def departure_of_best(standings: Standings) -> float | None:
     """How far the best label strays from the physics away from the data. Fits of the first release do not say."""
-    best = standings.best()
-    if not (winner := best and standings.chosen(best[0].label)):
+    if not (winner := _winner(standings)):
         return None
     candidate = standings.candidate(winner)
     return candidate.departure if candidate.parts else None
@@ -79,6 +73,12 @@ def structure_in_words(standings: Standings) -> list[str]:
     return lines
 
 
+def _winner(standings: Standings) -> Trial | None:
+    """The chosen trial of the best label, in the search stage."""
+    best = standings.best()
+    return best and standings.chosen(best[0].label)
+
+
 def _physics_score(standings: Standings) -> float:
     score = standings.summary["prior"]["score"]
     return math.inf if score is None else float(score)
@@ -107,14 +107,15 @@ def _against_physics(standings: Standings, winner: Trial) -> str:
     return f"{winner.label} is chosen: its validation error is {share}.{doubt}"
 
 
-def _against_other_labels(standings: Standings, winner: Trial, chosen: dict[str, Trial]) -> list[str]:
-    others = {label: trial for label, trial in chosen.items() if trial is not winner}
+def _against_other_labels(standings: Standings, winner: Trial) -> list[str]:
+    others = {
+        label: trial for label in standings.spaces if label != winner.label and (trial := standings.chosen(label))
+    }
     if standings.auto_structure:
         own, *rest = map(standings.candidate, [winner, *others.values()])
         close = {label: other for label, other in zip(others, rest, strict=True) if not clearly_better(own, other)}
         return [_among_close_scores({winner.label: own} | close)] if close else []
-    mean, deviation = _mean_and_deviation(winner.scores)
-    alike = [name for name, t in others.items() if t.score - mean < max(deviation, _mean_and_deviation(t.scores)[1])]
+    alike = [name for name, t in others.items() if t.score - winner.score < max(_deviation(winner), _deviation(t))]
     lines = [f"On validation, {winner.label} and {', '.join(alike)} differ by less than their seeds do."] * bool(alike)
     if len(winner.scores) == 1 and others:
         lines.append("With one seed, nothing says whether the methods differ by more than chance.")
@@ -171,8 +172,6 @@ def _on_test(summary: dict[str, Any], label: str) -> list[str]:
     return []
 
 
-def _mean_and_deviation(scores: list[float]) -> tuple[float, float]:
-    mean = sum(scores) / len(scores)
-    if len(scores) < 2 or not math.isfinite(mean):
-        return mean, 0.0
-    return mean, math.sqrt(sum((score - mean) ** 2 for score in scores) / (len(scores) - 1))
+def _deviation(trial: Trial) -> float:
+    """Of its score over seeds. Zero with one seed, or if one diverged."""
+    return statistics_of(trial.scores)["std"] or 0.0
