@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from wpgnn.errors import WpgnnError
+from wpgnn.storage.json_file import plain
 
 from ..progress import as_warning, console
 from ..report.tables import comparison, number, settings_text
@@ -57,10 +58,7 @@ def show_status(folder: Path) -> None:
             print(f"  {status}: {count:,}")
     ranked = sorted((t for t in standings.trials if (t.stage, t.state) == ("search", "complete")), key=Trial.rank)
     if ranked:
-        rows = [
-            [t.label, str(t.number), number(t.score if t.score < float("inf") else None), settings_text(standings, t)]
-            for t in ranked[:RANKED]
-        ]
+        rows = [[t.label, str(t.number), number(plain(t.score)), settings_text(standings, t)] for t in ranked[:RANKED]]
         print_table(["label", "trial", "score", "settings"], rows)
         _show_comparison(standings)
 

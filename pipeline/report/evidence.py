@@ -5,9 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
-from wpgnn.arrays import Array
 from wpgnn.core.model import ModelData
 from wpgnn.errors import InputError
 from wpgnn.inference.simulate import Response
@@ -16,7 +13,7 @@ from wpgnn.storage.model_file import from_dict
 from ..results.standings import Standings
 from ..store.ledger import Trial
 from ..study.snapshot import unpack
-from ..worker.scoring import Experiment, responses
+from ..worker.scoring import responses
 from ..worker.yardsticks import linear_runs
 
 MOST_SEEDS = 10
@@ -24,7 +21,6 @@ MOST_SEEDS = 10
 
 @dataclass(frozen=True)
 class Fitted:
-    seed: int
     model: ModelData
     starts: Sequence[Sequence[float]]
 
@@ -43,7 +39,7 @@ class Evidence:
         self.standings, self.snapshot = standings, unpack(standings.ledger.get("study"), standings.physics)
         self.physics = self.snapshot.stages["search"].physics
         self.records = self.snapshot.stages["search"].splits
-        self.linear = self.snapshot.stages["search"].linear
+        self.series = {split: [record.data for record in records] for split, records in self.records.items()}
         self.labels = list(standings.summary["methods"])
         self.best_label: str | None = standings.summary["best"] and standings.summary["best"]["label"]
         chosen = [trial for label in self.labels if (trial := standings.chosen(label))]
@@ -81,9 +77,5 @@ class Evidence:
         found = []
         for fit in sorted(fits, key=lambda fit: fit is not best)[:MOST_SEEDS]:
             document = json.loads(self.standings.ledger.model(trial.configuration, fit.seed) or "")
-            found.append(Fitted(fit.seed, from_dict(document, self.physics.physics), fit.details["starts"]))
+            found.append(Fitted(from_dict(document, self.physics.physics), fit.details["starts"]))
         return found
-
-
-def scored_outputs(records: Sequence[Experiment]) -> Array:
-    return np.concatenate([record.data.scored for record in records])

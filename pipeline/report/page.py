@@ -9,6 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from wpgnn.core.model import ModelData
 from wpgnn.files import write_whole
+from wpgnn.storage.json_file import plain
 
 from ..results.standings import Standings
 from ..selection import FAR_FROM_PHYSICS
@@ -25,8 +26,7 @@ COVERED = 0.5
 
 def write_report(standings: Standings) -> None:
     evidence, images = Evidence(standings), {}
-    splits = {split: [record.data for record in records] for split, records in evidence.records.items()}
-    splits["surrogate"] = evidence.snapshot.stages["search"].surrogate
+    splits = {**evidence.series, "surrogate": evidence.snapshot.stages["search"].surrogate}
     physics = {split: evidence.physics_runs(split) for split in evidence.records}
     drawings = {
         "signals": lambda: time_series.signals(evidence.physics.physics, splits, physics),
@@ -127,7 +127,7 @@ def _coverage(evidence: Evidence) -> list[list[str]]:
             squares, covered = np.nansum((run.y - record.data.scored) ** 2, axis=1), run.coverage >= COVERED
             squares[np.isnan(run.y).any(axis=1)] = np.inf
             parts = [squares[scored & where] for where in (covered, ~covered)]
-            errors = [number(rms if np.isfinite(rms := np.sqrt(p.mean())) else None) if len(p) else "–" for p in parts]
+            errors = [number(plain(np.sqrt(p.mean()))) if len(p) else "–" for p in parts]
             if split != "train":
                 rows.append([f"{split}/{record.name}", f"{covered[scored].mean():.0%}", *errors])
     return rows

@@ -45,8 +45,8 @@ def comparison(standings: Standings, medians: bool = False) -> Table:
     return Table(["", *(HEADINGS[split] for split in splits), "diverged"], rows, best, notes)
 
 
-def number(value: float | None, digits: int = 4) -> str:
-    return "blows up" if value is None else f"{value:.{digits}g}"
+def number(value: float | None) -> str:
+    return "blows up" if value is None else f"{value:.4g}"
 
 
 def _cell(values: dict[str, Any], medians: bool) -> str:

@@ -42,12 +42,10 @@ def style() -> Iterator[None]:
         yield
 
 
-def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, Any]:
+def panels(rows: int, columns: int, height: float, narrow: bool = False, **options: Any) -> tuple[Figure, Any]:
     """Margins are fixed in inches: an automatic layout would draw every figure twice."""
-    width, total = (
-        min(WIDTH, 1.5 + 6 * columns) if options.pop("narrow", False) else WIDTH,
-        rows * (height + 0.75) + 0.4,
-    )
+    width = min(WIDTH, 1.5 + 6 * columns) if narrow else WIDTH
+    total = rows * (height + 0.75) + 0.4
     figure = Figure(figsize=(width, total), dpi=100)
     panel_width = (width - 1.05 - 0.85 * (columns - 1)) / columns
     margins = {"left": 0.9 / width, "right": 1 - 0.15 / width, "bottom": 0.5 / total, "top": 1 - 0.65 / total}

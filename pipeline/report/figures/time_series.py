@@ -10,7 +10,7 @@ from wpgnn.core.physics import Physics
 from wpgnn.core.records import Series
 from wpgnn.inference.simulate import Response
 
-from ..evidence import Evidence, scored_outputs
+from ..evidence import Evidence
 from . import canvas
 from .canvas import MEASURED, MOST_SIGNALS, PHYSICS, thinned
 
@@ -48,26 +48,27 @@ def trajectories(evidence: Evidence) -> Figure:
     figure, axes = canvas.panels(len(splits) * len(names), 2, 1.9, width_ratios=[3, 2])
     entries: dict[str, Any] = {}
     for rows, split in zip(axes.reshape(len(splits), len(names), 2), splits, strict=True):
-        records = [record.data for record in evidence.records[split]]
+        records = evidence.series[split]
         shown = thinned(sum(map(len, records)))
 
         def joined(runs: Sequence[Response], shown: slice = shown) -> Any:
             return np.concatenate([run.y for run in runs])[shown].copy()
 
         t, measured = _time(records, physics.dt)[shown], np.concatenate([record.y for record in records])[shown]
-        scored, alone = scored_outputs(evidence.records[split])[shown], joined(evidence.physics_runs(split))
-        linear = joined(linear_runs) if (linear_runs := evidence.linear_runs(split)) else None
+        scored = np.concatenate([record.scored for record in records])[shown]
+        alone = joined(evidence.physics_runs(split))
+        yardsticks = [("physics alone", "--", alone)]
+        if linear := evidence.linear_runs(split):
+            yardsticks.append((linear_name, ":", joined(linear)))
         seeds = {label: evidence.fitted(evidence.stage_of(split), label) for label in evidence.labels}
         runs = {
             label: np.array([joined(evidence.runs(split, f)) for f in fits]) for label, fits in seeds.items() if fits
         }
         for i, ((signal, error), name) in enumerate(zip(rows, names, strict=True)):
             (entries["measured"],) = signal.plot(t, measured[:, i], ".-", color=MEASURED, linewidth=3, markersize=2)
-            (entries["physics alone"],) = signal.plot(t, alone[:, i], "--", color=PHYSICS, linewidth=0.9)
-            error.plot(t, alone[:, i] - scored[:, i], "--", color=PHYSICS, linewidth=0.9)
-            if linear is not None:
-                (entries[linear_name],) = signal.plot(t, linear[:, i], ":", color=PHYSICS, linewidth=0.9)
-                error.plot(t, linear[:, i] - scored[:, i], ":", color=PHYSICS, linewidth=0.9)
+            for label, dashes, y in yardsticks:
+                (entries[label],) = signal.plot(t, y[:, i], dashes, color=PHYSICS, linewidth=0.9)
+                error.plot(t, y[:, i] - scored[:, i], dashes, color=PHYSICS, linewidth=0.9)
             for label, y in runs.items():
                 low, middle, high = np.quantile(np.nan_to_num(y[..., i], nan=1e100), [0, 0.5, 1], axis=0)
                 colour = canvas.colour(label, evidence.labels)
@@ -92,7 +93,7 @@ def coverage(evidence: Evidence) -> Figure | None:
     figure, axes = canvas.panels(len(splits), 1, 1.3)
     entries: dict[str, Any] = {}
     for (ax,), split in zip(axes, splits, strict=True):
-        runs, records = evidence.best_runs[split], [record.data for record in evidence.records[split]]
+        runs, records = evidence.best_runs[split], evidence.series[split]
         shown = thinned(sum(map(len, records)))
         t, covered = _time(records, evidence.physics.dt)[shown], np.concatenate([run.coverage for run in runs])[shown]
         entries["rests on data"] = ax.fill_between(t, covered, color="#009e73", alpha=0.3, linewidth=0)
