@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from pydantic import ValidationError
 
 from wpgnn import InputError, Record, Simulation, WpgnnError
 from wpgnn.core.model import ModelData
@@ -24,7 +23,7 @@ from ..report.verdict import beats_physics
 from ..results.files import cell
 from ..results.standings import Standings
 from ..spec.overrides import override, parse_override
-from ..spec.plan import first_problem
+from ..spec.plan import validating
 from ..spec.source import Source
 
 if TYPE_CHECKING:
@@ -164,7 +163,5 @@ def _record(file: Path, columns: Sequence[str], warmup: int | None, overrides: S
     source = Source(str(file), Path(), {"file": str(file), "columns": mapping, "warmup": warmup})
     for text in overrides:
         override(source, *parse_override(text))
-    try:
+    with validating(source):
         return MeasuredRecord.model_validate(source.data)
-    except ValidationError as error:
-        raise source.error(*first_problem(error)) from None

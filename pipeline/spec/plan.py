@@ -1,5 +1,6 @@
 """From a sweep file to a checked plan: the sweep's keys, and a search space for each label."""
 
+import contextlib
 import copy
 import os
 from collections.abc import Iterable, Iterator, Mapping
@@ -102,10 +103,8 @@ def read_plan(given: str | os.PathLike[str] | Mapping[str, Any], overrides: Iter
     # Changes to methods come last, since the default methods depend on the other keys.
     for dotted, value in sorted(overrides, key=lambda change: change[0].partition(".")[0] == "methods"):
         override(source, dotted, value)
-    try:
+    with validating(source):
         sweep = Sweep.model_validate({key: value for key, value in source.data.items() if value is not None})
-    except ValidationError as error:
-        raise source.error(*first_problem(error)) from None
     plan = Plan(source, sweep, {}, {})
     for label, settings in (sweep.methods or default_methods(source.data)).items():
         plan.spaces[label] = _space(plan, label, settings or {})
@@ -119,7 +118,17 @@ def read_plan(given: str | os.PathLike[str] | Mapping[str, Any], overrides: Iter
     return plan
 
 
-def first_problem(error: ValidationError) -> tuple[Key, str]:
+@contextlib.contextmanager
+def validating(source: Source, *key: str | int) -> Iterator[None]:
+    """Give pydantic's first complaint about the values under `key` its place in the file."""
+    try:
+        yield
+    except ValidationError as error:
+        inner, cause = _first_problem(error)
+        raise source.error((*key, *inner), cause) from None
+
+
+def _first_problem(error: ValidationError) -> tuple[Key, str]:
     problem = error.errors()[0]
     key = tuple(step for step in problem["loc"] if step not in ("str", "float"))
     cause = problem.get("ctx", {}).get("error")
@@ -151,14 +160,11 @@ def _space(plan: Plan, label: str, own: Settings) -> Space:
         if name not in (valid := setting_names(plan.methods[method])):
             near = [n.split(".")[1] for n in valid if n.startswith(f"{place[0]}.")] or valid
             raise source.error(place, f"not a setting of {method}; {suggestion(str(place[-1]), near)}")
-        try:
+        with validating(source, *place):
             if isinstance(value, dict):
                 space.searched[name] = axis_of(value)
             else:
                 space.fixed[name] = list(value) if isinstance(value, tuple) else value
-        except ValidationError as error:
-            inner, cause = first_problem(error)
-            raise source.error((*place, *inner), cause) from None
     return space
 
 
