@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 PLAIN_INTERVAL = 10.0
 
 
-def console(stderr: bool = False, quiet: bool = False) -> Console:
+def console(quiet: bool = False) -> Console:
     """Users' names and paths pass through it, so nothing is read as markup."""
-    return Console(stderr=stderr, quiet=quiet, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    return Console(quiet=quiet, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def as_warning(finding: Finding) -> str:

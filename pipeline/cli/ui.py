@@ -3,7 +3,6 @@
 import contextlib
 import os
 import socket
-import sqlite3
 import subprocess
 import sys
 import tempfile
@@ -68,7 +67,7 @@ def _experiments(out: Path) -> list[_Experiment]:
             experiment_id IN (SELECT experiment_id FROM experiment_tags WHERE key = ?)
         FROM experiments WHERE experiment_id != 0 ORDER BY experiment_id DESC
     """
-    with contextlib.closing(sqlite3.connect(embedded.database(out), timeout=60)) as db:
+    with embedded.connected(embedded.database(out)) as db:
         return [_Experiment(*row) for row in db.execute(query, (view.TAG,))]
 
 

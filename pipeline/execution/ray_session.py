@@ -111,7 +111,7 @@ def _check_reachable(address: str) -> None:
     """Ray itself would try for many minutes without a word."""
     if address == "auto":
         return
-    host, _, port = address.removeprefix("ray://").rpartition(":")
+    host, _, port = address.removeprefix(CLIENT).rpartition(":")
     if not host or not port.isdecimal() or int(port) > 65535:
         raise InputError(
             f"{address!r} is not a Ray address; expected HOST:PORT, such as head:6379, {CLIENT}HOST:PORT or auto"

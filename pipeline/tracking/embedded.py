@@ -56,7 +56,7 @@ def damage(out: Path) -> str | None:
     """What is wrong with the store, if anything. A missing one is not damaged."""
     if not database(out).exists():
         return None
-    with _connected(database(out)) as db:
+    with connected(database(out)) as db:
         if found := sqlite_files.damage(db):
             return found
         tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
@@ -81,7 +81,7 @@ def _locked(path: Path) -> FileLock:
     return FileLock(sqlite_files.side_file(path, ".lock"))
 
 
-def _connected(path: Path) -> contextlib.closing[sqlite3.Connection]:
+def connected(path: Path) -> contextlib.closing[sqlite3.Connection]:
     return contextlib.closing(sqlite3.connect(path, timeout=60))
 
 
@@ -105,14 +105,14 @@ def _create(path: Path) -> None:
         from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
         SqlAlchemyStore(sqlite_uri(draft), artifact_root(path.parent)).engine.dispose()
-        with _connected(draft) as db:
+        with connected(draft) as db:
             db.execute("PRAGMA journal_mode = WAL")  # The UI and other sweeps can then read while one writes.
         os.replace(draft, path)
 
 
 def _migrate(path: Path) -> None:
     """MLflow refuses a store that an older MLflow made, until it is told to upgrade it."""
-    with guarded_mlflow() as mlflow, _connected(path) as db:
+    with guarded_mlflow() as mlflow, connected(path) as db:
         from alembic.script import ScriptDirectory
         from mlflow.db import commands
 
@@ -124,21 +124,21 @@ def _migrate(path: Path) -> None:
         if revision not in {migration.revision for migration in migrations.walk_revisions()}:
             raise InputError(f"{path} is from a newer MLflow than {mlflow.__version__}. Upgrade MLflow; or {remedy}")
         with _draft(path) as draft:
-            with _connected(draft) as copy:
+            with connected(draft) as copy:
                 db.backup(copy)
             try:
                 commands.main(["upgrade", sqlite_uri(draft)], standalone_mode=False)
             except Exception as error:
                 cause = str(error).strip().partition("\n")[0]
                 raise WpgnnError(f"MLflow cannot upgrade {path} ({cause}). It is unchanged; {remedy}") from error
-            with _connected(draft) as copy:
+            with connected(draft) as copy:
                 copy.backup(db)  # One transaction, which is safe even if others have the store open.
 
 
 def _relocate(path: Path) -> None:
     """MLflow stores absolute paths. The default experiment's says where the folder last was."""
     root = artifact_root(path.parent)
-    with _connected(path) as db, db:
+    with connected(path) as db, db:
         (default,) = db.execute("SELECT artifact_location FROM experiments WHERE experiment_id = 0").fetchone()
         before = re.sub(r"/0$", "", default)
         if before == root or not before.endswith(f"/{ARTIFACTS}"):
