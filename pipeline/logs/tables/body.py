@@ -13,8 +13,7 @@ from wpgnn.errors import InputError
 from wpgnn.findings import Finding
 
 from .grid import Grid, Kind, Row, spread
-from .header import find_header
-from .layout import Header, cells_at, count, is_units, numeric_columns
+from .header import Header, cells_at, count, find_header, is_units, numeric_columns
 from .numbers import matches
 from .spelling import QUANTITY, decimal_mark, is_text, is_value
 from .table import Column, Table
