@@ -2,7 +2,6 @@
 
 import base64
 import json
-from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -39,6 +38,7 @@ def write_report(standings: Standings) -> None:
         "settings": lambda: search.settings(standings),
         "history": lambda: search.history(standings),
     }
+    templates = Environment(loader=PackageLoader(str(__package__)), autoescape=True, undefined=StrictUndefined)
     with canvas.style():
         for name, draw in drawings.items():
             path = standings.folder / "figures" / f"{name}.png"
@@ -47,7 +47,7 @@ def write_report(standings: Standings) -> None:
                 images[name] = base64.b64encode(image).decode()
             else:
                 path.unlink(missing_ok=True)
-        page = _template().render(
+        page = templates.get_template("report.html.jinja").render(
             name=standings.name,
             summary=standings.summary,
             findings=standings.findings,
@@ -69,11 +69,6 @@ def write_report(standings: Standings) -> None:
             most={"seeds": MOST_SEEDS, "signals": canvas.MOST_SIGNALS, "panels": MOST_PANELS},
         )
     write_whole(standings.folder / "report.html", page)
-
-
-def _template() -> Any:
-    loader = PackageLoader(str(__package__))
-    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined).get_template("report.html.jinja")
 
 
 def _by_output(evidence: Evidence) -> list[list[str]]:

@@ -105,7 +105,7 @@ class Tracker:
         self._ended.set()
 
 
-def synchronize(folder: Path, given_uri: str | None, say: Callable[[str], None] = print) -> str:
+def synchronize(folder: Path, given_uri: str | None) -> str:
     """Bring a store up to date with a sweep's ledger, and return the store's name.
 
     A damaged embedded store is set aside, and rebuilt from the ledgers of all the sweeps that share it.
@@ -118,8 +118,8 @@ def synchronize(folder: Path, given_uri: str | None, say: Callable[[str], None] 
         others = [other for other in embedded.sweep_folders(out) if other != folder.resolve()]
         if running := next(filter(is_running, others), None):
             raise InputError(f"{embedded.database(out)} is damaged; try again when the sweep in {running} has ended")
-        say(f"{embedded.database(out)} was damaged ({cause}). It is kept as {embedded.set_aside(out).name}.")
-        fill_embedded_store(others, say)
+        print(f"{embedded.database(out)} was damaged ({cause}). It is kept as {embedded.set_aside(out).name}.")
+        fill_embedded_store(others, print)
     return _catch_up(folder, uri)
 
 
