@@ -34,7 +34,7 @@ class Uncertainty:
 
 def uncertainty(objective: Objective, vector: Array, robust: bool) -> Uncertainty:
     """At the minimum `vector` of an objective of the physics alone. With `robust`, the loss was Huber's."""
-    objective, count = replace(objective, weightings=()), len(objective.model.fitted_values)
+    objective, count = replace(objective, weightings=(), damps_starts=False), len(objective.model.fitted_values)
     point, unknown = objective.evaluate(vector), Uncertainty(np.full(count, np.inf))
     if not np.isfinite(point.cost):
         return unknown

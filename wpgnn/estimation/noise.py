@@ -78,7 +78,7 @@ def estimate_noise(
     those that the model was fitted to.
     """
     stretches = excerpts(kalman, records, starts, max(WINDOW, 10 * horizon))
-    guesses = (noise for noise in (guess, attentive_noise(kalman.model)) if noise)
+    guesses = (noise for noise in (guess, attentive_noise(kalman.model)) if noise and np.isfinite(noise.sensor).all())
     guess = next((noise for noise in guesses if all(kalman.run(part, noise).finite for part in stretches)), None)
     if guess is None or not stretches:
         return None

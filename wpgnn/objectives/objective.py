@@ -15,6 +15,9 @@ from ..engine.dynamics.sensitivity import Residuals, sum_of_squares
 from ..engine.engine import FREE_RUN, Engine
 from ..solvers.least_squares import Point, Quadratic
 
+FAINT = 0.1
+"""A faint measurement of a state is this much less sensitive to it than a real one."""
+
 
 @dataclass(frozen=True, eq=False)
 class Block:
@@ -64,6 +67,8 @@ class Objective:
     weightings: Sequence[Weighting] = ()
     weight_decay: float = 0.0
     samplers: Sequence[Sampler] = ()
+    damps_starts: bool = True
+    """Whether the Hessian includes `_start_damping`, as it must for steps, and must not for standard errors."""
 
     def observed(self, observers: Sequence[Observer]) -> "Objective":
         """With each data block's run corrected by its measurements."""
@@ -123,6 +128,8 @@ class Objective:
             hessian[:size, :size] += h[:size, :size]
             if block.record.estimated:
                 gradient[own], hessian[own, :size], hessian[own, own] = g[size:], h[size:, :size], h[size:, size:]
+        if self.damps_starts:
+            hessian.ravel()[:: len(vector) + 1][size:] += self._start_damping
         if self.weight_decay:
             weights = self.shared_scale
             gradient[weights] += self.weight_decay * vector[weights]
@@ -152,6 +159,16 @@ class Objective:
         weights = [(-np.inf, np.inf)] * (self._engine.size - len(parameters))
         of_theta = np.array(parameters + weights).reshape(-1, 2).T
         return np.hstack([of_theta, *(block.record.limits() for block in self.data)])
+
+    @cached_property
+    def _start_damping(self) -> Array:
+        """After a warm-up the errors may hardly depend on the initial state, and a plain step would fling it far away.
+
+        So it gets the curvature that a faint measurement of it would give. That moves no minimum.
+        """
+        scales, gain = self.model.scales, self.data[0].residuals.y_gain[0]
+        curvature = np.mean((FAINT * gain * scales.output) ** 2) / scales.state**2
+        return np.concatenate([curvature[list(b.record.estimated)] * bool(b.record.warmup) for b in self.data])
 
     def _renewed(self, vector: Array, runs: Sequence[Trajectory]) -> tuple[list[Block], list[Trajectory]]:
         """All blocks with this point's own weights, and their runs."""
