@@ -26,7 +26,11 @@ def text_of(page):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page in RELEASED or page.name == "tutorial.md"))
+        pytest.param(
+            page,
+            id=f"{page.parent.name}/{page.name}",
+            marks=[pytest.mark.slow] * (page in RELEASED or page.name == "tutorial.md"),
+        )
         for page in PAGES + RELEASED
         if "```python" in text_of(page)
     ],
@@ -68,7 +72,7 @@ def public_objects():
 def test_help_explains_every_argument():
     for item in public_objects():
         assert item.__doc__, item
-        if isinstance(item, property) or item in (library.StopReason, library.WpgnnError):
+        if isinstance(item, property) or item in (library.StopReason, library.WpgnnError, library.WpgnnWarning):
             continue
         assert "Example:" in item.__doc__, item
         for name, argument in inspect.signature(item).parameters.items():

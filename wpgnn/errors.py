@@ -1,4 +1,4 @@
-"""The exceptions that wpgnn raises on purpose."""
+"""The exceptions that wpgnn raises on purpose, and what keeps names from causing them."""
 
 import difflib
 import importlib
@@ -69,3 +69,14 @@ def chosen(names: Sequence[str] | None, valid: Sequence[str], key: tuple[str, ..
         if name not in valid:
             raise InputError(f"{name!r} cannot stand here; {suggestion(name, valid)}", key)
     return tuple(valid if names is None else names)
+
+
+def free_names(wanted: Iterable[str], taken: Iterable[str] = (), suffix: str = "_") -> list[str]:
+    """A name that is taken, or that comes twice, gets the suffix until it is free. So users' own names always win."""
+    used, found = set(taken), []
+    for name in wanted:
+        while name in used:
+            name += suffix
+        used.add(name)
+        found.append(name)
+    return found

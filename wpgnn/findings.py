@@ -4,7 +4,6 @@ import functools
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 
 @dataclass(frozen=True)
@@ -31,8 +30,8 @@ class Finding:
 class WpgnnWarning(UserWarning):
     """The class under which a finding is raised.
 
-    Args:
-        finding: It stays at hand as the attribute `finding`.
+    Attributes:
+        finding: The `Finding`.
 
     Example:
         >>> import warnings
@@ -40,9 +39,7 @@ class WpgnnWarning(UserWarning):
         ...     result = wpgnn.fit(prior, record)
     """
 
-    def __init__(self, finding: Finding) -> None:
-        super().__init__(finding.text)
-        self.finding = finding
+    finding: Finding
 
     @staticmethod
     def of(code: str) -> type["WpgnnWarning"]:
@@ -59,22 +56,20 @@ class WpgnnWarning(UserWarning):
             >>> with warnings.catch_warnings(action="error", category=wpgnn.WpgnnWarning.of("unstable-physics")):
             ...     result = wpgnn.fit(prior, record)
         """
-        return _category(code)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _warning, (self.finding,)
+        return __getattr__(f"{code.title().replace('-', '')}Warning")
 
 
 @functools.cache
-def _category(code: str) -> type[WpgnnWarning]:
-    return type(f"WpgnnWarning[{code}]", (WpgnnWarning,), {})
-
-
-def _warning(finding: Finding) -> WpgnnWarning:
-    return _category(finding.code)(finding)
+def __getattr__(name: str) -> type[WpgnnWarning]:
+    """The subclasses are made on first use. Pickle and pytest look them up here by name."""
+    if not name.endswith("Warning"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return type(name, (WpgnnWarning,), {})
 
 
 def warn(findings: Iterable[Finding]) -> None:
     """From a public function, on behalf of its caller."""
     for finding in findings:
-        warnings.warn(_warning(finding), stacklevel=3)
+        warning = WpgnnWarning.of(finding.code)(finding.text)
+        warning.finding = finding
+        warnings.warn(warning, stacklevel=3)

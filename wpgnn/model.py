@@ -13,7 +13,7 @@ from .findings import Finding, warn
 from .inference.linearize import Linearization, linearize
 from .inference.predict import predict
 from .inference.simulate import simulate
-from .inference.stepping import step
+from .inference.stepping import Stepper
 from .prior import Prior, physics_of, prior_of
 from .simulation import Simulation
 from .storage import model_file
@@ -142,7 +142,7 @@ class Model:
         Example:
             >>> x_next, y = model.step([0.1], [0.5])
         """
-        return step(self._data, as_vector(x, self.states, "x"), as_vector(u, self.inputs, "u"))
+        return Stepper(self._data)(as_vector(x, self.states, "x"), as_vector(u, self.inputs, "u"))
 
     def linearize(self, x: Point, u: Point = ()) -> Linearization:
         """The exact Jacobians of `step` at one point.

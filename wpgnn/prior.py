@@ -76,20 +76,7 @@ class Prior:
         substeps: int | Literal["auto"] = 1,
         input_hold: Literal["step", "linear"] = "step",
     ) -> None:
-        arguments = {
-            "states": states,
-            "dynamics": dynamics,
-            "outputs": outputs,
-            "inputs": inputs,
-            "parameters": parameters,
-            "definitions": definitions,
-            "tables": tables,
-            "initial_state": initial_state,
-            "time": time,
-            "dt": dt,
-            "substeps": substeps,
-            "input_hold": input_hold,
-        }
+        arguments = {name: value for name, value in locals().items() if name != "self"}
         self._physics = build_physics(arguments, torch_function)
 
     @property

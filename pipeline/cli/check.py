@@ -18,8 +18,8 @@ from ..search.estimate import fitting_seconds
 from ..spec.plan import Plan
 from ..store.manifest import yardsticks
 from ..study.study import Study, read_study
-from ..worker.scoring import Assignment, Experiment, responses
-from ..worker.yardsticks import best_linear_model
+from ..worker.scoring import Assignment, Experiment
+from ..worker.yardsticks import best_linear_model, physics_runs
 from .show import print_table
 
 
@@ -141,10 +141,7 @@ def _draw(study: Study, assignment: Assignment, path: Path, say: bool) -> None:
     from ..report.figures import canvas, time_series
 
     splits = {split: [record.data for record in records] for split, records in study.records.items()}
-    start = assignment.problem.start
-    physics = {
-        split: responses(start.model, split, records, start.starts) for split, records in assignment.splits.items()
-    }
+    physics = physics_runs(assignment)
     with canvas.style():
         image = canvas.png(
             time_series.signals(study.prior, {**splits, "surrogate": assignment.problem.surrogate}, physics)

@@ -10,7 +10,7 @@ import numpy as np
 from wpgnn import InputError, Record, Simulation, WpgnnError
 from wpgnn.core.model import ModelData
 from wpgnn.core.records import bind
-from wpgnn.errors import suggestion
+from wpgnn.errors import free_names, suggestion
 from wpgnn.files import write_whole
 from wpgnn.findings import Finding
 from wpgnn.inference.predict import predict
@@ -119,14 +119,10 @@ def _table(run: Response) -> "pd.DataFrame":
     table = Simulation(run).to_frame()
     if run.has_long_memory:
         table = table.iloc[:, [*range(run.y.shape[1] + run.x.shape[1]), -1]]
-
-    def free(name: str) -> str:
-        return free(f"{name}_") if name in table.columns else name
-
     if run.y_std is not None:
-        for i, name in enumerate(run.model.outputs):
-            table.insert(len(run.model.outputs) + i, free(f"{name}_std"), run.y_std[:, i])
-    return table.rename_axis(free("time"))
+        for i, name in enumerate(free_names((f"{name}_std" for name in run.model.outputs), table.columns)):
+            table.insert(len(run.model.outputs) + i, name, run.y_std[:, i])
+    return table.rename_axis(free_names(["time"], table.columns)[0])
 
 
 def _basis(run: Response, horizon: int | None) -> str:

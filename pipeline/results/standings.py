@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from wpgnn.errors import InputError, WpgnnError, suggestion
+from wpgnn.errors import InputError, WpgnnError, free_names, suggestion
 from wpgnn.findings import Finding
 from wpgnn.storage.json_file import plain
 from wpgnn.storage.upgrades import from_sentence, upgraded
@@ -48,9 +48,7 @@ class Standings:
 
     def built_in(self, name: str) -> str:
         """What a row of our own is called. It gives way to a label of the same name."""
-        while name in self.spaces:
-            name += "_"
-        return name
+        return free_names([name], self.spaces)[0]
 
     @property
     def physics_label(self) -> str:

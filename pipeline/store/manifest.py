@@ -88,10 +88,8 @@ def _row(runs: Runs, assignment: Assignment) -> dict[str, Any]:
 def _physics_facts(assignment: Assignment) -> dict[str, Any]:
     """What the search for a structure, and the choice among its models, need to know of the physics alone."""
     problem = assignment.problem
-    model, runs = (
-        problem.start.model,
-        responses(problem.start.model, "validation", assignment.splits["validation"], problem.start.starts),
-    )
+    model, starts = problem.start.model, problem.start.starts
+    runs = responses(model, "validation", assignment.splits["validation"], starts)
     finite = all(np.isfinite(run.y).all() for run in runs)
     return {
         "profile": validation_profile(runs, assignment.output_size) if finite else None,

@@ -173,8 +173,7 @@ def _tails(study: Study, given: Tail) -> list[Experiment]:
             raise InputError(f"expected a share below 1, or a part of the record's {len(data):,} samples", ("tail",))
         if np.any(np.isnan(data.y[:kept]).all(axis=0) != np.isnan(data.y).all(axis=0)):
             raise InputError("an output is measured only in the tail", ("tail",))
-        head = replace(data, u=data.u[:kept], y=data.y[:kept])
-        study.records["train"][index] = Experiment(name, head, None if clean is None else clean[:kept])
+        study.records["train"][index] = Experiment(name, data.head(kept), None if clean is None else clean[:kept])
         whole[index] = Experiment(f"{name} tail", replace(data, warmup=kept), clean)
         note = f"the last {len(data) - kept:,} samples of training record {name}, simulated from its start"
         study.notes["validation", len(study.records["validation"]) + index] = [note]

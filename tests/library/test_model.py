@@ -54,7 +54,7 @@ def test_a_saved_model_loads_bit_for_bit(model, tmp_path):
     assert loaded.simulate(tanks_record()).to_frame().equals(model.simulate(tanks_record()).to_frame())
 
 
-@pytest.mark.parametrize("format", [1, 2])
+@pytest.mark.parametrize("format", [1, 2, 3])
 def test_a_model_of_each_format_still_gives_its_outputs(format):
     stored = json.loads((FIXTURES / f"model-format-{format}.run.json").read_text())
     run = wpgnn.load(FIXTURES / f"model-format-{format}.json").simulate(stored["u"], initial_state=stored["x0"])

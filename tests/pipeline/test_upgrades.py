@@ -1,15 +1,16 @@
-"""A results folder that release 0.1 wrote, under later releases."""
+"""Results folders that earlier releases wrote, under this one."""
 
 import json
 import shutil
 import sqlite3
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import wpgnn_pipeline
 from support.sweeps import ROOT, finished_fits, query, wpgnn
-from wpgnn import InputError
+from wpgnn import InputError, Record, WpgnnWarning
 from wpgnn_pipeline.logs import measured
 from wpgnn_pipeline.study import fingerprints
 
@@ -38,6 +39,36 @@ def stored(home):
 def change_reader(monkeypatch, change):
     read = measured.read_record
     monkeypatch.setattr(measured, "read_record", lambda *args, **options: change(read(*args, **options)))
+
+
+@pytest.fixture
+def structure_home(out):
+    """Of release 0.2, with `structure: auto`."""
+    shutil.copytree(RELEASE.with_name("release-0.2"), out.parent, dirs_exist_ok=True)
+    return out.parent
+
+
+def test_a_structure_search_of_release_0_2_opens_whole(structure_home):
+    before, folder = stored(structure_home), structure_home / "runs/lag"
+    with pytest.warns(WpgnnWarning.of("parameter-on-bound")):
+        results = sweep(structure_home)
+    assert results.summary == json.loads(before[0])
+    assert "with 1 extra state" in wpgnn("status", folder).stdout
+    wpgnn("report", folder)
+    assert stored(structure_home) == before
+    log, model = np.loadtxt(structure_home / "log.csv", delimiter=",", skiprows=1), results.model()
+    run = model.simulate(Record(log[:, 1], log[:, 2], warmup=150))
+    assert run.rmse == pytest.approx(model.info["rmse"]["validation"], rel=1e-6)
+    assert [finding.code for finding in model.findings] == ["parameter-on-bound"]
+    assert model.export("python", structure_home / "model", estimator=True).checked
+
+
+@pytest.mark.slow
+def test_a_structure_search_of_release_0_2_can_be_extended(structure_home):
+    old = finished_fits(structure_home / "runs/lag")
+    results = sweep(structure_home, **{"search.trials": 3})
+    assert finished_fits(results.folder).items() > old.items()
+    assert results.summary["structure"]["settings"]["network.extra_states"] == 1
 
 
 def test_the_same_command_keeps_a_finished_sweep(home):

@@ -1,7 +1,6 @@
 """Black-box linear models, as a yardstick: a subspace estimate, refined on the same criterion as every other model."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from ..arrays import Array, typical_size
 from ..core.criterion import Criterion
 from ..core.model import ModelData
 from ..core.physics import Physics, build_physics
-from ..core.records import Series
+from ..core.records import Series, heads
 from ..core.scales import Scales
 from ..core.support import Coverage
 from ..engine.engine import Engine
@@ -31,8 +30,7 @@ MOST_GROWTH = 10.0
 
 def linear_models(prior: Physics, records: Sequence[Series], criterion: Criterion) -> Iterator[ModelData]:
     """One for each order, with offsets and feedthrough. Of the prior they have only the names of its signals."""
-    kept = max(MOST_SAMPLES // len(records), 100)
-    records = [replace(record, u=record.u[:kept], y=record.y[:kept]) for record in records]
+    records = heads(records, MOST_SAMPLES)
     u, y = (np.concatenate([getattr(record, name) for record in records]) for name in "uy")
     if np.isnan(y).all(axis=0).any():
         return

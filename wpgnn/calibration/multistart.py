@@ -129,8 +129,7 @@ def short_part(prior: Physics, records: Sequence[Series]) -> list[Series]:
         length, part = max(wanted // len(records), wanted // 4), list[Series]()
         for record in records:
             if sum(map(len, part)) < wanted:
-                end = record.warmup + length
-                part.append(replace(record, u=record.u[:end], y=record.y[:end]))
+                part.append(record.head(record.warmup + length))
         outputs = np.concatenate([record.scored for record in part])
         measured = (np.isfinite(outputs).sum(axis=0) >= np.minimum(totals, TORCH_SAMPLES // 2)).all()
         if measured and (np.nanstd(outputs, axis=0) >= 0.25 * spread).all():

@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
+from ..errors import free_names
 from .drive import Tap
 from .model import ModelData
 
@@ -56,13 +57,7 @@ class Memory:
         wanted = [f"{name}_past_1" for name in model.states if self.ramps]
         for i, start, stop in self.lines.values():
             wanted += [f"{model.inputs[i]}_past_{age}" for age in range(1, stop - start + 1)]
-        taken, names = {*model.states, *model.inputs, *model.outputs}, []
-        for name in [*wanted, "started"] if self else []:
-            while name in taken:
-                name += "_"
-            taken.add(name)
-            names.append(name)
-        return tuple(names)
+        return tuple(free_names([*wanted, "started"] if self else [], model.states + model.inputs + model.outputs))
 
     def spread(self, of_states: ArrayLike, of_inputs: ArrayLike, of_flag: float) -> Array:
         """For each entry of `x`, the value of the signal that it holds, such as its typical size."""

@@ -1,7 +1,7 @@
 """Experiments: as users give them (`Record`), and checked against a prior (`Series`)."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -67,6 +67,9 @@ class Series:
     def __len__(self) -> int:
         return len(self.u)
 
+    def head(self, samples: int) -> "Series":
+        return replace(self, u=self.u[:samples], y=self.y[:samples], warmup=min(self.warmup, samples))
+
     def limits(self) -> Array:
         """Two rows, the lower and the upper bound of each estimated state."""
         return np.array([self.bounds.get(i, (-np.inf, np.inf)) for i in self.estimated]).reshape(-1, 2).T
@@ -79,16 +82,26 @@ class Series:
         return np.concatenate([np.full_like(self.y[: self.warmup], np.nan), self.y[self.warmup :]])
 
 
+def heads(records: Sequence[Series], samples: int) -> list[Series]:
+    """The start of each, with about so many samples together."""
+    return [record.head(max(samples // len(records), 100)) for record in records]
+
+
+def as_record(given: Any, prior: Physics) -> Record:
+    """From a record, a table, an input array or (for a plant with no input) a number of samples."""
+    if isinstance(given, int) and not prior.inputs:
+        given = np.zeros((max(given, 0), 0))
+    return given if isinstance(given, Record) else Record(given)
+
+
 def bind(given: Any, prior: Physics, *, training: bool = False) -> Series:
-    """Check a record, a table, an input array or (for a plant with no input) a number of samples against a prior.
+    """Check whatever `as_record` takes against a prior.
 
     Outside training, a hidden state that is to be estimated gets a short warm-up unless the record states its own.
     """
     if isinstance(given, Series):
         return given
-    if isinstance(given, int) and not prior.inputs:
-        given = np.zeros((max(given, 0), 0))
-    record = given if isinstance(given, Record) else Record(given)
+    record = as_record(given, prior)
     u, y = _signals(record, prior)
     starts = list(prior.starts_with(record.initial_state).values())
     warmup = record.warmup

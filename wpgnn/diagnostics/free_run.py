@@ -81,8 +81,7 @@ def _unstable(fitted: Fitted, records: Sequence[Series], criterion: Criterion) -
 def _fitted_to_next_sample(
     guess: ModelData, records: Sequence[Series], criterion: Criterion
 ) -> tuple[ModelData, list[Series], list[Array]]:
-    longest = max(records, key=len)
-    head = replace(longest, u=longest.u[:SAMPLES], y=longest.y[:SAMPLES], warmup=0)
+    head = replace(max(records, key=len).head(SAMPLES), warmup=0)
     criterion = replace(criterion, horizon=1)
     objective = data_objective(guess, [head], criterion)
     first = objective.vector(guess.theta(), [head.x0])

@@ -10,6 +10,8 @@ from ..arrays import LANES, Array, aligned_zeros, padded
 from ..core.completion import ACTIVATIONS, Completion
 from ..core.drive import drive
 from ..core.model import ModelData
+from .dynamics.branch_sensitivity import accumulate_branches
+from .dynamics.branches import Branching
 from .dynamics.corrections import accumulate_corrections, corrections
 from .dynamics.layout import OUT, SUM, KernelModel, KernelNetwork
 from .dynamics.rollout import Observer, Trajectory, rollout
@@ -102,8 +104,12 @@ class Engine:
         observer: Observer = FREE_RUN,
         estimated: Sequence[int] = (),
         curvature: bool = True,
+        branching: Branching | None = None,
     ) -> tuple[Array, Array]:
-        """`Jᵀr` and the lower triangle of `JᵀJ` for one rollout. They are views, good until the next call."""
+        """`Jᵀr` and the lower triangle of `JᵀJ` for one rollout, or for the predictions that branch off it.
+
+        They are views, good until the next call.
+        """
         if self._normal is None:
             states, outputs = self.layout.states, self.layout.outputs
             gram, *rest = (self.width, BLOCK_ROWS + outputs, states, states, outputs)
@@ -113,7 +119,10 @@ class Engine:
         normal.s.fill(0.0)
         for column, state in enumerate(estimated, self.size):
             normal.s[state, column] = 1.0
-        self.call(accumulate, theta, drive, observer, run, residuals, normal)
+        if branching:
+            self.call(accumulate_branches, theta, drive, observer, branching, run.x, residuals, normal, normal.s.copy())
+        else:
+            self.call(accumulate, theta, drive, observer, run, residuals, normal)
         n = self.size + len(estimated)
         return normal.gram[-1, :n], normal.gram[:n, :n]
 

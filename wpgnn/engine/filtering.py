@@ -1,21 +1,17 @@
 """The Kalman filter's kernels behind a plain interface."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, aligned_zeros, dense
+from ..arrays import Array, dense
 from ..core.model import ModelData
 from ..core.noise import Noise
 from ..core.records import Series
-from .dynamics.branch_sensitivity import accumulate_branches
 from .dynamics.branches import Branching, Forecast, forecast
 from .dynamics.kalman import Filter, Track, kalman_gains
 from .dynamics.rollout import Observer
-from .dynamics.sensitivity import Normal, Residuals
-from .engine import BLOCK_ROWS, Engine
-from .linalg import TILE
+from .engine import Engine
 
 CHUNK = 4096
 """Covariances are held for about this many samples at a time."""
@@ -75,38 +71,15 @@ class KalmanFilter:
         return ahead
 
     def _filter(self, noise: Noise, track: Track) -> Filter:
-        process, covariance = dense(noise.process), np.array(noise.start, dtype=float, order="C")
-        work, variances = np.zeros_like(covariance), process.diagonal().copy()
-        return Filter(variances, dense(noise.sensor), covariance, work, process, self.model.outlier, track)
+        covariance = np.array(noise.start, dtype=float, order="C")
+        work = np.zeros_like(covariance)
+        return Filter(dense(noise.process), dense(noise.sensor), covariance, work, self.model.outlier, track)
 
 
 def branch_outputs(engine: Engine, theta: Array, drive: Array, branching: Branching, filtered: Array) -> Array:
     """The predictions from the states of a corrected rollout. The stride must be below the horizon."""
     row, matrix = np.zeros(0), np.zeros((0, 0))
-    f = Filter(row, row, matrix, matrix, track=Track(filtered))
+    f = Filter(matrix, row, matrix, matrix, track=Track(filtered))
     ahead = Forecast(np.empty_like(filtered), np.full((len(drive), engine.layout.outputs), np.nan), matrix)
     engine.call(forecast, theta, drive, branching, 0, f, ahead)
     return ahead.y
-
-
-def branch_normal_equations(
-    engine: Engine,
-    theta: Array,
-    drive: Array,
-    branching: Branching,
-    filtered: Array,
-    observer: Observer,
-    residuals: Residuals,
-    estimated: Sequence[int],
-    curvature: bool,
-) -> tuple[Array, Array]:
-    """`Jᵀr` and the lower triangle of `JᵀJ` for those predictions, as `Engine.normal_equations` gives them."""
-    states, outputs, width = engine.layout.states, engine.layout.outputs, engine.width
-    gram, s, *rest = (
-        aligned_zeros(rows, width) for rows in (width, states, BLOCK_ROWS + outputs, states, states, outputs)
-    )
-    s[list(estimated), engine.size + np.arange(len(estimated))] = 1.0
-    normal = Normal(gram, 0 if curvature else width - TILE, *rest)
-    engine.call(accumulate_branches, theta, drive, observer, branching, filtered, residuals, normal, s)
-    unknowns = engine.size + len(estimated)
-    return gram[-1, :unknowns], gram[:unknowns, :unknowns]

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..core.memory import Memory, step_start, step_states
 from ..core.model import ModelData
-from ..inference.stepping import step
+from ..inference.stepping import Stepper
 
 
 class Entries(NamedTuple):
@@ -55,5 +55,5 @@ def typical_input(model: ModelData) -> list[float]:
 
 def typical_output(model: ModelData) -> list[float]:
     """The model's first outputs under the typical input, rounded for an example of a measurement."""
-    _, y = step(model, step_start(model), np.array(typical_input(model)))
+    _, y = Stepper(model)(step_start(model), np.array(typical_input(model)))
     return [float(f"{value:.4g}") for value in np.nan_to_num(y)]

@@ -20,7 +20,7 @@ from ..estimation.noise import estimate_noise, filter_noise
 from ..estimation.observers import settled_gains
 from ..storage.json_file import plain
 from .predict import predict
-from .simulate import Response, run_from, squared_errors
+from .simulate import Response, mean_squares, rmse, run_from
 
 
 def with_fit_statistics(
@@ -31,7 +31,7 @@ def with_fit_statistics(
     scored = runs
     if criterion.horizon:
         scored = [predict(model, record, criterion.horizon, with_std=False) for record in records]
-    info: dict[str, Any] = {"rmse": {"train": plain(np.sqrt(np.sum(_mean_squares(scored))))}}
+    info: dict[str, Any] = {"rmse": {"train": plain(rmse(scored))}}
     z, support = np.concatenate([np.hstack([run.x, run.u]) for run in runs]), None
     if np.isfinite(z).all():
         y = np.concatenate([record.y for record in records])
@@ -74,10 +74,4 @@ def runs_along_data(
 
 
 def _misfit(runs: Sequence[Response]) -> float:
-    return float(np.fmin(np.sqrt(np.mean(_mean_squares(runs) / runs[0].model.scales.output ** 2)), 1.0))
-
-
-def _mean_squares(runs: Sequence[Response]) -> Array:
-    squares, counts = np.sum([squared_errors(run.y, run.record.scored) for run in runs], axis=0)
-    means: Array = squares / counts
-    return means
+    return float(np.fmin(np.sqrt(np.mean(mean_squares(runs) / runs[0].model.scales.output ** 2)), 1.0))

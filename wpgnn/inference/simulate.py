@@ -12,10 +12,10 @@ import numpy as np
 from ..arrays import Array, Columns
 from ..core.memory import Memory, memory_columns, step_states, with_memory
 from ..core.model import ModelData
-from ..core.records import DEFAULT_WARMUP, Point, Record, Series, bind, real_numbers
+from ..core.records import DEFAULT_WARMUP, Point, Series, as_record, bind, real_numbers
 from ..engine.coverage import coverage
 from ..engine.engine import Engine
-from ..errors import InputError, suggestion
+from ..errors import InputError, free_names, suggestion
 from ..estimation.initial_state import estimate_initial_state, with_extra_states
 from ..findings import Finding
 from .stepping import Stepper
@@ -59,8 +59,7 @@ class Response:
 
     @property
     def rmse(self) -> float:
-        squares, counts = squared_errors(self.y, self.record.scored)
-        return float(np.sqrt(np.sum(squares[counts > 0] / counts[counts > 0]))) if counts.any() else np.nan
+        return rmse([self])
 
     @cached_property
     def coverage(self) -> Array:
@@ -100,14 +99,20 @@ def squared_errors(y: Array, measured: Array) -> tuple[Array, Array]:
     return np.where(np.isnan(squares), np.inf, squares), present.sum(axis=0)
 
 
+def mean_squares(runs: Sequence[Response]) -> Array:
+    """Of each output's scored errors in all runs. NaN for an output that has none."""
+    squares, counts = np.sum([squared_errors(run.y, run.record.scored) for run in runs], axis=0)
+    return np.where(counts > 0, squares / np.maximum(counts, 1), np.nan)
+
+
+def rmse(runs: Sequence[Response]) -> float:
+    means = mean_squares(runs)
+    return np.nan if np.isnan(means).all() else float(np.sqrt(np.nansum(means)))
+
+
 def column_names(model: ModelData) -> list[str]:
     """For a table of outputs, states and the coverage. A name that is taken gets an underscore after it."""
-    names: dict[str, None] = {}
-    for name in (*model.outputs, *step_states(model), "coverage"):
-        while name in names:
-            name += "_"
-        names[name] = None
-    return list(names)
+    return free_names([*model.outputs, *step_states(model), "coverage"])
 
 
 def named_states(model: ModelData, count: int, argument: str) -> tuple[str, ...]:
@@ -131,9 +136,7 @@ def _bound(
     """The record in the prior's terms, and the initial values that were given for states which the prior lacks."""
     if isinstance(given, Series):
         return given, {}
-    if isinstance(given, int) and not model.inputs:
-        given = np.zeros((max(given, 0), 0))
-    record = given if isinstance(given, Record) else Record(given)
+    record = as_record(given, model.physics)
     starts = {**(record.initial_state or {}), **_by_name(model, initial_state)}
     valid = set(step_states(model))
     for name in starts:

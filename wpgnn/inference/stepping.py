@@ -27,7 +27,3 @@ class Stepper:
             return dense(x[: self._memory.states])
         run, _ = self._engine.run(self._theta, x[self._memory.last_state], np.array([past[-1], u]), past=past[:-1])
         return dense(run.x[1])
-
-
-def step(model: ModelData, x: Array, u: Array) -> tuple[Array, Array]:
-    return Stepper(model)(x, u)

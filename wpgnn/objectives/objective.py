@@ -8,11 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array
-from ..core.model import ModelData
+from ..core.model import OVERFLOW, ModelData
 from ..core.records import Series
+from ..engine.dynamics.branches import Branching
 from ..engine.dynamics.rollout import Observer, Trajectory
 from ..engine.dynamics.sensitivity import Residuals, sum_of_squares
 from ..engine.engine import FREE_RUN, Engine
+from ..engine.filtering import branch_outputs
 from ..solvers.least_squares import Point, Quadratic
 
 FAINT = 0.1
@@ -29,10 +31,16 @@ class Block:
     record: Series
     residuals: Residuals
     observer: Observer = FREE_RUN
+    branching: Branching | None = None
+    """With it, the run holds the observer's states, and as `y` the predictions from further back."""
 
     def run(self, engine: Engine, theta: Array, x0: Array) -> Trajectory | None:
         """`None` if it blows up."""
-        run, finite = engine.run(theta, x0, self.record.u, self.observer, self.record.past)
+        drive = engine.drive(theta, self.record.u, self.record.past)
+        run, finite = engine.driven(theta, x0, drive, self.observer)
+        if finite and self.branching:
+            run = run._replace(y=branch_outputs(engine, theta, drive, self.branching, run.x))
+            finite = bool((np.abs(run.y) < OVERFLOW).all())
         return run if finite else None
 
     def cost(self, run: Trajectory) -> float:
@@ -45,7 +53,9 @@ class Block:
     def normal_equations(self, engine: Engine, theta: Array, run: Trajectory, curvature: bool) -> tuple[Array, Array]:
         """`Jᵀr` and `JᵀJ`, by theta and then by the block's own unknowns."""
         drive, estimated = engine.drive(theta, self.record.u, self.record.past), self.record.estimated
-        return engine.normal_equations(theta, drive, run, self.residuals, self.observer, estimated, curvature)
+        return engine.normal_equations(
+            theta, drive, run, self.residuals, self.observer, estimated, curvature, self.branching
+        )
 
 
 Weighting = Callable[[Sequence[Block], Sequence[Trajectory]], Sequence[Block]]

@@ -1,51 +1,25 @@
 """The cost of a model that predicts some samples ahead: the errors of free runs that branch off a Kalman filter."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..engine.dynamics.branches import Branching
-from ..engine.dynamics.rollout import OVERFLOW, Observer, Trajectory
-from ..engine.engine import Engine
-from ..engine.filtering import branch_normal_equations, branch_outputs
+from ..engine.dynamics.rollout import Observer, Trajectory
 from ..inference.predict import repeated
 from ..inference.simulate import squared_errors
 from .objective import Block, Objective, Sampler
 
 
-@dataclass(frozen=True, eq=False)
-class PredictionBlock(Block):
-    """Its run holds the filter's states, and as `y` the predictions from further back."""
-
-    horizon: int = 2
-
-    def run(self, engine: Engine, theta: Array, x0: Array) -> Trajectory | None:
-        if (run := super().run(engine, theta, x0)) is None:
-            return None
-        y = branch_outputs(engine, theta, engine.drive(theta, self.record.u, self.record.past), self._branching, run.x)
-        return run._replace(y=y) if (np.abs(y) < OVERFLOW).all() else None
-
-    def normal_equations(self, engine: Engine, theta: Array, run: Trajectory, curvature: bool) -> tuple[Array, Array]:
-        drive, estimated = engine.drive(theta, self.record.u, self.record.past), self.record.estimated
-        return branch_normal_equations(
-            engine, theta, drive, self._branching, run.x, self.observer, self.residuals, estimated, curvature
-        )
-
-    @property
-    def _branching(self) -> Branching:
-        return Branching.sparse(self.horizon, len(self.record))
-
-
 def predicting(objective: Objective, observers: Sequence[Observer], horizon: int) -> Objective:
     """The objective with the errors of predictions in place of those of a free run."""
     blocks = [
-        PredictionBlock(block.record, block.residuals, observer, horizon)
+        replace(block, branching=Branching.sparse(horizon, len(block.record)))
         if min(horizon, len(block.record)) > 1
-        else Block(block.record, block.residuals, observer)
-        for block, observer in zip(objective.data, observers, strict=True)
+        else block
+        for block in objective.observed(observers).data
     ]
     return replace(objective, data=blocks)
 

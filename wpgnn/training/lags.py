@@ -10,9 +10,10 @@ from ..arrays import Array, typical_size
 from ..core.completion import Completion
 from ..core.extra_states import ExtraStates
 from ..core.model import ModelData
-from ..core.records import Series
+from ..core.records import Series, heads
 from ..engine.dynamics.rollout import Observer
 from ..engine.engine import FREE_RUN, Engine
+from ..errors import free_names
 from ..estimation.initial_state import with_extra_states
 from ..estimation.observers import SENSOR_NOISE, observers
 from ..objectives.data_cost import data_objective
@@ -42,7 +43,7 @@ def with_lags(start: Fitted, records: Sequence[Series], count: int, chosen: list
     physics = start.model
     if not count:
         return physics
-    records = _shortened(records, start.starts)
+    records = [replace(head, x0=x0) for head, x0 in zip(heads(records, MOST_SAMPLES), start.starts, strict=True)]
     runs = _runs(physics, records)
     constants = [1.0]
     while constants[-1] * 4 * 8 <= max(map(len, records)):
@@ -65,14 +66,6 @@ def _candidates(physics: ModelData, chosen: Sequence[Lag], constants: Sequence[f
     return [lag for lag in chains + lags if lag not in chosen] or [Lag(names[-1], 1.0)]
 
 
-def _shortened(records: Sequence[Series], starts: Sequence[Array]) -> list[Series]:
-    kept = max(MOST_SAMPLES // len(records), 100)
-    return [
-        replace(record, u=record.u[:kept], y=record.y[:kept], x0=x0, warmup=min(record.warmup, kept))
-        for record, x0 in zip(records, starts, strict=True)
-    ]
-
-
 def _observers(model: ModelData, records: Sequence[Series]) -> list[Observer] | None:
     """A loose observer, where the free run would tell nothing."""
     if model.misfit < 1 and not model.horizon:
@@ -92,11 +85,8 @@ def _runs(physics: ModelData, records: Sequence[Series]) -> list[Array]:
 
 
 def _names(physics: ModelData, count: int) -> list[str]:
-    taken = {*physics.states, *physics.inputs, *physics.outputs, *physics.physics.parameters}
-    names = [f"extra_{number}" for number in range(1, count + 1)]
-    while taken.intersection(names):
-        names = [f"{name}_" if name in taken else name for name in names]
-    return names
+    taken = (*physics.states, *physics.inputs, *physics.outputs, *physics.physics.parameters)
+    return free_names((f"extra_{number}" for number in range(1, count + 1)), taken)
 
 
 def _extended(physics: ModelData, lags: Sequence[Lag], runs: Sequence[Array]) -> ModelData:

@@ -24,11 +24,10 @@ class Track(NamedTuple):
 
 
 class Filter(NamedTuple):
-    process: Array  # the variance of each state's disturbance
+    process: Array  # the covariance of the states' disturbances
     sensor: Array  # the variance of each output's noise
     covariance: Array  # of the initial state on entry, and of the last on return
     work: Array  # states × states
-    coupling: Array = np.zeros((0, 0))  # the disturbances' covariances, if they have any
     outlier: float = np.inf  # an innovation of more standard deviations than this moves the state no further
     track: Track = Track()
 
@@ -90,7 +89,7 @@ def propagate(f: Filter, a: Array) -> None:
             f.work[i, j] = entry
     for i in range(states):
         for j in range(i + 1):
-            entry = f.process[i] if i == j else f.coupling[i, j] if len(f.coupling) else 0.0
+            entry = f.process[i, j]
             for m in range(states):
                 entry += f.work[i, m] * a[j, m]
             f.covariance[i, j] = f.covariance[j, i] = entry

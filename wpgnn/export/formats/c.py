@@ -1,5 +1,6 @@
 """`model.c` and `model.h`: C99 with no allocation and no state."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -29,21 +30,22 @@ def run_estimator(model: ModelData, folder: Path, u: Array, y: Array) -> Array:
     return np.array(_output_of(render("check_estimator.c", model, u=u, y=y), folder).split(), dtype=float)
 
 
-def _output_of(main: str, folder: Path) -> str:
+def build(folder: Path, *arguments: str, sources: Sequence[str]) -> None:
+    """An empty program is built first, so that a broken compiler is not taken for a fault of the export."""
     compiler = find_program(["cc", "gcc", "clang"], "no C compiler was found; install gcc or clang")
-
-    def build(*sources: str) -> None:
-        execute([compiler, "-std=c99", *sources, "-lm", "-o", "check.exe"], folder)
-
     write_whole(folder / "empty.c", "#include <math.h>\n#include <stdio.h>\nint main(void) { return 0; }\n")
     try:
-        build("empty.c")
+        execute([compiler, "-std=c99", "empty.c", "-lm", *arguments], folder)
     except WpgnnError:
         raise NoRuntimeError(
             f"{compiler} cannot build programs here; install gcc or clang with the C library"
         ) from None
+    execute([compiler, "-std=c99", *sources, "-lm", *arguments], folder)
+
+
+def _output_of(main: str, folder: Path) -> str:
     write_whole(folder / "check.c", main)
-    build("check.c", "model.c")
+    build(folder, "-o", "check.exe", sources=["check.c", "model.c"])
     return execute([folder / "check.exe"], folder)
 
 

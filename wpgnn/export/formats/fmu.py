@@ -20,7 +20,6 @@ from ...errors import WpgnnError
 from ...files import write_whole
 from ..exporter import Exporter, NoRuntimeError, Trace
 from ..parts import typical_input
-from ..running import execute, find_program
 from ..text import render
 from . import c
 from .fmu_description import model_description, variable_names
@@ -29,7 +28,7 @@ NAME = "model.fmu"
 _SYSTEM, _SUFFIX = {"win32": ("win", ".dll"), "darwin": ("darwin", ".dylib")}.get(sys.platform, ("linux", ".so"))
 _BINARIES = f"binaries/{_SYSTEM}{8 * ctypes.sizeof(ctypes.c_void_p)}"
 # Without contraction, the arithmetic is that of the library on every processor.
-_FLAGS = ["-std=c99", "-O1", "-ffp-contract=off", "-shared", "-fPIC", "-fvisibility=hidden"]
+_FLAGS = ["-O1", "-ffp-contract=off", "-shared", "-fPIC", "-fvisibility=hidden"]
 _FLAGS += ["-Wl,--no-insert-timestamp"] if sys.platform == "win32" else []
 _CO_SIMULATION, _ERROR = 1, 3
 
@@ -47,19 +46,9 @@ def write(model: ModelData, folder: Path) -> None:
         members = {"modelDescription.xml": model_description(model, identifier, guid)}
         members |= {f"sources/{path.name}": path.read_bytes() for path in sorted(sources.iterdir())}
         with contextlib.suppress(NoRuntimeError):
-            members[f"{_BINARIES}/{identifier}{_SUFFIX}"] = _binary(sources, identifier + _SUFFIX)
+            c.build(sources, *_FLAGS, "-o", binary := identifier + _SUFFIX, sources=["fmu.c"])
+            members[f"{_BINARIES}/{binary}"] = (sources / binary).read_bytes()
     write_whole(folder / NAME, _zipped(members))
-
-
-def _binary(sources: Path, name: str) -> bytes:
-    compiler = find_program(["cc", "gcc", "clang"], "no C compiler was found")
-    write_whole(sources / "empty.c", "#include <math.h>\n#include <stdlib.h>\nint empty(void) { return 0; }\n")
-    try:
-        execute([compiler, *_FLAGS, "empty.c", "-lm", "-o", name], sources)
-    except WpgnnError:
-        raise NoRuntimeError(f"{compiler} cannot build libraries here") from None
-    execute([compiler, *_FLAGS, "fmu.c", "-lm", "-o", name], sources)
-    return (sources / name).read_bytes()
 
 
 def _zipped(members: dict[str, bytes]) -> bytes:

@@ -9,6 +9,7 @@ from ...core.drive import taps
 from ...core.memory import step_states
 from ...core.model import ModelData
 from ...equations.function import Equations
+from ...errors import free_names
 from ..parts import typical_input
 
 _NOT_IN_A_NAME = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -22,13 +23,8 @@ def variable_names(model: ModelData) -> tuple[list[str], list[str], list[str], l
     taken: set[str] = set()
 
     def distinct(names: Iterable[str], suffix: str = "_") -> list[str]:
-        found = []
-        for given in names:
-            name = _NOT_IN_A_NAME.sub(lambda match: ascii(match[0])[1:-1], given)
-            while name in taken:
-                name += suffix
-            taken.add(name)
-            found.append(name)
+        spelt = (_NOT_IN_A_NAME.sub(lambda match: ascii(match[0])[1:-1], name) for name in names)
+        taken.update(found := free_names(spelt, taken, suffix))
         return found
 
     inputs, outputs, states = distinct(model.inputs), distinct(model.outputs), distinct(step_states(model), "_state")

@@ -11,7 +11,7 @@ from ...core.noise import Noise
 from ...files import write_whole
 from ..exporter import Estimator, Exporter, Trace
 from ..parts import typical_input, typical_output
-from ..printers.matlab import Matlab
+from ..printers.array_languages import Matlab
 from ..running import execute, find_program, printed
 from ..text import numbers, program, render
 

@@ -9,7 +9,7 @@ from ...core.noise import Noise
 from ...files import write_whole
 from ..exporter import Estimator, Exporter, Trace
 from ..parts import typical_input, typical_output
-from ..printers.python import Python
+from ..printers.array_languages import Python
 from ..running import filtered
 from ..text import program
 

@@ -1,4 +1,4 @@
-"""ONNX nodes written as arithmetic."""
+"""ONNX graphs, node by node."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -70,35 +70,3 @@ class Value:
 
     def entries(self, start: int, stop: int) -> "Value":
         return self.apply("Slice", *(self.builder.indices([number]) for number in (start, stop, -1)))
-
-    def __add__(self, other: "Value | float") -> "Value":
-        return self.apply("Add", other)
-
-    def __sub__(self, other: "Value | float") -> "Value":
-        return self.apply("Sub", other)
-
-    def __mul__(self, other: "Value | float") -> "Value":
-        return self.apply("Mul", other)
-
-    def __truediv__(self, other: "Value | float") -> "Value":
-        return self.apply("Div", other)
-
-    def __rsub__(self, other: float) -> "Value":
-        return self.builder.node("Sub", other, self)
-
-    def __rtruediv__(self, other: float) -> "Value":
-        return self.builder.node("Div", other, self)
-
-    def __neg__(self) -> "Value":
-        return self.apply("Neg")
-
-    def __abs__(self) -> "Value":
-        return self.apply("Abs")
-
-    def __lt__(self, other: "Value | float") -> "Value":
-        return self.apply("Less", other)
-
-    def __gt__(self, other: "Value | float") -> "Value":
-        return self.apply("Greater", other)
-
-    __radd__, __rmul__ = __add__, __mul__

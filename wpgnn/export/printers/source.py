@@ -48,7 +48,7 @@ class Printer:
     """Prints one function. A language is a subclass, whose `calls` spell each operation besides `+ - * /`."""
 
     calls: ClassVar[Mapping[str, str]]
-    statements: ClassVar[set[str]] = {"sparse", "identity"}
+    statements: ClassVar[set[str]] = {"sparse"}
     """The operations that cannot stand within an expression."""
 
     def __init__(self, source: Source, function: Function) -> None:
@@ -189,12 +189,6 @@ def identifier(name: str, taken: set[str]) -> str:
 
 def indented(lines: Sequence[str]) -> str:
     return "    " + "\n".join(lines).replace("\n", "\n    ")
-
-
-def listed(items: Sequence[str], separator: str) -> str:
-    """On one line if that is short, and otherwise one to a line."""
-    line = f"{separator} ".join(items)
-    return line if len(line) < 70 else f"\n{indented([item + separator for item in items])}\n"
 
 
 def primitive_calls(name_of: Callable[[str, Primitive], str]) -> dict[str, str]:

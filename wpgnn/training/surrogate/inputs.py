@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...core.model import ModelData
+from ...core.physics import Physics
 from ...core.records import Series, bind
 from ...engine.engine import Engine
 from ...errors import InputError, chosen
@@ -58,15 +59,24 @@ class Surrogate:
                 raise InputError(f"expected [low, high], found {ends!r}", ("range", name))
 
 
-def surrogate_records(given: Any, physics: ModelData, records: Sequence[Series]) -> list[Series]:
-    """The surrogate runs, each with the prior's outputs as its `y`."""
+def checked_surrogate(given: Any, prior: Physics) -> Surrogate | list[Series]:
+    if isinstance(given, Surrogate):
+        chosen(list(given.range), prior.inputs or prior.states, ("surrogate", "range"))
+        return given
     if isinstance(given, list) and not given:
         raise InputError("the list is empty", ("surrogate",))
+    return [
+        bind(record, prior) for record in (given if isinstance(given, list) and not np.isscalar(given[0]) else [given])
+    ]
+
+
+def surrogate_records(given: Any, physics: ModelData, records: Sequence[Series]) -> list[Series]:
+    """The surrogate runs, each with the prior's outputs as its `y`."""
+    given = checked_surrogate(given, physics.physics)
     if isinstance(given, Surrogate):
         return [with_restarts(physics, run) for run in _generated(given, physics, records)]
     runs = []
-    for record in given if isinstance(given, list) and not np.isscalar(given[0]) else [given]:
-        data = bind(record, physics.physics)
+    for data in given:
         x0 = data.x0.copy()
         x0[list(data.estimated)] = physics.x0[list(data.estimated)]
         run, finite = Engine(physics).run(physics.theta(), x0, data.u)
@@ -82,28 +92,26 @@ def surrogate_records(given: Any, physics: ModelData, records: Sequence[Series])
 
 def surrogate_findings(given: Any, runs: Sequence[Series], records: Sequence[Series]) -> list[Finding]:
     kept = sum(map(len, runs))
-    if not isinstance(given, Surrogate) or 2 * kept >= _length(given, records):
+    if not isinstance(given, Surrogate) or 2 * kept >= (wanted := surrogate_length(given, records)):
         return []
     text = (
-        f"The prior runs away on the generated surrogate input, so only {kept:,} of its {_length(given, records):,} "
+        f"The prior runs away on the generated surrogate input, so only {kept:,} of its {wanted:,} "
         "samples tie the model to the physics. Narrow its range, or give a surrogate input of your own."
     )
     return [Finding("surrogate-runs-away", text, "regularization")]
 
 
-def _length(recipe: Surrogate, records: Sequence[Series]) -> int:
+def surrogate_length(recipe: Surrogate, records: Sequence[Series]) -> int:
     return recipe.samples or int(np.clip(max(map(len, records)), 1000, 5000))
 
 
 def _generated(recipe: Surrogate, physics: ModelData, records: Sequence[Series]) -> list[Series]:
     rng = np.random.default_rng([recipe.seed, 0x5A])
-    samples = _length(recipe, records)
+    samples = surrogate_length(recipe, records)
     names = physics.inputs or physics.states
-    chosen(list(recipe.range), names, ("surrogate", "range"))
     if physics.inputs:
-        seen = np.concatenate([record.u for record in records])
-        spans = [recipe.range.get(name) or _widened(values) for name, values in zip(names, seen.T, strict=True)]
-        return _while_bounded(physics, np.column_stack([_levels(span, samples, rng) for span in spans]), MAX_RESTARTS)
+        box = box_of(names, np.concatenate([record.u for record in records]), recipe)
+        return _while_bounded(physics, np.column_stack([_levels(span, samples, rng) for span in box.T]), MAX_RESTARTS)
     mean, std = physics.scales.mean, physics.scales.std
     spans = [recipe.range.get(n) or (m - 3 * s, m + 3 * s) for n, m, s in zip(names, mean, std, strict=True)]
     starts = np.column_stack([_stratified(span, FREE_RUNS, rng) for span in spans])
@@ -112,10 +120,13 @@ def _generated(recipe: Surrogate, physics: ModelData, records: Sequence[Series])
     ]
 
 
-def _widened(values: Array) -> tuple[float, float]:
-    low, high = values.min(), values.max()
-    margin = WIDENING * (high - low or abs(high))
-    return max(low - margin, 0 if low >= 0 else -np.inf), min(high + margin, 0 if high <= 0 else np.inf)
+def box_of(names: Sequence[str], seen: Array, recipe: Surrogate) -> Array:
+    """Two rows, low and high: the range that the recipe names, or else the one seen, widened but not across zero."""
+    low, high = seen.min(axis=0), seen.max(axis=0)
+    margin = WIDENING * np.where(high > low, high - low, np.abs(high))
+    lowest, highest = np.where(low >= 0, 0, -np.inf), np.where(high <= 0, 0, np.inf)
+    spans = zip(names, np.maximum(low - margin, lowest), np.minimum(high + margin, highest), strict=True)
+    return np.array([recipe.range.get(name, span) for name, *span in spans], dtype=float).reshape(-1, 2).T
 
 
 def _stratified(span: Sequence[float], count: int, rng: np.random.Generator) -> Array:

@@ -8,10 +8,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...core.model import ModelData
-from ...core.records import Series, bind
+from ...core.records import Series
 from ...engine.engine import Engine
-from ...errors import InputError, chosen
-from .inputs import WIDENING, Surrogate
+from .inputs import Surrogate, box_of, checked_surrogate, surrogate_length
 from .restarts import observer_of
 
 SHORTEST, LONGEST = 4, 24
@@ -27,31 +26,19 @@ def short_runs(given: Any, physics: ModelData, records: Sequence[Series], states
     `given` is a `Surrogate` or the user's own inputs, `states` are those along the data, and `rate` is the logarithm of
     a disturbance's growth in one sample.
     """
-    if isinstance(given, list) and not given:
-        raise InputError("the list is empty", ("surrogate",))
+    given = checked_surrogate(given, physics.physics)
     length = int(np.clip(min(physics.horizon or 1, MOST_GROWTH / rate if rate > 0 else np.inf), SHORTEST, LONGEST))
     recipe = given if isinstance(given, Surrogate) else Surrogate()
-    chosen(list(recipe.range), physics.inputs or physics.states, ("surrogate", "range"))
     rng = np.random.default_rng([recipe.seed, 0x5B])
     if isinstance(given, Surrogate):
-        samples = recipe.samples or int(np.clip(max(map(len, records)), 1000, 5000))
-        box = _box(physics.inputs, np.concatenate([record.u for record in records]), recipe)
+        samples = surrogate_length(recipe, records)
+        box = box_of(physics.inputs, np.concatenate([record.u for record in records]), recipe)
         levels = rng.uniform(box[0], box[1], (samples, len(physics.inputs)))
         inputs = [levels[np.arange(samples) // (length // 2)]]
     else:
-        listed = given if isinstance(given, list) and not np.isscalar(given[0]) else [given]
-        inputs = [bind(record, physics.physics).u for record in listed]
-    box = _box(physics.states, states, recipe)
+        inputs = [record.u for record in given]
+    box = box_of(physics.states, states, recipe)
     return [run for u in inputs if len(run := _restarted(physics, u, length, box, states, rng))]
-
-
-def _box(names: Sequence[str], seen: Array, recipe: Surrogate) -> Array:
-    """Two rows, low and high: the range that the recipe names, or else the one seen, widened but not across zero."""
-    low, high = seen.min(axis=0), seen.max(axis=0)
-    margin = WIDENING * np.where(high > low, high - low, np.abs(high))
-    lowest, highest = np.where(low >= 0, 0, -np.inf), np.where(high <= 0, 0, np.inf)
-    spans = zip(names, np.maximum(low - margin, lowest), np.minimum(high + margin, highest), strict=True)
-    return np.array([recipe.range.get(name, span) for name, *span in spans], dtype=float).reshape(-1, 2).T
 
 
 def _restarted(physics: ModelData, u: Array, length: int, box: Array, seen: Array, rng: np.random.Generator) -> Series:
