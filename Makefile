@@ -3,13 +3,17 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint requirements.lock
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: sweep test test-slow lint docs bench bench-accuracy
+.PHONY: sweep test test-bounds test-slow lint docs bench bench-accuracy
 
 sweep: .venv/.core
 	$(BIN)/wpgnn sweep sweeps/paper.yaml
 
 test: .venv/.all
 	$(PYTEST) -m "not slow"
+
+# The library's quick tests, with every index in the kernels checked.
+test-bounds: .venv/.all
+	WPGNN_BOUNDS_CHECK=1 $(PYTEST) -m "not slow" tests/library tests/test_features_together.py
 
 # These kill processes, build networks and start servers. Most need root and the packages that .ci/run installs.
 test-slow: .venv/.all

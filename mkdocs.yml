@@ -14,12 +14,14 @@ nav:
   - prediction.md
   - control.md
   - commands.md
+  - findings.md
   - tracking.md
   - python.md
   - export.md
   - fmu.md
   - cluster.md
   - method.md
+  - own-method.md
   - benchmarks.md
   - reference.md
   - architecture.md

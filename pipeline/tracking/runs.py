@@ -146,7 +146,7 @@ def _trial_params(trial: Trial) -> dict[str, str]:
     """Params cannot change, so they are logged in one spelling: 0 and 0.0 are the same setting."""
     try:
         spelled = flatten(*configure(trial.settings))
-    except InputError:  # Only an earlier release took these settings.
+    except (InputError, KeyError):  # Only an earlier release took these settings, or the method is a user's.
         spelled = {}
     values = {"label": trial.label, "trial": trial.number, "stage": trial.stage}
     values |= {name: spelled.get(name, value) for name, value in trial.settings.items()}

@@ -91,6 +91,7 @@ def test_one_kind_can_be_filtered_and_travels_between_processes():
 
 def test_the_manual_lists_exactly_the_codes_that_the_source_uses():
     source = "".join(path.read_text("utf-8") for top in ("wpgnn", "pipeline") for path in (ROOT / top).rglob("*.py"))
-    listed = set(re.findall(r"(?m)^\| `([a-z-]+)` \|", (ROOT / "docs/findings.md").read_text("utf-8")))
+    first_cells = re.findall(r"(?m)^\| `([a-z`, -]+)` \|", (ROOT / "docs/findings.md").read_text("utf-8"))
+    listed = {code for cell in first_cells for code in cell.split("`, `")}
     assert set(re.findall(r'Finding\(\s*"([a-z-]+)"', source)) <= listed
     assert [code for code in listed if f'"{code}"' not in source] == []

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import wpgnn_pipeline
-from support.sweeps import finished_fits, small, summary, wpgnn, written
+from support.sweeps import finished_fits, mlflow_runs, small, summary, wpgnn, written
 from wpgnn import InputError
 from wpgnn_pipeline.spec.plan import read_plan
 
@@ -74,6 +74,8 @@ def test_an_edit_to_its_code_fits_it_again_and_nothing_else(out):
 
     edits = CODE, "# A comment.\n" + CODE, CODE.replace("REACH = 2.0", "REACH = 3.0")
     assert list(map(fits_after, edits)) == [3, 3, 5]
+    _, runs = mlflow_runs(out, "small")
+    assert {run.data.params.get("method") for run in runs} == {"Far", "baseline", None}
 
 
 @pytest.mark.parametrize(
