@@ -2,8 +2,9 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from types import ModuleType
+from typing import Any
 
 
 class WpgnnError(Exception):
@@ -61,6 +62,18 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
             f"{purpose} needs the package {module!r}, from the extra wpgnn[{extra}]. "
             f'In your wpgnn checkout, run: pip install ".[{extra}]"'
         ) from error
+
+
+def check_choice(value: object, choices: Collection[str], key: str) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{value!r} is unknown; {suggestion(str(value), choices)}", (key,))
+
+
+def check_known(names: Iterable[Any], valid: Collection[str], key: tuple[str, ...], fault: str = "unknown key") -> None:
+    """The keys of the mapping at `key`."""
+    for name in names:
+        if name not in valid:
+            raise InputError(f"{fault}; {suggestion(str(name), valid)}", (*key, name))
 
 
 def chosen(names: Sequence[str] | None, valid: Sequence[str], key: tuple[str, ...]) -> tuple[str, ...]:

@@ -5,6 +5,17 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from .errors import check_choice
+
+CODES = """
+column-names decimal-mark encoding failed-fit far-off idle-setting initial-state-assumed input-error-code input-hold
+label-name missing-dynamics mlflow-behind no-gain optuna-behind other output-error-code output-not-scored
+parameter-drift parameter-on-bound parameter-sign parameter-uncertain parameter-undetermined range-edge
+refused-after-upgrade spikes state-drift stuck-fits surrogate-runs-away time-column time-not-stated time-zones
+too-few-substeps unstable-physics useless-free-run validation-in-training wrapped-again wrapped-angle
+""".split()  # noqa: SIM905
+"""`docs/findings.md` explains them. None is ever renamed or taken out."""
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -56,7 +67,12 @@ class WpgnnWarning(UserWarning):
             >>> with warnings.catch_warnings(action="error", category=wpgnn.WpgnnWarning.of("unstable-physics")):
             ...     result = wpgnn.fit(prior, record)
         """
-        return __getattr__(f"{code.title().replace('-', '')}Warning")
+        check_choice(code, CODES, "code")
+        return _category(code)
+
+
+def _category(code: str) -> type[WpgnnWarning]:
+    return __getattr__(f"{code.title().replace('-', '')}Warning")
 
 
 @functools.cache
@@ -70,6 +86,6 @@ def __getattr__(name: str) -> type[WpgnnWarning]:
 def warn(findings: Iterable[Finding]) -> None:
     """From a public function, on behalf of its caller."""
     for finding in findings:
-        warning = WpgnnWarning.of(finding.code)(finding.text)
+        warning = _category(finding.code)(finding.text)
         warning.finding = finding
         warnings.warn(warning, stacklevel=3)

@@ -10,6 +10,7 @@ import pytest
 import wpgnn
 from support.sweeps import ROOT
 from wpgnn.export.card import describe
+from wpgnn.findings import CODES
 from wpgnn.model import data_of
 
 
@@ -93,5 +94,8 @@ def test_the_manual_lists_exactly_the_codes_that_the_source_uses():
     source = "".join(path.read_text("utf-8") for top in ("wpgnn", "pipeline") for path in (ROOT / top).rglob("*.py"))
     first_cells = re.findall(r"(?m)^\| `([a-z`, -]+)` \|", (ROOT / "docs/findings.md").read_text("utf-8"))
     listed = {code for cell in first_cells for code in cell.split("`, `")}
+    assert listed == set(CODES)
+    with pytest.raises(wpgnn.InputError, match="did you mean 'spikes'"):
+        wpgnn.WpgnnWarning.of("spike")
     assert set(re.findall(r'Finding\(\s*"([a-z-]+)"', source)) <= listed
     assert [code for code in listed if f'"{code}"' not in source] == []

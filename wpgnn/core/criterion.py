@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError, suggestion
+from ..errors import InputError, check_choice
 
 LOSSES = ("squared", "huber")
 
@@ -17,9 +17,7 @@ class Criterion:
     """How many samples ahead the model predicts. `None` stands for a free run."""
 
     def __post_init__(self) -> None:
-        if self.scaling not in ("auto", "none"):
-            hint = suggestion(str(self.scaling), ["auto", "none"])
-            raise InputError(f"{self.scaling!r} is unknown; {hint}", ("scaling",))
+        check_choice(self.scaling, ("auto", "none"), "scaling")
         if self.horizon is not None:
             object.__setattr__(self, "horizon", checked_horizon(self.horizon))
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..equations.parser import WORDS, spelling, words
-from ..errors import InputError, suggestion
+from ..errors import InputError, check_choice, check_known, suggestion
 
 MAX_SUBSTEPS = 10_000
 _REQUIRED = ("states", "dynamics", "outputs")
@@ -41,8 +41,7 @@ class Start:
 
 
 def checked_timing(time: str, dt: float | None, substeps: int | str) -> tuple[str, float, int]:
-    if time not in ("discrete", "continuous"):
-        raise InputError(f"{time!r} is unknown; {suggestion(str(time), ['discrete', 'continuous'])}", ("time",))
+    check_choice(time, ("discrete", "continuous"), "time")
     if dt is None and time == "continuous":
         raise InputError("a continuous-time prior needs dt, the time between samples", ("time",))
     step = 1.0 if dt is None else _number(dt, ("dt",))
@@ -58,8 +57,7 @@ def checked_timing(time: str, dt: float | None, substeps: int | str) -> tuple[st
 
 
 def checked_hold(hold: Any, time: str) -> str:
-    if hold not in ("step", "linear"):
-        raise InputError(f"{hold!r} is unknown; {suggestion(str(hold), ['step', 'linear'])}", ("input_hold",))
+    check_choice(hold, ("step", "linear"), "input_hold")
     if hold == "linear" and time == "discrete":
         raise InputError("only in continuous time do inputs move between samples", ("input_hold",))
     return str(hold)
@@ -86,9 +84,7 @@ def checked_parameter(name: str, given: Any) -> Parameter:
     key = ("parameters", name)
     if not isinstance(given, Mapping):
         return Parameter(_number(given, key, "a number, or {value: …, fit: true}"))
-    for field in given:
-        if field not in Parameter.__annotations__:
-            raise InputError(f"unknown key; {suggestion(str(field), Parameter.__annotations__)}", (*key, field))
+    check_known(given, Parameter.__annotations__, key)
     if not isinstance(given.get("fit", False), bool):
         raise InputError("expected true or false", (*key, "fit"))
     bounds = {side: _number(given[side], (*key, side)) for side in ("min", "max") if given.get(side) is not None}
@@ -121,21 +117,15 @@ def _checked_start(state: str, given: Any, outputs: Sequence[str]) -> Start:
 def checked_starts(
     defaults: Mapping[str, Start], given: Mapping[str, Any] | None, outputs: Sequence[str]
 ) -> dict[str, Start]:
-    starts = dict(defaults)
-    for name, entry in (given or {}).items():
-        if name not in starts:
-            raise InputError(f"not a state; {suggestion(str(name), starts)}", ("initial_state", name))
-        starts[name] = _checked_start(name, entry, outputs)
-    return starts
+    check_known(given or {}, defaults, ("initial_state",), "not a state")
+    return {**defaults, **{name: _checked_start(name, entry, outputs) for name, entry in (given or {}).items()}}
 
 
 def check_keys(arguments: Mapping[str, Any]) -> None:
     for key in _REQUIRED:
         if key not in arguments:
             raise InputError("this key is required", (key,))
-    for key in arguments:
-        if key not in _REQUIRED + _OPTIONAL:
-            raise InputError(f"unknown key; {suggestion(str(key), _REQUIRED + _OPTIONAL)}", (key,))
+    check_known(arguments, _REQUIRED + _OPTIONAL, ())
     for key in ("parameters", "definitions", "tables", "initial_state"):
         if not isinstance(given := arguments.get(key), Mapping) and given:
             raise InputError(f"expected a mapping from names to values, found {given!r:.60}", (key,))
@@ -144,9 +134,7 @@ def check_keys(arguments: Mapping[str, Any]) -> None:
 def in_order_of_states(dynamics: Any, states: Sequence[str]) -> dict[str, Any]:
     if not isinstance(dynamics, Mapping):
         raise InputError("expected a mapping from states to equations", ("dynamics",))
-    for name in dynamics:
-        if name not in states:
-            raise InputError(f"not a state; {suggestion(str(name), states)}", ("dynamics", name))
+    check_known(dynamics, states, ("dynamics",), "not a state")
     for name in states:
         if name not in dynamics:
             raise InputError(f"the state {name!r} has no equation", ("dynamics",))

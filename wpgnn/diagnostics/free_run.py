@@ -1,4 +1,4 @@
-"""Is a free run a sound stages to fit this plant?"""
+"""Is a free run a sound way to fit this plant?"""
 
 from collections.abc import Sequence
 from dataclasses import replace

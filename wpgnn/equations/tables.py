@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array, unmasked
-from ..errors import InputError, suggestion
+from ..errors import InputError, check_known
 from .graph import Graph
 
 MAX_ENTRIES = 100_000
@@ -59,9 +59,7 @@ def checked_table(name: str, given: Any) -> Table:
         raise InputError(f"{name!r} cannot stand in an equation; use letters, digits and _", ("tables",))
     if not isinstance(given, Mapping) or not {"x", "y"} <= set(given):
         raise InputError("expected lists of numbers x and y, and for two dimensions z, with a row for each x", key)
-    for field in given:
-        if field not in ("x", "y", "z"):
-            raise InputError(f"unknown key; {suggestion(str(field), 'xyz')}", (*key, field))
+    check_known(given, ("x", "y", "z"), key)
     *axis_keys, value_key = ("x", "y", "z") if "z" in given else ("x", "y")
     axes = tuple(_checked_axis(given[field], (*key, field)) for field in axis_keys)
     values, shape = _numbers(given[value_key], (*key, value_key)), tuple(map(len, axes))

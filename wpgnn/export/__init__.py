@@ -3,7 +3,7 @@
 import os
 
 from ..core.model import ModelData
-from ..errors import InputError, suggestion
+from ..errors import check_choice
 from .exporter import Exported, Exporter, NoRuntimeError, Trace
 from .folder import export_with
 from .formats import c, casadi, fmu, json, matlab, onnx, python, torch
@@ -19,6 +19,5 @@ def export(
     model: ModelData, format: str, to: str | os.PathLike[str], *, overwrite: bool = False, estimator: bool = False
 ) -> Exported:
     """Write the model and its card into the folder `to`, after checking the result where its runtime is present."""
-    if format not in FORMATS:
-        raise InputError(f"{format!r} is unknown; {suggestion(str(format), FORMATS)}", ("format",))
+    check_choice(format, FORMATS, "format")
     return export_with(FORMATS[format], model, to, overwrite=overwrite, estimator=estimator)

@@ -15,7 +15,7 @@ from ..core.model import ModelData
 from ..core.records import DEFAULT_WARMUP, Point, Series, as_record, bind, real_numbers
 from ..engine.coverage import coverage
 from ..engine.engine import Engine
-from ..errors import InputError, free_names, suggestion
+from ..errors import InputError, check_known, free_names
 from ..estimation.initial_state import estimate_initial_state, with_extra_states
 from ..findings import Finding
 from .stepping import Stepper
@@ -138,10 +138,7 @@ def _bound(
         return given, {}
     record = as_record(given, model.physics)
     starts = {**(record.initial_state or {}), **_by_name(model, initial_state)}
-    valid = set(step_states(model))
-    for name in starts:
-        if name not in valid:
-            raise InputError(f"not a state; {suggestion(str(name), model.states)}", ("initial_state", name))
+    check_known(starts, dict.fromkeys(step_states(model)), ("initial_state",), "not a state")
     added = {name: _known(name, starts.pop(name)) for name in list(starts) if name not in model.physics.states}
     record = replace(record, initial_state=starts, warmup=record.warmup if warmup is None else warmup)
     series = bind(record, model.physics)

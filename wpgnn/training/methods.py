@@ -7,9 +7,9 @@ from typing import ClassVar, Literal
 
 from ..core.support import EPSILON, SIGMA, Coverage
 from ..engine import coverage
-from ..errors import InputError
+from ..errors import InputError, check_choice
 from .residuals import CorrectionResiduals, OutputResiduals, ResidualBlock
-from .settings import check_choice, check_names, check_number
+from .settings import check_names, check_number
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,7 +125,7 @@ class WPGNN(Method):
             check_number(self, "gamma_y")
         check_number(self, "sigma", positive=True)
         check_number(self, "epsilon", positive=True)
-        check_choice(self, "weights", ("coverage", "uniform"))
+        check_choice(self.weights, ("coverage", "uniform"), "weights")
         if self.coverage not in ("network", "all"):
             check_names(self, "coverage")
             if not self.coverage:

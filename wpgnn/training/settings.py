@@ -3,13 +3,13 @@
 import math
 import numbers
 import sys
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from ..core.completion import ACTIVATIONS
 from ..core.criterion import LOSSES
-from ..errors import InputError, suggestion
+from ..errors import InputError, check_choice
 
 MAX_EXTRA_STATES = 50
 
@@ -47,7 +47,7 @@ class Network:
         check_count(self, "extra_states")
         if self.extra_states > MAX_EXTRA_STATES:
             raise InputError(f"expected at most {MAX_EXTRA_STATES}; found {self.extra_states:,}", ("extra_states",))
-        check_choice(self, "activation", ACTIVATIONS)
+        check_choice(self.activation, ACTIVATIONS, "activation")
         for name in ("inputs", "states", "outputs"):
             if getattr(self, name) is not None or name == "outputs":
                 check_names(self, name)
@@ -88,10 +88,10 @@ class Training:
         check_count(self, "iterations")
         check_number(self, "weight_decay")
         check_number(self, "learning_rate", positive=True)
-        check_choice(self, "warm_start", ("observer", "none"))
-        check_choice(self, "optimizer", ("lm", "adam", "lbfgs"))
-        check_choice(self, "parameters", ("joint", "held"))
-        check_choice(self, "loss", LOSSES)
+        check_choice(self.warm_start, ("observer", "none"), "warm_start")
+        check_choice(self.optimizer, ("lm", "adam", "lbfgs"), "optimizer")
+        check_choice(self.parameters, ("joint", "held"), "parameters")
+        check_choice(self.loss, LOSSES, "loss")
 
 
 def check_number(settings: Any, name: str, positive: bool = False) -> None:
@@ -108,12 +108,6 @@ def check_count(settings: Any, name: str) -> None:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0 or value < 0:
         raise InputError(f"expected a whole number, zero or more; found {value!r}", (name,))
     object.__setattr__(settings, name, math.floor(value))
-
-
-def check_choice(settings: Any, name: str, choices: Collection[str]) -> None:
-    value = getattr(settings, name)
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{value!r} is unknown; {suggestion(str(value), choices)}", (name,))
 
 
 def check_names(settings: Any, name: str) -> None:
