@@ -7,8 +7,6 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from wpgnn.errors import InputError, suggestion
 
 
@@ -48,34 +46,60 @@ def by_value(classes: Iterable[type]) -> Iterator[None]:
 
 
 def meaning(own: type) -> str:
-    """A class's code, and the functions and data of its module that this reads. An edit to any of them changes it."""
-    seen: set[Any] = set()
-
-    def names(code: types.CodeType) -> list[str]:
-        return [*code.co_names, *(name for c in code.co_consts if isinstance(c, types.CodeType) for name in names(c))]
+    """A class's code, and the user's functions and data that this reads. An edit to any of them changes it."""
+    seen: dict[int, Any] = {}
 
     def of(value: Any) -> Any:
-        value = getattr(value, "fget", value) if isinstance(value, property) else value
-        match value.__func__ if isinstance(value, staticmethod | classmethod) else value:
-            case type() | types.FunctionType() as known if known.__module__ != own.__module__ or known in seen:
-                return known.__name__
-            case type() as kind:
-                seen.add(kind)
-                members = {k: v for k, v in vars(kind).items() if not k.startswith("__") or k == "__post_init__"}
-                return of([kind.__bases__, members])
-            case types.FunctionType() as function:
-                seen.add(function)
-                read = [function.__globals__.get(name) for name in names(function.__code__)]
-                cells = [cell.cell_contents for cell in function.__closure__ or ()]
-                return of([function.__code__, function.__defaults__, function.__kwdefaults__, read, cells])
-            case types.CodeType() as code:
-                return [code.co_code, code.co_names, of(code.co_consts)]
-            case np.ndarray() | np.generic():
-                return value.tolist()
-            case dict() | list() | tuple():
-                return list(map(of, value.items() if isinstance(value, dict) else value))
-            case set() | frozenset():
-                return sorted(map(repr, value))
-        return value if isinstance(value, int | float | str | bytes) else type(value).__name__
+        if isinstance(value, int | float | complex | str | bytes | None):
+            return value if type(value).__module__ == "builtins" else repr(value)
+        if isinstance(value, type | types.FunctionType) and _is_installed(value.__module__, own):
+            return value.__qualname__
+        if id(value) in seen:
+            return "again"
+        seen[id(value)] = value
+        parts = list(map(of, _parts(value, own)))
+        return sorted(map(repr, parts)) if isinstance(value, set | frozenset) else parts
 
     return repr(of(own))
+
+
+def _parts(value: Any, own: type) -> Iterable[Any]:
+    """What a value consists of, without comments, line numbers and addresses."""
+    match value:
+        case dict():
+            return list(value.items())
+        case list() | tuple() | set() | frozenset():
+            return value
+        case type():
+            members = [(k, v) for k, v in vars(value).items() if callable(v) or not k.startswith("__")]
+            return value.__name__, value.__bases__, members
+        case types.FunctionType():
+            names = _names(value.__code__)
+            read = [value.__globals__.get(name) for name in names]
+            modules = [m for m in read if isinstance(m, types.ModuleType) and not _is_installed(m.__name__, own)]
+            read += [vars(module).get(name) for module in modules for name in names]
+            cells = [cell.cell_contents for cell in value.__closure__ or ()]
+            return value.__code__, value.__defaults__, value.__kwdefaults__, read, cells
+        case types.CodeType():
+            return value.co_code, value.co_names, value.co_consts
+        case property():
+            return [value.fget]
+        case _ if wrapped := getattr(value, "__wrapped__", None) or getattr(value, "__func__", None):
+            return wrapped, getattr(value, "__self__", None)
+    try:
+        return [list(part) if isinstance(part, Iterator) else part for part in value.__reduce_ex__(4)]  # as pickle does
+    except Exception:
+        return [type(value)]
+
+
+def _names(code: types.CodeType) -> list[str]:
+    return [*code.co_names, *(name for c in code.co_consts if isinstance(c, types.CodeType) for name in _names(c))]
+
+
+def _is_installed(module: str | None, own: type) -> bool:
+    """Whether it belongs to Python, to wpgnn or to another package than that of the user's class."""
+    top = str(module).partition(".")[0]
+    if top == own.__module__.partition(".")[0]:
+        return False
+    folders = Path(getattr(sys.modules.get(top), "__file__", None) or "").parts
+    return top in ("wpgnn", *sys.stdlib_module_names) or "site-packages" in folders or "dist-packages" in folders

@@ -1,6 +1,5 @@
 """Warnings as data. Every layer reports a `Finding`, and only the public functions raise them."""
 
-import functools
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -68,24 +67,16 @@ class WpgnnWarning(UserWarning):
             ...     result = wpgnn.fit(prior, record)
         """
         check_choice(code, CODES, "code")
-        return _category(code)
+        return _CLASSES[code]
 
 
-def _category(code: str) -> type[WpgnnWarning]:
-    return __getattr__(f"{code.title().replace('-', '')}Warning")
-
-
-@functools.cache
-def __getattr__(name: str) -> type[WpgnnWarning]:
-    """The subclasses are made on first use. Pickle and pytest look them up here by name."""
-    if not name.endswith("Warning"):
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return type(name, (WpgnnWarning,), {})
+_CLASSES = {code: type(f"{code.title().replace('-', '')}Warning", (WpgnnWarning,), {}) for code in CODES}
+globals().update({kind.__name__: kind for kind in _CLASSES.values()})  # Pickle and pytest look them up by name.
 
 
 def warn(findings: Iterable[Finding]) -> None:
     """From a public function, on behalf of its caller."""
     for finding in findings:
-        warning = _category(finding.code)(finding.text)
+        warning = _CLASSES.get(finding.code, WpgnnWarning)(finding.text)
         warning.finding = finding
         warnings.warn(warning, stacklevel=3)

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -12,8 +13,8 @@ from pydantic import ValidationError
 
 from wpgnn.errors import InputError, require, suggestion
 from wpgnn.prior import Prior, physics_of
-from wpgnn.training.flat_settings import configure, setting_names
-from wpgnn.training.methods import METHODS, Method
+from wpgnn.training.flat_settings import configure, flatten, setting_names
+from wpgnn.training.methods import METHODS, Method, check_class, residuals_of
 
 from ..user_code import load, meaning
 from .overrides import override
@@ -24,6 +25,8 @@ from .sweep import MAX_FITS, Sweep
 TRIALS_PER_SETTING = 4
 FINALISTS, STRUCTURE_FITS = 3, 35
 """For estimates: about how many trials of a race get all their seeds, and how many fits find a structure."""
+_COLUMNS = ("label", "trial", "seed", "stage", "status", "state", "score", "method", "iterations", "seconds", "stop")
+"""Of the tables of fits and trials, beside those of the settings."""
 _WANTED = {
     "model_type": "keys and values",
     "dict_type": "keys and values",
@@ -162,10 +165,19 @@ def _space(plan: Plan, label: str, own: Settings) -> Space:
             raise source.error(place, f"not a setting of {method}; {suggestion(str(place[-1]), near)}")
         with validating(source, *place):
             if isinstance(value, dict):
-                space.searched[name] = axis_of(value)
+                space.searched[name] = axis_of(_as_in_a_file(value))
             else:
-                space.fixed[name] = list(value) if isinstance(value, tuple) else value
+                space.fixed[name] = _as_in_a_file(value)
     return space
+
+
+def _as_in_a_file(value: Any) -> Any:
+    """With lists and Python's numbers in place of tuples and NumPy's."""
+    if isinstance(value, dict):
+        return {key: _as_in_a_file(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_as_in_a_file, value))
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _method(plan: Plan, given: Any, stated: bool) -> str:
@@ -178,6 +190,9 @@ def _method(plan: Plan, given: Any, stated: bool) -> str:
         given = load(given, plan.source.folder, "subclass of wpgnn.Method", is_method)
     if is_method(given):
         if given not in METHODS.values():
+            check_class(given)
+            if taken := [name for name in setting_names(given) if name in _COLUMNS or name.startswith("rmse_")]:
+                raise InputError(f"the results have a column {taken[0]!r} already; give that setting another name")
             code = meaning(given)
             if given.name in METHODS or plan.own_code.setdefault(given.name, code) != code:
                 raise InputError(f"another method is named {given.name!r}; give this class a name of its own")
@@ -185,7 +200,8 @@ def _method(plan: Plan, given: Any, stated: bool) -> str:
         return str(given.name)
     if not isinstance(given, str) or given not in METHODS:
         hint = "One of your own is a class, or file.py:Class" if stated else "For a label of your own, add method: …"
-        raise InputError(f"not a method; {suggestion(str(given), METHODS)} {hint}")
+        near = suggestion(str(given), METHODS)
+        raise InputError(f"not a method; {near}{'' if near.endswith('?') else '.'} {hint}")
     return given
 
 
@@ -194,8 +210,7 @@ def _check_label(plan: Plan, label: str) -> None:
         raise plan.source.error(("methods", label), "a label has 1 to 100 printable characters")
     try:
         for settings in plan.examples(label):
-            if configure(settings, plan.methods)[2].optimizer != "lm":
-                require("torch", "torch", "this optimizer")
+            _try_settings(plan, settings)
         for name, axis in plan.spaces[label].searched.items():
             if plan.sampler(label) == "grid" and isinstance(axis, Range) and not axis.points:
                 raise InputError("a grid needs the number of points in this range; add points: 5", (name,))
@@ -205,3 +220,21 @@ def _check_label(plan: Plan, label: str) -> None:
         raise plan.error(label, error) from None
     if plan.sampler(label) == "gp":
         require("torch", "torch", "the gp sampler")
+
+
+def _try_settings(plan: Plan, settings: Settings) -> None:
+    try:
+        method, network, training = configure(settings, plan.methods)
+        residuals_of(method)
+    except InputError:
+        raise
+    except Exception as error:  # A user's own method may raise anything.
+        raise InputError(f"{settings['method']} raised {type(error).__name__}: {error}", ("method",)) from error
+    if training.optimizer != "lm":
+        require("torch", "torch", "this optimizer")
+    for name, value in flatten(method, network, training).items():
+        try:
+            json.dumps(value, allow_nan=False)
+        except (TypeError, ValueError):
+            wanted = "a finite number, text, true, false or a list of these"
+            raise InputError(f"in a sweep, a setting is {wanted}; found {value!r:.60}", (name,)) from None

@@ -102,6 +102,7 @@ class Tracker:
             if "done" in event:
                 self._done = True
                 break
+        self._process.stdout.close()  # type: ignore[union-attr]
         self._ended.set()
 
 

@@ -97,9 +97,46 @@ def test_residuals_on_a_parameter_pull_it():
         (wpgnn.OutputResiduals(gamma=1, weights=lambda a, b: np.ones(len(a) + 1)), "expected 100 finite weights"),
         (wpgnn.CorrectionResiduals(gamma_x=1, gamma_y=1, weights=lambda a, b: -np.ones(len(b))), "zero or more"),
         (wpgnn.OutputResiduals(gamma=1, target=lambda u, y: y[:, 0]), r"shape \(100, 1\), found \(100,\)"),
+        (wpgnn.OutputResiduals(gamma=1, target=lambda u, y: y + np.inf), "is infinite"),
         (wpgnn.OutputResiduals(gamma=1, weights=np.add, coverage=["z"]), "'z' cannot stand here"),
     ],
 )
 def test_a_wrong_block_is_explained(block, message):
     with pytest.raises(wpgnn.InputError, match=message):
         fit(made_of(block))
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda p, weights: None, "must return finite residuals"),
+        (lambda p, weights: [np.nan], "must return finite residuals"),
+        (lambda p, weights: weights[weights != 0], "residuals, and later"),
+        (3, "expected a function"),
+    ],
+)
+def test_wrong_parameter_residuals_are_not_blamed_on_the_physics(function, message):
+    with pytest.raises(wpgnn.InputError, match=message):
+        fit(made_of(wpgnn.ParameterResiduals(function)))
+
+
+def test_slips_in_the_class_do_not_train_another_cost():
+    class Undecorated(wpgnn.PGNN):
+        gamma: float = 10.0
+
+    class Misspelt(wpgnn.Method):
+        def residual(self):
+            return []
+
+    for method, message in (Undecorated, "needs @dataclass"), (Misspelt, "does not define it"):
+        with pytest.raises(wpgnn.InputError, match=message):
+            fit(method())
+
+
+def test_a_model_is_saved_whatever_its_settings_are(tmp_path):
+    @dataclass(frozen=True)
+    class Odd(wpgnn.Baseline):
+        kinds: frozenset = frozenset({1})
+
+    fit(Odd()).save(tmp_path / "model.json")
+    assert wpgnn.load(tmp_path / "model.json").info["settings"]["kinds"] == "frozenset({1})"

@@ -3,12 +3,14 @@
 import importlib
 import sys
 
+import numpy as np
 import pytest
 
 import wpgnn_pipeline
 from support.sweeps import finished_fits, mlflow_runs, small, summary, wpgnn, written
 from wpgnn import InputError
 from wpgnn_pipeline.spec.plan import read_plan
+from wpgnn_pipeline.user_code import load, meaning
 
 pytestmark = pytest.mark.filterwarnings("ignore::wpgnn.WpgnnWarning")
 CODE = """
@@ -85,6 +87,11 @@ def test_an_edit_to_its_code_fits_it_again_and_nothing_else(out):
         (CODE, "other.py:Far", "there is no file"),
         (CODE, "far", "file.py:Class"),
         (CODE.replace("gamma: float", "strength: float"), "mine.py:Far", "gamma: not a setting of Far"),
+        (CODE.replace("@dataclass(frozen=True)", ""), "mine.py:Far", "needs @dataclass"),
+        (CODE + "    seed: int = 0", "mine.py:Far", "a column 'seed' already"),
+        (CODE.replace("    gamma: f", "    size: int\n    gamma: f"), "mine.py:Far", "raised TypeError: .*'size'"),
+        (CODE + "    shape: object = np.tanh", "mine.py:Far", "shape: in a sweep, a setting is"),
+        (CODE.replace("=self.gamma", "=-self.gamma"), "mine.py:Far", r"method: in Far\.residuals\(\), gamma: expected"),
         (CODE + "    name = 'pgnn'", "mine.py:Far", "another method is named 'pgnn'"),
     ],
 )
@@ -92,3 +99,37 @@ def test_a_wrong_one_is_named_with_its_line(code, method, message, tmp_path):
     (tmp_path / "mine.py").write_text(code)
     with pytest.raises(InputError, match=rf"sweep\.yaml, line \d+: methods\.own\..*{message}"):
         read_plan(written(tmp_path, keys(method)))
+
+
+WAYS_TO_A_NUMBER = [
+    "value = functools.partial(max, NUMBER, 0)",
+    "@functools.lru_cache\ndef value(): return NUMBER",
+    "class Own:\n    def __call__(self): return NUMBER\nvalue = Own()",
+    "class Own:\n    def __init__(self): self.a = NUMBER\ndef value(): return Own().a",
+    "class Own:\n    @property\n    def a(self): return NUMBER\ndef value(): return Own().a",
+    "class Own:\n    @staticmethod\n    def a(): return NUMBER\ndef value(): return Own.a()",
+    "class Own(enum.Enum):\n    A = NUMBER\ndef value(): return Own.A.value",
+    "config = types.SimpleNamespace(a=np.array([NUMBER]), b={'x', 'y'})\ndef value(): return config.a[0]",
+    "value = np.array([NUMBER]).sum",
+    "import math\nvalue = math.sin if NUMBER > 0.3 else math.sinh",
+    "import collections\nqueue = collections.deque([NUMBER])\ndef value(): return queue[0]",
+    "import pandas\ntable = pandas.DataFrame({'a': [NUMBER]})\ndef value(): return table.a[0]",
+    "import own_helper\nown_helper.SCALE = NUMBER\ndef value(): return own_helper.SCALE",
+]
+
+
+@pytest.mark.parametrize("way", WAYS_TO_A_NUMBER)
+def test_the_fingerprint_of_its_code_follows_all_that_it_reads(way, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "own_helper", type(sys)("own_helper"))
+
+    def fingerprint(number, head=""):
+        code = f"{head}import enum, functools, types\n{CODE.replace('=self.gamma', '=value()')}\n{way}"
+        (tmp_path / "mine.py").write_text(code.replace("NUMBER", number))
+        return meaning(load("mine.py:Far", tmp_path, "class", callable))
+
+    assert fingerprint("0.5") == fingerprint("0.5", head="# A comment.\n\n") != fingerprint("0.25")
+
+
+def test_numpy_values_are_settings_too():
+    plan = read_plan(small(methods={"baseline": {"network.neurons": {"choices": np.arange(2, 4)}}}))
+    assert [type(value) for value in plan.spaces["baseline"].possible("network.neurons")] == [int, int]

@@ -53,7 +53,7 @@ def as_text(document: dict[str, Any]) -> str:
 
 
 def plain(value: Any) -> Any:
-    """As strict JSON data: `None` stands for what is not finite, and for code."""
+    """As strict JSON data: `None` stands for what is not finite, and for code, and its `repr` for any other object."""
     if isinstance(value, np.ndarray) and np.isfinite(value).all():
         return value.tolist()
     if isinstance(value, dict):
@@ -62,4 +62,6 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, np.generic):
         return plain(value.item())
-    return None if callable(value) or (isinstance(value, float) and not math.isfinite(value)) else value
+    if callable(value) or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return value if isinstance(value, str | int | float | None) else repr(value)

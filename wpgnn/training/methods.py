@@ -1,5 +1,6 @@
 """The three methods. Each is `V_data` plus a sum of squares over the model's run on the surrogate input."""
 
+import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -48,7 +49,7 @@ class Method:
             >>> len(wpgnn.PGNN().residuals())
             1
         """
-        return []
+        raise InputError("the class does not define it")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,6 +64,9 @@ class Baseline(Method):
     """
 
     name: ClassVar[str] = "baseline"
+
+    def residuals(self) -> Sequence[ResidualBlock]:
+        return []
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,8 +144,22 @@ class WPGNN(Method):
 METHODS: dict[str, type[Method]] = {method.name: method for method in (Baseline, PGNN, WPGNN)}
 
 
+def check_class(method: type[Method]) -> None:
+    """Without its own decorator, a class would silently keep the defaults of the class that it derives from."""
+    for kind in method.__mro__:
+        settings = [name for name, hint in inspect.get_annotations(kind).items() if "ClassVar" not in str(hint)]
+        if settings and issubclass(kind, Method) and "__dataclass_fields__" not in vars(kind):
+            raise InputError(f"{kind.__name__} needs @dataclass(frozen=True), to make {settings[0]} a setting")
+        if "name" in settings:
+            raise InputError(f"{kind.__name__}.name is what results call it, and no setting; leave out its annotation")
+
+
 def residuals_of(method: Method) -> Sequence[ResidualBlock]:
-    blocks = method.residuals()
+    check_class(type(method))
+    try:
+        blocks = method.residuals()
+    except InputError as error:  # Its key is a block's argument, which need not be one of the method's.
+        raise InputError(f"in {method.name}.residuals(), {error}", ("method",)) from error
     if not isinstance(blocks, list | tuple) or not all(isinstance(block, ResidualBlock) for block in blocks):
         kinds = "OutputResiduals, CorrectionResiduals or ParameterResiduals"
         raise InputError(f"{method.name}.residuals() must return a list of {kinds}, not {blocks!r:.80}", ("method",))

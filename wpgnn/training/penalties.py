@@ -18,6 +18,7 @@ from ..core.scales import Scales
 from ..engine.dynamics.rollout import Trajectory
 from ..engine.dynamics.sensitivity import Residuals, output_residuals
 from ..engine.engine import Engine
+from ..errors import InputError
 from ..objectives.objective import Block, Objective
 from .methods import Method, residuals_of
 from .residuals import CorrectionResiduals, OutputResiduals, ParameterResiduals, target_of, weights_of
@@ -83,15 +84,19 @@ def penalised(objective: Objective, method: Method, surrogate: Sequence[Series],
 def _function_block(block: ParameterResiduals, model: ModelData) -> Block:
     nominal, fitted = model.physics.nominal, model.physics.fitted
 
-    def function(theta: Array) -> Array:
+    def residuals(theta: Array) -> Array:
         parameters = nominal | dict(zip(fitted, theta.tolist(), strict=False))
         return real_numbers(block.function(parameters, theta[len(fitted) :].copy()), "the residuals").ravel()
 
-    ones = np.ones((1, len(function(model.theta()))))
-    weights = len(model.theta()) - len(fitted)
-    return _Function(
-        Series(ones[:0], ones[:0], model.x0), Residuals(0 * ones, ones), function=function, weights=weights
-    )
+    def as_many(theta: Array) -> Array:
+        if len(values := residuals(theta)) != len(first):
+            raise InputError(f"it returned {len(first)} residuals, and later {len(values)}", ("function",))
+        return values
+
+    if not np.isfinite(first := residuals(model.theta())).all():
+        raise InputError("it must return finite residuals for the model that training starts from", ("function",))
+    ones, weights = np.ones((1, len(first))), len(model.theta()) - len(fitted)
+    return _Function(Series(ones[:0], ones[:0], model.x0), Residuals(0 * ones, ones), function=as_many, weights=weights)
 
 
 def _with_outputs(

@@ -37,6 +37,7 @@ class OutputResiduals:
 
     def __post_init__(self) -> None:
         check_number(self, "gamma")
+        _check_functions(self, "target", "weights")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +62,7 @@ class CorrectionResiduals:
     def __post_init__(self) -> None:
         check_number(self, "gamma_x")
         check_number(self, "gamma_y")
+        _check_functions(self, "weights")
 
 
 @dataclass(frozen=True)
@@ -77,8 +79,17 @@ class ParameterResiduals:
 
     function: Callable[[Mapping[str, float], Array], Any]
 
+    def __post_init__(self) -> None:
+        _check_functions(self, "function")
+
 
 ResidualBlock = OutputResiduals | CorrectionResiduals | ParameterResiduals
+
+
+def _check_functions(block: ResidualBlock, *names: str) -> None:
+    for name in names:
+        if not callable(value := getattr(block, name)) and (value is not None or name == "function"):
+            raise InputError(f"expected a function, found {value!r:.60}", (name,))
 
 
 def weights_of(block: OutputResiduals | CorrectionResiduals, training: Array, surrogate: Array) -> Array:
@@ -86,7 +97,8 @@ def weights_of(block: OutputResiduals | CorrectionResiduals, training: Array, su
         return np.ones(len(surrogate))
     w = real_numbers(block.weights(training, surrogate), "the weights")
     if w.shape != (len(surrogate),) or not ((w >= 0) & (w < np.inf)).all():
-        raise InputError(f"expected {len(surrogate):,} finite weights, zero or more; found {w!r:.80}", ("weights",))
+        found = f"shape {w.shape}, from {w.min(initial=np.inf):g} to {w.max(initial=-np.inf):g}"
+        raise InputError(f"expected {len(surrogate):,} finite weights, zero or more; found {found}", ("weights",))
     return w
 
 
@@ -96,4 +108,6 @@ def target_of(block: OutputResiduals, u: Array, prior_outputs: Array) -> Array:
     y = real_numbers(block.target(u.copy(), prior_outputs.copy()), "the target")
     if y.shape != prior_outputs.shape:
         raise InputError(f"expected outputs of shape {prior_outputs.shape}, found {y.shape}", ("target",))
+    if np.isinf(y).any():
+        raise InputError("an output is infinite; NaN leaves one out", ("target",))
     return y
