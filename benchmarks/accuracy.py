@@ -18,7 +18,7 @@ OUT = ROOT / ".bench/runs"
 DRAWS = range(5)
 MEASURED = {name: name for name in ("cascaded_tanks", "silverbox", "emps", "tclab", "racecar", "battery")}
 MEASURED |= {"dryer": "daisy", "boucwen": "bouc_wen", "disc": "unbalanced_disc", "silverbox_plain": "silverbox"}
-MEASURED |= {"ballbeam": "daisy"}
+MEASURED |= {"ballbeam": "daisy", "battery_learned": "battery"}
 """Each sweep, and the folder of its data."""
 
 

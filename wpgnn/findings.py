@@ -8,7 +8,8 @@ from .errors import check_choice
 
 CODES = """
 column-names decimal-mark encoding failed-fit far-off idle-setting initial-state-assumed input-error-code input-hold
-label-name missing-dynamics mlflow-behind no-gain optuna-behind other output-error-code output-not-scored
+label-name learned-confounded learned-idle missing-dynamics mlflow-behind no-gain optuna-behind other
+output-error-code output-not-scored
 parameter-drift parameter-on-bound parameter-sign parameter-uncertain parameter-undetermined range-edge
 refused-after-upgrade spikes state-drift stuck-fits surrogate-runs-away time-column time-not-stated time-zones
 too-few-substeps unstable-physics useless-free-run validation-in-training wrapped-again wrapped-angle

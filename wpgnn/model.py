@@ -1,6 +1,8 @@
 """The public face of a completed model."""
 
 import os
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .arrays import Array
@@ -10,6 +12,7 @@ from .core.model import ModelData
 from .core.records import Point, as_vector
 from .errors import require
 from .findings import Finding, warn
+from .inference.learned import learned_values
 from .inference.linearize import Linearization, linearize
 from .inference.predict import predict
 from .inference.simulate import simulate
@@ -74,9 +77,19 @@ class Model:
         """Each fitted parameter's standard error in the fit of the physics alone, in the parameter's unit.
 
         It is infinite where the data do not determine the parameter. It allows for correlated residuals, but not for
-        the bias that missing physics causes. A model from a file of format 1 has none.
+        the bias that missing physics causes. With learned functions and no network, it is that of the fit with those
+        functions. A model from a file of format 1 has none.
         """
         return dict(self._data.parameter_std)
+
+    @property
+    def learned(self) -> dict[str, Callable[..., Array]]:
+        """Each of the prior's learned functions, to call with numbers or arrays in the units of the equations.
+
+        `info["learned"]` has the range that the training data covered, for each argument. In the physics alone, all
+        these functions are zero.
+        """
+        return {name: partial(learned_values, self._data, name) for name in self._data.physics.learned}
 
     @property
     def info(self) -> dict[str, Any]:
@@ -207,7 +220,7 @@ class Model:
         return export(self._data, format, to, overwrite=overwrite, estimator=estimator)
 
     def __repr__(self) -> str:
-        return f"Model({self.prior!r}, weights={self._data.state_network.size + self._data.output_network.size})"
+        return f"Model({self.prior!r}, weights={len(self._data.theta()) - len(self._data.fitted_values)})"
 
 
 def load(path: str | os.PathLike[str], *, prior: Prior | None = None) -> Model:

@@ -5,9 +5,9 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from .core.physics import Physics, Signature, build_physics
 from .equations.function import VectorFunction
 from .errors import require
+from .physics.physics import Physics, Signature, build_physics
 
 Equation = str | float
 TorchCode = Callable[..., Any]
@@ -33,6 +33,9 @@ class Prior:
         definitions: Named sub-expressions. Each may use those before it.
         tables: Lookup tables, which are linear between their points and held beyond their ends. Equations call
             `{"x": [...], "y": [...]}` as `name(a)`, and one that adds `"z"`, with a row for each `x`, as `name(a, b)`.
+        learned: Unknown functions, which equations call with one to three arguments and which `fit` learns. Each is
+            `{}`, or has a `"symmetry"` (`"odd"` or `"even"`) or is `"monotonic"` (`"increasing"` or `"decreasing"`)
+            in its first argument. They start at zero.
         initial_state: For some or all states, a known number, or `{"guess": …}` to estimate it for each record. A guess
             is a number or the name of an output, whose first sample is then taken. Bounds `"min"` and `"max"` may
             follow it. By default a state is estimated.
@@ -70,6 +73,7 @@ class Prior:
         parameters: Mapping[str, float | Mapping[str, Any]] | None = None,
         definitions: Mapping[str, Equation] | None = None,
         tables: Mapping[str, Mapping[str, ArrayLike]] | None = None,
+        learned: Mapping[str, Mapping[str, str] | None] | None = None,
         initial_state: Mapping[str, float | Mapping[str, float | str]] | None = None,
         time: Literal["discrete", "continuous"] = "discrete",
         dt: float | None = None,

@@ -15,6 +15,7 @@ from ..selection import FAR_FROM_PHYSICS
 from .evidence import MOST_SEEDS, Evidence
 from .figures import canvas, search, time_series
 from .figures.correction import MOST_PANELS, correction
+from .figures.curves import curves
 from .figures.horizon import horizon_figure
 from .figures.residuals import residuals
 from .tables import comparison, number, settings_text
@@ -31,6 +32,7 @@ def write_report(standings: Standings) -> None:
         "signals": lambda: time_series.signals(evidence.physics.physics, splits, physics),
         "trajectories": lambda: time_series.trajectories(evidence),
         "coverage": lambda: time_series.coverage(evidence),
+        "curves": lambda: curves(evidence),
         "correction": lambda: correction(evidence),
         "residuals": lambda: residuals(evidence),
         "horizon": lambda: horizon_figure(evidence),

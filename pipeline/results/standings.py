@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from wpgnn.errors import InputError, WpgnnError, free_names, suggestion
 from wpgnn.findings import Finding
+from wpgnn.inference.learned import std_over_seeds
 from wpgnn.storage.json_file import plain
+from wpgnn.storage.model_file import from_dict
 from wpgnn.storage.upgrades import from_sentence, upgraded
 
 from ..selection import Candidate, choose, chosen_trial
@@ -21,7 +23,7 @@ from . import remarks
 
 if TYPE_CHECKING:
     from wpgnn.core.model import ModelData
-    from wpgnn.core.physics import Physics
+    from wpgnn.physics.physics import Physics
 
 FORMAT = 1
 PHYSICS = "physics"
@@ -137,6 +139,9 @@ class Standings:
             added = [*self._of_study(), *self._of_search([trial.label]), *self._echoes(trial.label)]
             document["findings"] += map(vars, added)
             document["info"]["warnings"] += map(str, added)
+        if known := document["info"].get("learned"):
+            models = [from_dict(self._stored_model(trial, own)) for own in self.fits_of(trial) if own.status == "ok"]
+            document["info"]["learned_std"] = std_over_seeds(models, known)
         origin = {"name": self.name, "label": trial.label, "trial": trial.number, "seed": fit.seed}
         document["info"]["sweep"] = origin | {"stage": trial.stage}
         return document
@@ -203,7 +208,9 @@ class Standings:
                 and math.isfinite(chosen.score)
                 and (chosen.origin == "grid" or len(self.searched(label)) >= STARTUP)
             ):
-                found += edges(label, self.spaces[label], chosen.settings)
+                found += edges(
+                    label, self.spaces[label], chosen.settings, bool(self.plan.get("physics", {}).get("learned"))
+                )
         if "physics" in self.plan:  # A summary of the first release's results stays as it was.
             found += remarks.on_names(self.spaces)
             for label in labels:

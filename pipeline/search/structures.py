@@ -18,6 +18,9 @@ class Structures:
 
     def __init__(self, facts: Mapping[str, Any], fixed: Settings) -> None:
         self._facts, self._fixed = facts, fixed
+        if facts.get("learned"):  # The physics alone lacks a part, so its parameters are no values to hold.
+            no_network = {EXTRA: 0, NEURONS: 0} if fixed.get(STATES) == fixed.get(OUTPUTS) == [] else {}
+            self._fixed = no_network | {PARAMETERS: "joint"} | fixed
 
     def first(self) -> list[Settings]:
         """A linear correction and a small network, for each way of correcting that spares the exact states."""
@@ -85,6 +88,8 @@ class Structures:
 
 
 def in_words(structure: Settings) -> str:
+    if structure[STATES] == [] and not structure[OUTPUTS] and not structure[EXTRA]:
+        return "the equations as written, with no added network"
     parts = [_network(structure), _corrected(structure), _extra(structure[EXTRA])]
     return f"{parts[0]} that corrects {parts[1]}, with {parts[2]}"
 

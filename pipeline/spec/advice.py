@@ -7,20 +7,21 @@ from .space import Choices, Settings, Space
 WEAK_PENALTY = "validation may not leave the training data, and then the model need not follow the physics elsewhere"
 
 
-def idle_settings(label: str, space: Space) -> list[Finding]:
+def idle_settings(label: str, space: Space, learned: bool = False) -> list[Finding]:
     return [
         Finding("idle-setting", f"{label}: searching {name} can have no effect, since {reason}.", name)
-        for name, reason in _idle(space).items()
+        for name, reason in _idle(space, learned).items()
     ]
 
 
-def _idle(space: Space) -> dict[str, str]:
+def _idle(space: Space, learned: bool) -> dict[str, str]:
     """The searched settings that cannot matter, and why. A user's own method may mean other things by these names."""
 
     def always(name: str, default: object, *values: object) -> bool:
         return all(value in values for value in space.possible(name, default))
 
-    no_output_network, no_state_network = always("network.outputs", [], []), always("network.states", None, [])
+    no_output_network = not learned and always("network.outputs", [], [])
+    no_state_network = not learned and always("network.states", None, [])
     unpenalised = (no_state_network or always("gamma_x", 1, 0)) and (no_output_network or always("gamma_y", 1, 0))
     reasons = {
         "gamma_y": no_output_network and "there is no output network (see network.outputs)",
@@ -35,9 +36,9 @@ def _idle(space: Space) -> dict[str, str]:
     return {name: reason for name, reason in known.items() if reason and name in space.searched}
 
 
-def edges(label: str, space: Space, best: Settings) -> list[Finding]:
+def edges(label: str, space: Space, best: Settings, learned: bool = False) -> list[Finding]:
     """Of two choices the winner is always at an edge, so that is not worth a word."""
-    found, idle = [], _idle(space)
+    found, idle = [], _idle(space, learned)
     for name, axis in space.searched.items():
         value = best[name]
         if isinstance(axis, Choices):

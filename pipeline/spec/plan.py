@@ -155,6 +155,9 @@ def _space(plan: Plan, label: str, own: Settings) -> Space:
             for path, item in (((key, k), v) for k, v in value.items()) if nested else [((key,), value)]:
                 name = ".".join(map(str, path))
                 given[name], plan.places[label, name] = item, (*prefix, *path)
+    for name in ("network.states", "network.outputs") if plan.sweep.prior.learned else ():
+        given.setdefault(name, [])  # As fixed settings, so that the search for a structure leaves them too.
+        plan.places.setdefault((label, name), ("prior", "learned"))
     with source.at(*plan.places.get((label, "method"), ("methods", label))):
         method = _method(plan, given.pop("method", label), stated="method" in own)
     space = Space({"method": method}, {})

@@ -61,6 +61,15 @@ def _one_table(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
     return (TableFile if "file" in value else TablePoints).model_validate(value)
 
 
+class Learned(Section):
+    """A function that is learned from the data."""
+
+    symmetry: Literal["odd", "even"] | None = None
+    """In its first argument."""
+    monotonic: Literal["increasing", "decreasing"] | None = None
+    """In its first argument."""
+
+
 class PriorSection(Section):
     """A state-space model."""
 
@@ -82,6 +91,8 @@ class PriorSection(Section):
     """Named sub-expressions, in order."""
     tables: dict[str, Annotated[TablePoints | TableFile, WrapValidator(_one_table)]] | None = None
     """Lookup tables, which equations call by name: `{x, y}`, `{x, y, z}` or `{file, x, y}`."""
+    learned: dict[str, Learned | None] | None = None
+    """Unknown functions, which equations call with one to three arguments. They start at zero."""
     dynamics: Any = None
     """An equation for each state."""
     outputs: dict[str, Any] | None = None

@@ -103,6 +103,7 @@ def _physics_facts(assignment: Assignment) -> dict[str, Any]:
         "inputs": model.inputs,
         "outputs": model.outputs,
         "fitted": model.physics.fitted,
+        "learned": list(model.physics.learned),
         "sound": not any(finding.code in UNSOUND for finding in model.findings),
         "findings": list(map(vars, model.findings)),
     }

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from wpgnn.core.physics import Physics
 from wpgnn.core.records import Series
 from wpgnn.equations.function import Equations
+from wpgnn.physics.physics import Physics
 from wpgnn.training.flat_settings import configure, flatten
 from wpgnn.training.surrogate.inputs import Surrogate
 

@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 from typing import Any
 
-from wpgnn.core.physics import Physics, build_physics
 from wpgnn.equations.parser import spelling
 from wpgnn.errors import InputError, require, suggestion
+from wpgnn.physics.physics import Physics, build_physics
 from wpgnn.prior import torch_function
 
 from ..spec.plan import Plan
@@ -34,7 +34,12 @@ def plants(plan: Plan) -> tuple[Physics, Physics | None]:
                     changes[key] = {name: value for name, value in changes[key].items() if name not in gone}
         if changes.get("time") == "discrete":
             changes = {"substeps": 1, "input_hold": "step"} | changes
-        system = build_physics(arguments | changes, torch_function)
+        if changes.get("learned"):
+            raise InputError("a true plant has nothing left to learn; give it a table or an equation", ("learned",))
+        known = arguments | changes  # A learned function that the system calls, and has no table for, is zero.
+        called = _used_names(known) - set(map(spelling, known.get("tables", ())))
+        zeros = {name: None for name in prior.learned if spelling(name) in called}
+        system = build_physics(known | {"learned": zeros}, torch_function)
         _check_new_names_are_used(prior, system)
         for key in ("inputs", "outputs", "dt"):
             if getattr(system, key) != getattr(prior, key):
@@ -52,13 +57,18 @@ def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     return {name: (base | changes)[name] for name in order}
 
 
+def _used_names(arguments: dict[str, Any]) -> set[str]:
+    sections = (arguments.get(key) for key in ("definitions", "dynamics", "outputs"))
+    texts = (str(text) for section in sections if isinstance(section, dict) for text in section.values())
+    return set(re.findall(r"\w+", spelling(" ".join(texts))))
+
+
 def _check_new_names_are_used(prior: Physics, system: Physics) -> None:
     """Otherwise a misspelt parameter would leave the true plant equal to the prior."""
     if not system.symbolic:
         return
     before, after = prior.arguments(), system.arguments()
-    texts = (str(text) for key in ("definitions", "dynamics", "outputs") for text in after[key].values())
-    used = set(re.findall(r"\w+", spelling(" ".join(texts))))
+    used = _used_names(after)
     for key in ("parameters", "definitions", "tables"):
         known = before.get(key, {})
         for name in after.get(key, {}):
@@ -71,6 +81,8 @@ def _arguments(plant: PriorSection, plan: Plan) -> dict[str, Any]:
     folder = plan.source.folder
     if plant.tables:
         arguments["tables"] = lookup_tables(plant.tables, folder / Path(plan.sweep.data.root).expanduser())
+    if plant.learned:
+        arguments["learned"] = {name: dict(shape or ()) for name, shape in plant.learned.items()}
     for key, code in plant.torch or ():
         if code is not None:
             if key in arguments:

@@ -4,10 +4,10 @@ import numpy as np
 
 from wpgnn.arrays import Array, dense
 from wpgnn.core.model import ModelData
-from wpgnn.core.physics import Physics
 from wpgnn.equations.graph import Graph
 from wpgnn.equations.parser import FUNCTIONS, Function, parse
 from wpgnn.errors import InputError, suggestion
+from wpgnn.physics.physics import Physics
 
 from ..spec.sweep import SimulatedRecord
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from wpgnn.core.model import ModelData
-from wpgnn.core.physics import Physics, build_physics
 from wpgnn.core.records import Series
+from wpgnn.physics.physics import Physics, build_physics
 from wpgnn.storage.json_file import plain
 from wpgnn.storage.model_file import from_dict, to_dict
 

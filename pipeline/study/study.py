@@ -9,10 +9,10 @@ import numpy as np
 
 from wpgnn.arrays import Array, typical_size
 from wpgnn.core.criterion import Criterion
-from wpgnn.core.physics import Physics
 from wpgnn.core.records import Record, Series, bind
 from wpgnn.errors import InputError
 from wpgnn.findings import Finding
+from wpgnn.physics.physics import Physics
 from wpgnn.training.flat_settings import configure
 from wpgnn.training.methods import residuals_of
 from wpgnn.training.networks import check_size, with_networks
@@ -77,7 +77,8 @@ class Study:
         if sweep.search.prune and sweep.seeds <= sweep.search.prune.after:
             text = f"Nothing can be pruned: that takes more than {sweep.search.prune.after} seeds."
             found.append(Finding("idle-setting", text, "search.prune"))
-        return found + [finding for item in self.plan.spaces.items() for finding in idle_settings(*item)]
+        learned = bool(sweep.prior.learned)
+        return found + [finding for item in self.plan.spaces.items() for finding in idle_settings(*item, learned)]
 
     def _problem(self, split: str, loss: str) -> Problem:
         data, sweep = [record.data for record in self.records[split]], self.plan.sweep

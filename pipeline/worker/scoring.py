@@ -11,13 +11,13 @@ import numpy as np
 
 from wpgnn.arrays import Array
 from wpgnn.core.model import ModelData
-from wpgnn.core.physics import build_physics
 from wpgnn.core.records import Record, Series
 from wpgnn.diagnostics.echoes import echoed_inputs
 from wpgnn.errors import require
 from wpgnn.estimation.initial_state import estimate_initial_state
 from wpgnn.inference.predict import predict
 from wpgnn.inference.simulate import Response, run_from, squared_errors
+from wpgnn.physics.physics import build_physics
 from wpgnn.solvers.least_squares import StopReason
 from wpgnn.stages.journal import Journal
 from wpgnn.stages.progress import Fitted

@@ -94,7 +94,7 @@ def draw(seed):
         y[samples // 2, 0] += 30 * (loss == "huber")
         return wpgnn.Record(u, y, warmup=one_of(None, 6))
 
-    return Case(
+    case = Case(
         prior,
         [record(one_of(60, 100)) for _ in range(one_of(1, 3))],
         record(60),
@@ -110,3 +110,8 @@ def draw(seed):
         {"iterations": 15, "loss": loss, "parameters": one_of("joint", "held")},
         one_of(None, None, 1, 4),
     )
+    if shape := one_of(None, {"symmetry": "odd"}, {"monotonic": "decreasing", "symmetry": one_of(None, "odd")}):
+        prior["learned"] = {"loss": shape, "sensor": one_of({}, {"symmetry": "even"})}
+        prior["dynamics"]["p"] += one_of(" + loss(p)", f" + loss(p, {drive}) - loss(q, 0)")
+        outputs["y"] += one_of(" * exp(sensor(q))", " + sensor(q, p, u)", " + sensor(q + 0.1*sensor(u))")
+    return case

@@ -7,7 +7,6 @@ import numpy as np
 from ..arrays import Array, typical_size
 from ..core.criterion import Criterion
 from ..core.model import ModelData
-from ..core.physics import Physics, build_physics
 from ..core.records import Series, heads
 from ..core.scales import Scales
 from ..core.support import Coverage
@@ -15,6 +14,7 @@ from ..engine.engine import Engine
 from ..estimation.initial_state import estimate_initial_state
 from ..inference.fit_statistics import with_fit_statistics
 from ..objectives.data_cost import data_objective
+from ..physics.physics import Physics, build_physics
 from ..solvers.levenberg_marquardt import minimize
 from ..stages.journal import Journal
 from ..stages.schedule import schedule

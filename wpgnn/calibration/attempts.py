@@ -9,11 +9,11 @@ import numpy as np
 from ..arrays import Array
 from ..core.criterion import Criterion
 from ..core.model import ModelData
-from ..core.physics import Physics
 from ..core.records import Series
 from ..objectives.data_cost import data_objective
 from ..objectives.objective import Objective
 from ..objectives.robust import without_spikes
+from ..physics.physics import Physics
 from ..solvers.least_squares import Minimizer, StopReason
 from ..stages.journal import Journal
 from ..stages.schedule import Schedule

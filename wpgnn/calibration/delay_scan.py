@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..arrays import Array
-from ..core.physics import Physics
 from ..estimation.observers import SENSOR_NOISE, observers
 from ..objectives.objective import Objective
+from ..physics.physics import Physics
 from .attempts import Attempt
 
 FEWEST_POINTS = 16

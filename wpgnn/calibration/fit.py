@@ -8,7 +8,6 @@ import numpy as np
 from ..arrays import Array
 from ..core.criterion import Criterion
 from ..core.model import ModelData
-from ..core.physics import Physics
 from ..core.records import Series
 from ..engine.engine import Engine
 from ..errors import InputError
@@ -17,6 +16,7 @@ from ..findings import Finding
 from ..objectives.data_cost import data_objective
 from ..objectives.objective import Objective
 from ..objectives.robust import without_spikes
+from ..physics.physics import Physics
 from ..solvers.least_squares import StopReason
 from ..solvers.levenberg_marquardt import minimize
 from ..stages.journal import Journal
@@ -96,7 +96,7 @@ class _Fit:
         if not (self.iterations and prior.fitted) or best.stop == StopReason.TIME_LIMIT:
             return best
         plausible = all(attempt.as_good_as(best) for attempt in tries) and best.misfit < POOR and best.well_integrated
-        if not (plausible and _near_the_guess(best)) or fitted_delays(prior).any():
+        if not (plausible and near_the_guess(best.model)) or fitted_delays(prior).any():
             best = with_other_starts(best, self.criterion, self.iterations, plausible)
             self.journal.note(best.objective, best.vector)
         return best
@@ -125,9 +125,9 @@ class _Fit:
         return best
 
 
-def _near_the_guess(best: Attempt) -> bool:
-    guess = best.model.physics.first_guess()
-    factors = best.values[guess != 0] / guess[guess != 0]
+def near_the_guess(model: ModelData) -> bool:
+    guess = model.physics.first_guess()
+    factors = model.fitted_values[guess != 0] / guess[guess != 0]
     return bool(((factors > 1 / NEAR) & (factors < NEAR)).all())
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core.model import ModelData
-from ..core.prior_checks import Parameter
 from ..findings import Finding
+from ..physics.prior_checks import Parameter
 from .standard_errors import Uncertainty
 
 KEY = "prior.parameters"

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..core.criterion import Criterion
-from ..core.physics import Physics
 from ..core.records import Series
+from ..physics.physics import Physics
 from ..solvers.least_squares import Minimizer
 from ..solvers.levenberg_marquardt import minimize
 from ..solvers.logarithmic import in_logarithms

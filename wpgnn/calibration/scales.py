@@ -7,12 +7,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..core.model import ModelData
-from ..core.physics import Physics
 from ..core.records import Series
 from ..core.scales import Scales
 from ..engine.engine import Engine
 from ..estimation.observers import SENSOR_NOISE, observers
 from ..objectives.data_cost import data_objective
+from ..physics.physics import Physics
 
 ASTRAY = 10
 """A run whose outputs stray this many standard deviations from the measurements tells nothing of the states."""

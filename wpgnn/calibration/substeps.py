@@ -7,12 +7,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..core.model import ModelData
-from ..core.physics import Physics
-from ..core.prior_checks import MAX_SUBSTEPS
 from ..core.records import Series
 from ..engine.dynamics.rollout import Trajectory
 from ..engine.engine import Engine
 from ..estimation.stability import growth_rate
+from ..physics.physics import Physics
+from ..physics.prior_checks import MAX_SUBSTEPS
 
 TOLERANCE = 3e-3
 """The integration error that is allowed, as a share of the outputs' standard deviation."""

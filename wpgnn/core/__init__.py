@@ -1,1 +1,1 @@
-"""Plain, immutable data: the physics, the networks, scales and records."""
+"""Plain, immutable data: the model, its networks, scales and records."""

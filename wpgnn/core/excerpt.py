@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from .physics import Physics
+from ..physics.physics import Physics
 from .records import Series
 
 WINDOW = 500

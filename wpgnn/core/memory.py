@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import free_names
-from .drive import Tap
+from ..physics.drive import Tap
 from .model import ModelData
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,12 @@ import numpy as np
 from ..arrays import Array
 from ..errors import chosen
 from ..findings import Finding
+from ..physics.curve import Curve
+from ..physics.physics import Physics
 from .completion import NO_COMPLETION, Completion
 from .excerpt import Excerpt
 from .extra_states import NO_EXTRA_STATES, ExtraStates
 from .noise import OUTLIER, Noise
-from .physics import Physics
 from .scales import Scales
 from .support import Support
 
@@ -48,6 +50,8 @@ class ModelData:
     calibrated: Array | None = None
     """`fitted_values` in the fit of the physics alone, which `parameter_std` belongs to."""
     findings: tuple[Finding, ...] = ()
+    curves: tuple[Curve, ...] = ()
+    """The functions that `physics.learned` names. In the physics alone there are none, and they are zero."""
 
     @classmethod
     def untrained(cls, physics: Physics) -> "ModelData":
@@ -83,14 +87,25 @@ class ModelData:
         return OUTLIER if self.loss == "huber" else np.inf
 
     def theta(self) -> Array:
-        """All that training adjusts, in the kernels' order: the fitted parameters, then each network's weights."""
-        return np.concatenate([self.fitted_values, self.state_network.flat(), self.output_network.flat()])
+        """All that training adjusts, in the kernels' order: the fitted parameters, the curves, the networks."""
+        curves = (curve.flat() for curve in self.curves)
+        return np.concatenate([self.fitted_values, *curves, self.state_network.flat(), self.output_network.flat()])
+
+    @property
+    def free(self) -> int:
+        """How many first entries of theta the physics' equations read."""
+        return len(self.fitted_values) + sum(curve.size for curve in self.curves)
+
+    def curve_slices(self) -> list[slice]:
+        ends = accumulate((curve.size for curve in self.curves), initial=len(self.fitted_values))
+        return [slice(*pair) for pair in pairwise(ends)]
 
     def with_theta(self, theta: Array) -> "ModelData":
-        values, f, g = np.split(theta.copy(), np.cumsum([len(self.fitted_values), self.state_network.size]))
+        _, f, g = np.split(theta.copy(), np.cumsum([self.free, self.state_network.size]))
         return replace(
             self,
-            fitted_values=values,
+            fitted_values=theta[: len(self.fitted_values)].copy(),
+            curves=tuple(c.with_flat(theta[own]) for c, own in zip(self.curves, self.curve_slices(), strict=True)),
             state_network=self.state_network.with_flat(f),
             output_network=self.output_network.with_flat(g),
         )
@@ -103,7 +118,9 @@ class ModelData:
     def without_networks(self) -> "ModelData":
         """The physics alone, with the parameters as they are here."""
         own = len(self.physics.states)
-        alone = replace(self, state_network=NO_COMPLETION, output_network=NO_COMPLETION, extra=NO_EXTRA_STATES)
+        alone = replace(
+            self, state_network=NO_COMPLETION, output_network=NO_COMPLETION, extra=NO_EXTRA_STATES, curves=()
+        )
         if not self.extra:
             return alone
         return replace(alone, scales=self.scales.of_first_states(own), x0=self.x0[:own].copy(), noise=None)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, dense, unmasked
 from ..errors import InputError, suggestion
-from .physics import Physics
+from ..physics.physics import Physics
 
 DEFAULT_WARMUP = 50
 

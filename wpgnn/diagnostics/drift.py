@@ -21,6 +21,8 @@ DRIFTS = ("parameter-drift", "state-drift")
 
 def parameter_drift(model: ModelData) -> list[Finding]:
     """A parameter must have moved far both for its size and for how well the physics alone determines it."""
+    if model.curves and not (model.state_network.targets or model.output_network.targets):
+        return []  # A function in its right place takes bias out of the parameters. `confounding.py` judges the rest.
     moved = []
     for name, before in zip(model.physics.fitted, () if model.calibrated is None else model.calibrated, strict=False):
         after, error = model.parameters[name], model.parameter_std.get(name, 0.0)

@@ -33,9 +33,10 @@ _REMEDY = "set horizon to the number of samples that the model must predict ahea
 def free_run_findings(fitted: Fitted, records: Sequence[Series], criterion: Criterion) -> list[Finding]:
     """One if a free run says nothing about the physical parameters, and otherwise none.
 
-    A run that goes wrong only through a coarse step is left to the finding on substeps.
+    A run that goes wrong only through a coarse step is left to the finding on substeps. Physics with learned functions
+    is judged once it has them.
     """
-    if criterion.horizon:
+    if criterion.horizon or (fitted.model.physics.learned and not fitted.model.curves):
         return []
     if _unstable(fitted, records, criterion):
         text = (
@@ -70,7 +71,7 @@ def _unstable(fitted: Fitted, records: Sequence[Series], criterion: Criterion) -
         return False
     if is_unstable(model, records, fitted.starts):
         return True
-    if np.allclose(model.fitted_values, model.physics.first_guess(), rtol=NEAR, atol=0):
+    if model.curves or np.allclose(model.fitted_values, model.physics.first_guess(), rtol=NEAR, atol=0):
         return False
     guess = first_model(model.physics, model.physics.first_guess(), records, horizon=1)
     return is_unstable(guess, records, [r.x0 for r in records]) and is_unstable(

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import LANES, Array, aligned_zeros, padded
 from ..core.completion import ACTIVATIONS, Completion
-from ..core.drive import drive
+from ..core.filled import filled
 from ..core.model import ModelData
+from ..physics.drive import drive
 from .dynamics.branch_sensitivity import accumulate_branches
 from .dynamics.branches import Branching
 from .dynamics.corrections import accumulate_corrections, corrections
@@ -43,7 +44,8 @@ class Engine:
 
     def __init__(self, model: ModelData, estimated: int = 0) -> None:
         physics, f, g, extra = model.physics, model.state_network, model.output_network, model.extra
-        states, physical, outputs, free = map(len, (model.states, physics.states, physics.outputs, physics.fitted))
+        states, physical, outputs = map(len, (model.states, physics.states, physics.outputs))
+        halves, free = filled(model) if model.curves else physics, model.free
         self._physics = physics
         self.size = free + f.size + g.size
         self.width = padded(self.size + estimated + 1)
@@ -58,8 +60,8 @@ class Engine:
             physics.substeps if physics.time == "continuous" else 0,
             physics.dt / physics.substeps,
             physics.input_hold == "linear",
-            *physics.dynamics.addresses(),
-            *physics.output_map.addresses(),
+            *halves.dynamics.addresses(),
+            *halves.output_map.addresses(),
             f=self._net(f, free, signals, model.states),
             g=self._net(g, free + f.size, signals, model.outputs),
             sources=np.array(model.positions(extra.sources), dtype=np.int64),

@@ -62,6 +62,8 @@ def _partials(graph: Graph, value: int) -> list[int]:
             return [graph.const(-1.0)]
         case "mul":
             return [args[1], args[0]]
+        case "learned":  # The first argument says which function it is; see `physics/unknowns.py`.
+            return [graph.zero, *(f("slope", args[0], float(i), *args[1:]) for i in range(len(args) - 1))]
         case "div":
             return [f("div", 1.0, args[1]), f("neg", f("div", value, args[1]))]
     partials = PRIMITIVES[op].partials

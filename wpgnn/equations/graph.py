@@ -46,7 +46,7 @@ class Node(NamedTuple):
     name: str = ""
     entries: tuple[float, ...] = ()
     detail: Any = None
-    """What an operation on whole arrays needs besides its arguments; see `programs/`."""
+    """What an operation on whole arrays needs besides its arguments (see `programs/`), or a `function`'s name."""
 
 
 class Graph:
@@ -59,13 +59,13 @@ class Graph:
         self.one = self.const(1.0)
 
     def const(self, value: float) -> int:
-        return self._add(Node("const", value=float(value)))
+        return self.add(Node("const", value=float(value)))
 
     def var(self, name: str) -> int:
-        return self._add(Node("var", name=name))
+        return self.add(Node("var", name=name))
 
     def array(self, name: str, entries: Iterable[float]) -> int:
-        return self._add(Node("array", name=name, entries=tuple(map(float, entries))))
+        return self.add(Node("array", name=name, entries=tuple(map(float, entries))))
 
     def number(self, node: int) -> float | None:
         """The node's value, if it is a constant."""
@@ -92,7 +92,7 @@ class Graph:
                 return self._integer_power(args[0], int(exponent))
             case "where", [condition, _, _] if condition is not None or args[1] == args[2]:
                 return args[2] if condition == 0 else args[1]
-        return self._add(Node(op, args))
+        return self.add(Node(op, args))
 
     def needed(self, roots: Iterable[int]) -> list[int]:
         """The nodes that `roots` depend on, in an order in which they can be computed."""
@@ -136,7 +136,7 @@ class Graph:
         square = self.apply("mul", half, half)
         return self.apply("mul", square, base) if exponent % 2 else square
 
-    def _add(self, node: Node) -> int:
+    def add(self, node: Node) -> int:
         position = self._positions.setdefault(node, len(self.nodes))
         if position == len(self.nodes):
             self.nodes.append(node)

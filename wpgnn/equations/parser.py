@@ -18,10 +18,11 @@ MAX_DEPTH = 200
 
 
 class Function(NamedTuple):
-    """What a call in an equation builds, and how many arguments it takes (`None`: two or more)."""
+    """What a call in an equation builds, and how many arguments it takes (`None`: `fewest` or more)."""
 
     build: Callable[..., int]
     arguments: int | None
+    fewest: int = 2
 
 
 def _operation(op: str, arguments: int = 1) -> Function:
@@ -200,9 +201,10 @@ class _Reader:
             if name in self.names:
                 raise InputError(f"{name!r} is not a function; write {name}*(…) for a product")
             raise InputError(f"unknown function {name!r}; {suggestion(name, self.functions)}")
-        wanted = self.functions[name].arguments
-        if given != wanted and (wanted is not None or given < 2):
-            raise InputError(f"{name} takes {'two or more' if wanted is None else wanted} argument(s), not {given}")
+        _, wanted, fewest = self.functions[name]
+        if given != wanted and (wanted is not None or given < fewest):
+            at_least = "two or more" if fewest == 2 else "one or more"
+            raise InputError(f"{name} takes {at_least if wanted is None else wanted} argument(s), not {given}")
         return self.functions[name]
 
     @staticmethod

@@ -9,6 +9,7 @@ from typing import Any
 from .._version import __version__
 from ..core.memory import Memory, step_start
 from ..core.model import ModelData
+from ..inference.learned import TABLE_ROWS, slice_along
 from ..storage.model_file import dumps
 from .exporter import Estimator, Exporter
 from .parts import legend
@@ -50,8 +51,9 @@ def describe(model: ModelData) -> str:
         _fall_back(info.get("departure")),
         *_added_states(model),
         *_parameters(model),
+        *_curves(model),
         _table("Errors", ("data", "RMSE"), _entries(info.get("rmse"))),
-        _table("Settings", ("setting", "value"), _entries(_stated(info.get("settings") or {}))),
+        _table("Settings", ("setting", "value"), _entries(_stated(info.get("settings") or {}, model))),
         _table("Sweep", ("key", "value"), _entries(info.get("sweep"))),
     ]
     return "\n".join(filter(None, sections))
@@ -132,7 +134,24 @@ def _parameters(model: ModelData) -> Iterable[str]:
     errors = {name: std if math.isfinite(std) else "not determined" for name, std in model.parameter_std.items()}
     header = ("name", "value", "kind", "standard error")
     yield _table("Physical parameters", header, ([*row, errors.get(str(row[0]), "")] for row in rows))
-    yield "The standard errors are those of the physics fitted alone. They do not cover bias from missing physics.\n"
+    with_curves = model.curves and model.free == len(model.theta())
+    fit = "fitted with its learned functions, or alone for a held parameter" if with_curves else "fitted alone"
+    yield f"The standard errors are those of the physics {fit}. They do not cover bias from missing physics.\n"
+
+
+def _curves(model: ModelData) -> Iterable[str]:
+    """Each over the range of the data, one argument at a time."""
+    for curve in model.curves:
+        assert model.physics.open
+        labels, name = model.physics.open.labels(curve.name), curve.name
+        ranges, spreads = ((model.info.get(key) or {}).get(name) for key in ("learned", "learned_std"))
+        for axis, label in enumerate(labels if ranges else ()):
+            points = slice_along(ranges, axis, TABLE_ROWS)
+            columns = [points[axis], curve(points.T), *([spreads[axis]] if spreads else [])]
+            header = [_escaped(label), _escaped(name), "std over seeds"][: len(columns)]
+            arguments = ", ".join(own if i == axis else f"{points[i, 0]:.6g}" for i, own in enumerate(labels))
+            title = f"Learned: {_escaped(f'{name}({arguments})')}, over the range of the data"
+            yield _table(title, header, zip(*columns, strict=True))
 
 
 def _entries(values: Mapping[str, Any] | None, prefix: str = "") -> Iterable[tuple[str, Any]]:
@@ -148,9 +167,10 @@ def _table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> 
     return f"## {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}\n{''.join(lines)}" if lines else ""
 
 
-def _stated(settings: dict[str, Any]) -> dict[str, Any]:
+def _stated(settings: dict[str, Any], model: ModelData) -> dict[str, Any]:
     """`None` stands for a default that depends on other things."""
-    return {name: _DEFAULTS.get(name) if value is None else value for name, value in settings.items()}
+    defaults = _DEFAULTS | ({"network.states": "none"} if model.physics.learned else {})
+    return {name: defaults.get(name) if value is None else value for name, value in settings.items()}
 
 
 def _shown(value: Any) -> str:

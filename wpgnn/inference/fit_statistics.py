@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..core.criterion import Criterion
-from ..core.drive import taps
 from ..core.excerpt import Excerpt
+from ..core.filled import arguments_of, filled, taps_along
 from ..core.model import ModelData
 from ..core.records import Series
 from ..core.support import EPSILON, SIGMA, Coverage
@@ -18,6 +18,7 @@ from ..engine.engine import Engine
 from ..engine.filtering import KalmanFilter
 from ..estimation.noise import estimate_noise, filter_noise
 from ..estimation.observers import settled_gains
+from ..physics.drive import taps
 from ..storage.json_file import plain
 from .predict import predict
 from .simulate import Response, mean_squares, rmse, run_from
@@ -37,6 +38,8 @@ def with_fit_statistics(
         y = np.concatenate([record.y for record in records])
         names, columns = model.states + model.inputs + model.outputs, (*z.T, *y.T)
         info["ranges"] = {n: [float(np.nanmin(c)), float(np.nanmax(c))] for n, c in zip(names, columns, strict=True)}
+        if model.curves:
+            info["learned"] = _argument_ranges(model, runs)
         # A method without a kernel of its own is described with W-PGNN's default one.
         signals, kernel = model.coverage_signals(coverage.signals), coverage.kernel
         seen, units = model.positions(signals), model.scales.of_costs(criterion.scaling if kernel else "auto")
@@ -71,6 +74,14 @@ def runs_along_data(
     engine, theta = Engine(model), model.theta()
     runs = (engine.run(theta, x0, r.u, gain, r.past)[0] for r, x0, gain in zip(records, starts, gains, strict=True))
     return [Response(model, record, run.x, run.y) for record, run in zip(records, runs, strict=True)]
+
+
+def _argument_ranges(model: ModelData, runs: Sequence[Response]) -> dict[str, Any]:
+    """For each learned function, the lowest and the highest value of each argument."""
+    x, taps = np.concatenate([run.x for run in runs]), taps_along(model, model.theta(), [run.record for run in runs])
+    seen = arguments_of(filled(model), x, taps, model.theta())
+    found = ((curve.name, seen[curve.name]) for curve in model.curves)
+    return {name: np.transpose([rows.min(axis=0), rows.max(axis=0)]).tolist() for name, rows in found if len(rows)}
 
 
 def _misfit(runs: Sequence[Response]) -> float:

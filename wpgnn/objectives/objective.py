@@ -106,7 +106,7 @@ class Objective:
 
     @cached_property
     def shared_scale(self) -> slice:
-        """The networks' weights."""
+        """The weights of the learned functions and the networks."""
         return slice(len(self.model.fitted_values), self._engine.size)
 
     def evaluate(self, vector: Array) -> Point:
@@ -166,6 +166,8 @@ class Objective:
         """Two rows, the lower and the upper one."""
         physics = self.model.physics
         parameters = [(physics.parameters[name].min, physics.parameters[name].max) for name in physics.fitted]
+        for lowest, highest in (curve.bounds() for curve in self.model.curves):
+            parameters += zip(lowest.flat(), highest.flat(), strict=True)
         weights = [(-np.inf, np.inf)] * (self._engine.size - len(parameters))
         of_theta = np.array(parameters + weights).reshape(-1, 2).T
         return np.hstack([of_theta, *(block.record.limits() for block in self.data)])

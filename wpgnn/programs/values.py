@@ -5,7 +5,7 @@ a matrix scales its rows. The functions below add the operations on whole arrays
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,7 +35,7 @@ class ArrayGraph(Graph):
         return self.shapes.get(node, ())
 
     def value(self, node: Node, shape: Shape) -> "Value":
-        position = self._add(node)
+        position = self.add(node)
         self.shapes[position] = shape
         return Value(self, position)
 
@@ -185,13 +185,25 @@ def _as_one_stretch(first: Value, second: Value) -> Value | None:
     return None
 
 
-def inlined(source: Graph, roots: Sequence[int], variables: Mapping[str, Value], like: Value) -> list[Value]:
-    """Equations, with these values for their variables."""
+def inlined(
+    source: Graph,
+    roots: Sequence[int],
+    variables: Mapping[str, Value],
+    like: Value,
+    on_functions: Mapping[str, Callable[..., Value]] | None = None,
+) -> list[Value]:
+    """Equations, with these values for their variables.
+
+    `on_functions` builds the operations whose first argument names a learned function, from that name and the others.
+    """
     graph, nodes = like.graph, dict[int, int]()
     for position in source.needed(roots):
         node = source.nodes[position]
         if node.op == "var":
             nodes[position] = variables[node.name].node
+        elif on_functions and node.op in on_functions:
+            name, others = source.nodes[node.args[0]].detail, (Value(graph, nodes[arg]) for arg in node.args[1:])
+            nodes[position] = on_functions[node.op](name, *others).node
         elif node.args:
             nodes[position] = graph.apply(node.op, *(nodes[arg] for arg in node.args))
         else:

@@ -9,16 +9,18 @@ import torch
 from torch import Tensor
 
 from ..arrays import Array
-from ..core.drive import check_delays
+from ..core.filled import arguments_of, filled
 from ..core.memory import step_start, step_states
 from ..core.model import ModelData
 from ..diagnostics.drift import parameter_drift
 from ..errors import InputError, chosen
 from ..findings import warn
 from ..inference.simulate import check_whole_memory, named_states
+from ..physics.drive import check_delays, drive
+from ..training.curve_penalty import pulls
 from ..training.methods import Baseline, Method, residuals_of
-from ..training.residuals import OutputResiduals, ParameterResiduals, target_of, weights_of
-from .step import TorchStep, as_tensor
+from ..training.residuals import CorrectionResiduals, OutputResiduals, ParameterResiduals, target_of, weights_of
+from .step import TorchCurve, TorchStep, as_tensor
 
 _BASELINE = Baseline()
 PublicModel = TypeVar("PublicModel")
@@ -32,6 +34,7 @@ class TorchModel(TorchStep, Generic[PublicModel]):
             below zero or beyond its `max` is refused.
         f: The network that corrects the next state.
         g: The network that corrects the outputs.
+        learned: A module for each of the prior's learned functions, in order.
 
     Example:
         >>> module = model.to_torch()
@@ -103,6 +106,7 @@ class TorchModel(TorchStep, Generic[PublicModel]):
             else:
                 squares = block.gamma_x * (self.f(x_bar, u_bar) / as_tensor(units.step)).square().sum(1)
                 squares = squares + block.gamma_y * (self.g(x_bar, u_bar) / y_unit).square().sum(1)
+                cost = cost + self._curve_penalty(block, scaling, (x, u), (x_bar, u_bar))
             seen = model.positions(model.coverage_signals(block.coverage))
             z, z_bar = ((torch.cat(run, 1).detach().numpy() / units.std)[:, seen] for run in ((x, u), (x_bar, u_bar)))
             cost = cost + (as_tensor(weights_of(block, z, z_bar)) * squares).mean()
@@ -110,13 +114,28 @@ class TorchModel(TorchStep, Generic[PublicModel]):
 
     def to_model(self) -> PublicModel:
         """A `Model` with this module's present weights, to simulate, save or export."""
-        info = {key: value for key, value in self._model.info.items() if key == "ranges"}
-        values = self.physical.detach().cpu().numpy().copy()
-        check_delays(self._model.physics, values)
-        f, g = self.f.completion(), self.g.completion()
-        model = replace(self._model, fitted_values=values, state_network=f, output_network=g, info=info)
+        info = {key: value for key, value in self._model.info.items() if key in ("ranges", "learned")}
+        model = replace(self._present(), info=info)
         warn(drift := parameter_drift(model))
         return self._publish(model.with_findings(drift, outdated=["parameter-drift"]))
+
+    def _present(self) -> ModelData:
+        values = self.physical.detach().cpu().numpy().copy()
+        check_delays(self._model.physics, values)
+        f, g, curves = self.f.completion(), self.g.completion(), tuple(map(TorchCurve.curve, self.learned))
+        return replace(self._model, fitted_values=values, state_network=f, output_network=g, curves=curves)
+
+    def _curve_penalty(self, block: CorrectionResiduals, scaling: str, *runs: tuple[Tensor, Tensor]) -> Any:
+        """`runs` are the states and inputs on the data, and on the surrogate input."""
+        if not self._model.curves:
+            return 0.0
+        model = self._present()
+        taps = (drive(model.physics, model.fitted_values, u.detach().numpy()) for _, u in runs)
+        seen = (
+            arguments_of(filled(model), x.numpy(), own, model.theta()) for (x, _), own in zip(runs, taps, strict=True)
+        )
+        found = zip(self.learned, pulls(model, block, scaling, *seen), strict=True)
+        return sum(as_tensor(pull.factors) @ pull.of(curve)[:, 0].square() for curve, pull in found)
 
     def _delay_values(self) -> Array:
         if not any(delay.parameter for delay in self._model.physics.delays):
@@ -126,7 +145,9 @@ class TorchModel(TorchStep, Generic[PublicModel]):
 
     def _prior_outputs(self, u: Tensor, start: Tensor) -> Array:
         """With the parameters that this module began with."""
-        values, idle = self._model.fitted_values, dict.fromkeys(("state_network", "output_network"), lambda x, u: 0.0)
+        values = self._model.fitted_values
+        idle: dict[str, Any] = dict.fromkeys(("state_network", "output_network"), lambda x, u: 0.0)
+        idle |= {f"learned_{curve.name}": lambda a: torch.zeros_like(a[..., :1]) for curve in self._model.curves}
         return self._run(partial(self._advance, as_tensor(values), values, idle), u, start)[1].detach().numpy()
 
     def _run(self, step: Any, u: Tensor, x0: Any) -> tuple[Tensor, Tensor]:

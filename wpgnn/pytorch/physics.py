@@ -15,8 +15,8 @@ import torch
 from torch import Tensor, nn
 
 from ..arrays import Array, padded
-from ..core.physics import Signature
 from ..errors import InputError
+from ..physics.physics import Signature
 
 _CALLBACK = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)
 REMEMBERED = 200_000

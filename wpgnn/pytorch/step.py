@@ -11,9 +11,10 @@ from torch import Tensor, nn
 
 from ..arrays import Array, unmasked
 from ..core.completion import WEIGHTS, Completion
-from ..core.drive import Tap, taps
 from ..core.memory import Memory
 from ..core.model import ModelData
+from ..physics.curve import CURVE_WEIGHTS, Curve
+from ..physics.drive import Tap, taps
 from ..step.model import Step
 from .operations import OnBatches
 
@@ -60,6 +61,35 @@ class TorchCompletion(nn.Module):
         return replace(self._net, **{name: getattr(self, name).detach().cpu().numpy().copy() for name in WEIGHTS})
 
 
+class TorchCurve(nn.Module):
+    """A learned function, from a batch of its arguments to a column. It is monotonic whatever its weights become."""
+
+    def __init__(self, model: ModelData, curve: Curve) -> None:
+        super().__init__()
+        self._model, self._curve = model, curve
+        for weight in CURVE_WEIGHTS:
+            setattr(self, weight, nn.Parameter(as_tensor(getattr(curve, weight))))
+
+    def forward(self, given: Any) -> Tensor:
+        arguments = as_tensor(given)
+        function, own = _step(self._model).curves[self._curve.name].traced((arguments.shape[-1],)), self._weights()
+        constants = {f"{function.name}_{name}": tensor for name, tensor in (own | {"W": own["W"][None]}).items()}
+        values: Tensor = OnBatches(arguments, constants, {}).call(function, arguments)[0]
+        return values
+
+    def curve(self) -> Curve:
+        return self._curve.with_flat(
+            torch.cat([w.reshape(-1) for w in self._weights().values()]).detach().cpu().numpy()
+        )
+
+    def _weights(self) -> dict[str, Tensor]:
+        own, found = {name: getattr(self, name) for name in CURVE_WEIGHTS}, {}
+        for name, weights in own.items():
+            low, high = (weights.new_tensor(getattr(end, name).tolist()) for end in self._curve.bounds())
+            found[name] = torch.where(weights < low, low, torch.where(weights > high, high, weights))
+        return found
+
+
 class TorchStep(nn.Module):
     """`(x, u) → (x_next, y)` on float64 batches."""
 
@@ -69,12 +99,13 @@ class TorchStep(nn.Module):
         self.physical = nn.Parameter(as_tensor(model.fitted_values))
         self.f = TorchCompletion(model, "state_network", "f", model.states)
         self.g = TorchCompletion(model, "output_network", "g", model.outputs)
+        self.learned: Any = nn.ModuleList(TorchCurve(model, curve) for curve in model.curves)
 
     def forward(self, x: Tensor, u: Tensor) -> tuple[Tensor, Tensor]:
         """One sample, from `x` of shape `(batch, states)` and `u` of shape `(batch, inputs)` to `(x_next, y)`."""
-        return self._advance(
-            self.physical, self._delay_values(), {"state_network": self.f, "output_network": self.g}, x, u
-        )
+        networks = {f"learned_{own.name}": module for own, module in zip(self._model.curves, self.learned, strict=True)}
+        networks |= {"state_network": self.f, "output_network": self.g}
+        return self._advance(self.physical, self._delay_values(), networks, x, u)
 
     def _advance(
         self, p: Tensor, delay_values: Array, networks: Mapping[str, Callable[..., Any]], x: Tensor, u: Tensor

@@ -50,7 +50,7 @@ def for_prediction(
     inputs give away the errors that the controller saw. So it stands unless the physics is too incomplete for it.
     """
     horizon, model = criterion.horizon or 1, objective.model
-    alone = not (model.state_network.targets or model.output_network.targets)
+    alone = len(model.theta()) == len(model.fitted_values)
     rounds = _Rounds(objective, criterion, minimize, journal)
     here = first = Progress(vector, [], np.inf, StopReason.ITERATION_LIMIT, model.noise)
     if warm:

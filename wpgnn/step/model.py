@@ -1,19 +1,20 @@
 """One sample of a model: `y = g̃ + gθ`, `x⁺ = f̃ + fθ`, and the memory that delays and moving inputs need."""
 
 from collections.abc import Sequence
+from functools import partial
 
-from ..core.drive import Tap, taps
 from ..core.memory import Memory
 from ..core.model import ModelData
+from ..physics.drive import Tap, taps
 from ..programs.functions import Function, counter, repeat, routine
 from ..programs.values import Value, join, take, where
-from .parts import correction, physics_routine
+from .parts import correction, curve_routine, physics_routine
 
 
 class Step:
     """Each `@routine` is a function of the printed code, and its docstring the comment there.
 
-    Outside `advance`, `x` holds the states without the memory, and `u` the taps of `core/drive.py`. If inputs move
+    Outside `advance`, `x` holds the states without the memory, and `u` the taps of `physics/drive.py`. If inputs move
     linearly, the second half of the `u` of `transition` holds how far they move.
     """
 
@@ -23,10 +24,11 @@ class Step:
         # Read anew, so that the order of its nodes does not depend on which derivatives were taken before.
         physics = model.physics.changed() if model.physics.symbolic else model.physics
         what = "the next states" if physics.time == "discrete" else "the derivatives of the states"
-        self.dynamics = physics_routine(model, physics.dynamics, "dynamics", f"The physics: {what}.", self._own)
-        self.outputs = physics_routine(
-            model, physics.output_map, "outputs", "The physics: the outputs.", len(model.outputs)
-        )
+        self.curves = {curve.name: curve_routine(curve) for curve in model.curves}
+        halves = physics.open if physics.open and model.curves else physics
+        part = partial(physics_routine, model, curves=self.curves)
+        self.dynamics = part(halves.dynamics, "dynamics", f"The physics: {what}.", self._own)
+        self.outputs = part(halves.output_map, "outputs", "The physics: the outputs.", len(model.outputs))
 
     def function(self) -> Function:
         """`(x, u) → (x_next, y)`."""

@@ -1,17 +1,35 @@
 """The physics and the networks as functions of a program."""
 
-from functools import partial
+from collections.abc import Callable, Mapping
+from functools import cache, partial
+
+import numpy as np
 
 from ..core.completion import Completion, activation_graph
 from ..core.model import ModelData
 from ..equations.derivative import jacobian
 from ..equations.function import Equations, VectorFunction
+from ..physics.curve import Curve
 from ..programs.functions import Routine
+from ..programs.tangents import linearised
 from ..programs.values import Value, inlined, join, operation, sparse, spread, take
 
 
-def physics_routine(model: ModelData, half: VectorFunction, name: str, summary: str, size: int) -> Routine:
+def physics_routine(
+    model: ModelData, half: VectorFunction, name: str, summary: str, size: int, curves: Mapping[str, Routine]
+) -> Routine:
     """One half of the physics, with `size` results. It reads the first entries of `x` and `u`."""
+
+    def slope(name: str, by: Value, *arguments: Value) -> Value:
+        """Of a learned function, by its argument number `by`."""
+        index = int(by.graph.nodes[by.node].value)
+        slopes = linearised(curves[name], join(*arguments).named("arguments"))[1].named("slopes")
+        return (slopes @ by.constant(f"unit_{index + 1}_of_{len(arguments)}", np.eye(len(arguments))[index]))[0]
+
+    calls: dict[str, Callable[..., Value]] = {
+        "learned": lambda name, *arguments: curves[name](join(*arguments).named("arguments"))[0],
+        "slope": slope,
+    }
 
     def body(by: int | None, x: Value, u: Value) -> Value:
         """The values, or their Jacobian by argument number `by`."""
@@ -24,15 +42,17 @@ def physics_routine(model: ModelData, half: VectorFunction, name: str, summary: 
         variables |= {name: u[i].named(f"u_{name}") for i, name in enumerate(taps)}
         variables |= {name: x.constant(f"p_{name}", model.parameters[name]) for name in fitted}
         if by is None:
-            return join(*inlined(half.graph, half.roots, variables, x))
+            return join(*inlined(half.graph, half.roots, variables, x, calls))
         rows = jacobian(half.graph, half.roots, half.arguments[by])
         nodes = {(i, j): node for i, row in enumerate(rows) for j, node in enumerate(row) if node != half.graph.zero}
-        return sparse(x, shape, dict(zip(nodes, inlined(half.graph, list(nodes.values()), variables, x), strict=True)))
+        entries = inlined(half.graph, list(nodes.values()), variables, x, calls)
+        return sparse(x, shape, dict(zip(nodes, entries, strict=True)))
 
     jacobians = [Routine(partial(body, i), f"{name}_by_{v}", f"d {name} / d{v}.", "out") for i, v in enumerate("xu")]
     return Routine(partial(body, None), name, summary, "out", jacobians=jacobians)
 
 
+@cache
 def activation_routine(name: str) -> Routine:
     graph, value = activation_graph(name)
 
@@ -41,6 +61,27 @@ def activation_routine(name: str) -> Routine:
 
     slope = Routine(partial(body, jacobian(graph, [value], ["a"])[0][0]), f"{name}_slope", "Its derivative.", "out")
     return Routine(partial(body, value), f"{name}_activation", "Of each neuron.", "out", jacobians=[slope])
+
+
+def curve_routine(curve: Curve) -> Routine:
+    """A learned function, from the vector of its arguments to a vector with its value."""
+    key, symmetry, tanh = f"learned_{curve.name}", curve.shape.symmetry, activation_routine("tanh")
+
+    def body(a: Value) -> Value:
+        def weights(name: str) -> Value:
+            return a.constant(f"{key}_{name}", np.atleast_2d(curve.W) if name == "W" else getattr(curve, name))
+
+        z, slopes, b = ((a - weights("centre")) / weights("width")).named("z"), weights("V"), weights("b")
+        hidden = tanh(((slopes @ z).named("Vz") + b).named("sums")).named("hidden")
+        if symmetry:
+            mirrored = (z * a.constant(f"{key}_mirror", [-1.0] + [1.0] * (len(a) - 1))).named("mirrored")
+            image = tanh(((slopes @ mirrored).named("V_mirrored") + b).named("image_sums")).named("image")
+            hidden = (hidden - image if symmetry == "odd" else hidden + image).named("pairs")
+        layer = (weights("W") @ hidden).named("layer")
+        return weights("scale") * (layer + weights("c") if len(curve.c) else layer)
+
+    made = f", made {symmetry} in its first argument" if symmetry else ""
+    return Routine(body, key, f"A learned function: scale (W tanh(V z + b) + c){made}.", "out")
 
 
 def correction(model: ModelData, net: Completion, key: str, names: tuple[str, ...], x: Value, u: Value) -> Value:

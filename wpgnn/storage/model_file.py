@@ -12,17 +12,18 @@ from .._version import __version__
 from ..arrays import Array
 from ..core.completion import ACTIVATIONS, NO_COMPLETION, Completion
 from ..core.criterion import LOSSES
-from ..core.drive import check_delays
 from ..core.excerpt import Excerpt
 from ..core.extra_states import NO_EXTRA_STATES, ExtraStates
 from ..core.model import ModelData
 from ..core.noise import Noise
-from ..core.physics import Physics, build_physics
 from ..core.scales import Scales
 from ..core.support import Support
 from ..errors import InputError, chosen
 from ..files import write_whole
 from ..findings import Finding
+from ..physics.curve import CURVE_WEIGHTS, Curve
+from ..physics.drive import check_delays
+from ..physics.physics import Physics, build_physics
 from .json_file import as_text, plain, read_model_file
 from .upgrades import upgraded
 
@@ -75,6 +76,9 @@ def to_dict(model: ModelData) -> dict[str, Any]:
         "calibrated": model.calibrated,
         "findings": list(map(vars, model.findings)),
     }
+    if model.curves:
+        keys = ("centre", "width", "scale", *CURVE_WEIGHTS)
+        document["curves"] = {curve.name: {key: getattr(curve, key) for key in keys} for curve in model.curves}
     return {key: plain(value) for key, value in document.items()}
 
 
@@ -132,6 +136,7 @@ def _model(document: dict[str, Any], prior: Physics) -> ModelData:
         chosen([document["loss"]], LOSSES, ("loss",))[0],
         calibrated=None if document["calibrated"] is None else _array(document, "calibrated", len(values)),
         findings=tuple(Finding(*(str(own[key]) for key in ("code", "text", "key"))) for own in document["findings"]),
+        curves=tuple(_curve(name, document["curves"][name], prior) for name in prior.learned if "curves" in document),
     )
 
 
@@ -171,6 +176,26 @@ def _completion(stored: dict[str, Any] | None, signals: tuple[str, ...], complet
     shapes = {"input_mean": (i,), "input_scale": (i,), "output_scale": (t,)}
     weights = {"V": (n, i), "b": (n,), "W": (t, n), "L": (t, i), "c": (t,)}
     return Completion(inputs, targets, activation, **{k: _array(stored, k, *s) for k, s in (shapes | weights).items()})
+
+
+def _curve(name: str, stored: dict[str, Any], prior: Physics) -> Curve:
+    assert prior.open
+    shape, count, n = prior.learned[name], len(prior.open.labels(name)), len(stored["b"])
+    sizes = {
+        "centre": [count],
+        "width": [count],
+        "V": [n, count],
+        "b": [n],
+        "W": [n],
+        "c": [int(shape.symmetry != "odd")],
+    }
+    arrays: dict[str, Any] = {key: _array(stored, key, *size) for key, size in sizes.items()}
+    curve = Curve(name, shape, scale=float(_array(stored, "scale")), **arrays)
+    lowest, highest = curve.bounds()
+    within = (lowest.flat() <= curve.flat()).all() and (curve.flat() <= highest.flat()).all()
+    if not (n and within and (curve.width > 0).all()) or (shape.symmetry and curve.centre[0]):
+        raise ValueError(f"the weights of {name!r} do not have the shape that the prior gives it")
+    return curve
 
 
 def _support(stored: dict[str, Any] | None, signals: tuple[str, ...]) -> Support | None:

@@ -22,7 +22,8 @@ def with_networks(physics: ModelData, network: Network, seed: int) -> ModelData:
     """
     prior, extra = physics.physics, physics.extra.names
     inputs = chosen(network.inputs, prior.states + prior.inputs, ("network", "inputs")) + extra
-    states = chosen(network.states, prior.states, ("network", "states")) + extra
+    wanted = () if network.states is None and prior.learned else network.states
+    states = chosen(wanted, prior.states, ("network", "states")) + extra
     outputs = chosen(network.outputs, prior.outputs, ("network", "outputs"))
     if (len(inputs) + 1 + len(states + outputs)) * network.neurons > 100 * MAX_UNKNOWNS:
         raise _too_large((len(inputs) + 1 + len(states + outputs)) * network.neurons)

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..arrays import Array
 from ..core.model import ModelData
@@ -19,16 +18,14 @@ from ..engine.dynamics.rollout import Trajectory
 from ..engine.dynamics.sensitivity import Residuals, output_residuals
 from ..engine.engine import Engine
 from ..errors import InputError
-from ..objectives.objective import Block, Objective
+from ..objectives.objective import Block, Objective, Sampler
+from .curve_penalty import CurvePenalty
 from .methods import Method, residuals_of
 from .residuals import CorrectionResiduals, OutputResiduals, ParameterResiduals, target_of, weights_of
+from .surrogate.points import SurrogatePoints
 from .surrogate.restarts import observer_of
 
-LONG_SURROGATE, POINTS = 2000, 1500
-"""On a longer surrogate run, the mean is taken over this many of its samples, as neighbours say the same."""
 STEP = 1e-6
-ESCAPE = 30
-"""A run has escaped once it is this many standard deviations from the prior's, plus as far as that is from the data."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +73,12 @@ def penalised(objective: Objective, method: Method, surrogate: Sequence[Series],
             objective = replace(objective, penalty=[*objective.penalty, _function_block(block, model)])
         elif isinstance(block, OutputResiduals):
             objective = _with_outputs(objective, block, surrogate, units) if samples and block.gamma else objective
-        elif samples and ((block.gamma_x and corrects[0]) or (block.gamma_y and corrects[1])):
-            objective = replace(objective, samplers=[*objective.samplers, _Corrections(model, block, surrogate, units)])
+        elif samples and (block.gamma_x or block.gamma_y):
+            run = SurrogatePoints(model, surrogate)
+            added: list[Sampler] = [CurvePenalty(model, block, run, scaling)] if model.curves else []
+            if (block.gamma_x and corrects[0]) or (block.gamma_y and corrects[1]):
+                added.append(_Corrections(model, block, run, units))
+            objective = replace(objective, samplers=[*objective.samplers, *added])
     return objective
 
 
@@ -142,47 +143,18 @@ def _root_weights(
 class _Corrections:
     """A `Sampler` of `Objective`."""
 
-    def __init__(
-        self, model: ModelData, block: CorrectionResiduals, surrogate: Sequence[Series], units: Scales
-    ) -> None:
-        self._root_weights, self._surrogate = partial(_root_weights, block, model, units), surrogate
-        self._counted = _counted(sum(map(len, surrogate)))
-        u = np.concatenate([record.u for record in surrogate])[self._counted]
+    def __init__(self, model: ModelData, block: CorrectionResiduals, run: SurrogatePoints, units: Scales) -> None:
+        self._root_weights, self._run, u = partial(_root_weights, block, model, units), run, run.u
         self._record = Series(u, np.zeros((len(u), 0)), model.x0)
         f_units = units.step[[model.states.index(name) for name in model.state_network.targets]]
         g_units = units.output[[model.outputs.index(name) for name in model.output_network.targets]]
         gains = np.sqrt(block.gamma_x / len(u)) / f_units, np.sqrt(block.gamma_y / len(u)) / g_units
         self._gain, self._zeros = np.concatenate(gains), np.zeros((len(u), len(f_units) + len(g_units)))
 
-        engine, without_networks = Engine(model), np.zeros_like(model.theta())
-        without_networks[: len(model.fitted_values)] = model.fitted_values
-        mean, std = model.scales.mean[: len(model.states)], model.scales.state
-        runs = [engine.run(without_networks, record.x0, record.u, observer_of(record))[0].x for record in surrogate]
-        self._prior_runs = [np.where(np.isfinite(x), x, mean) for x in runs]
-        self._reach = [ESCAPE * std + np.abs(x - mean) for x in self._prior_runs]
-
     def __call__(
         self, engine: Engine, theta: Array, data: Sequence[Block], runs: Sequence[Trajectory]
     ) -> tuple[Block, Trajectory]:
-        x = np.concatenate([self._states(engine, theta, index) for index in range(len(self._surrogate))])[self._counted]
+        x = self._run.states(engine, theta)
         root_w = self._root_weights(data, runs, x, self._record.u)
         points = _Points(self._record, Residuals(self._zeros, np.outer(root_w, self._gain)), states=x)
         return points, points.run(engine, theta, x[0])
-
-    def _states(self, engine: Engine, theta: Array, index: int) -> Array:
-        """The model on one surrogate record. From where its run escapes, the prior's states stand in for its own."""
-        record, prior_run = self._surrogate[index], self._prior_runs[index]
-        x = engine.run(theta, record.x0, record.u, observer_of(record))[0].x
-        near = np.abs(x - prior_run) < self._reach[index]
-        if not near.all():
-            escape = near.all(axis=1).argmin()
-            x[escape:] = prior_run[escape:]
-        return x
-
-
-def _counted(samples: int) -> NDArray[np.intp] | slice:
-    """One from each stretch of the run, at a random place in it, so that no period of the input is missed."""
-    if samples <= LONG_SURROGATE:
-        return slice(None)
-    edges = np.arange(POINTS + 1) * samples // POINTS
-    return np.random.default_rng(0).integers(edges[:-1], edges[1:])

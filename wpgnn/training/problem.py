@@ -9,20 +9,24 @@ import numpy as np
 from ..calibration.fit import calibrate
 from ..core.criterion import Criterion
 from ..core.model import OVERFLOW, ModelData
-from ..core.physics import Physics
 from ..core.records import DEFAULT_WARMUP, Series, bind
+from ..diagnostics.confounding import ON_CURVES
 from ..diagnostics.drift import DRIFTS
 from ..diagnostics.free_run import free_run_findings
 from ..errors import InputError
 from ..estimation.initial_state import estimate_initial_state
 from ..estimation.stability import forgets, growth_rate
 from ..inference.fit_statistics import along_data, runs_along_data
+from ..physics.physics import Physics
 from ..stages.journal import Journal
 from ..stages.progress import Fitted
 from .lags import Lag
 from .settings import Training
 from .surrogate.inputs import Surrogate, surrogate_findings, surrogate_records
 from .surrogate.short_runs import short_runs
+
+_ON_VALUES = ("parameter-sign", "parameter-on-bound", "parameter-uncertain", "parameter-undetermined")
+"""Where learned functions are still to come, the physics alone is known to lack a part, and these say nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +61,8 @@ class Problem:
         except InputError as error:
             cause = " ".join([f"{error.cause}.", *map(str, fitted.model.findings)])
             raise InputError(cause.rstrip("."), error.key) from None
-        model = fitted.model.with_findings(surrogate_findings(recipe, runs, records))
+        outdated = _ON_VALUES if prior.learned else ()
+        model = fitted.model.with_findings(surrogate_findings(recipe, runs, records), outdated)
         return cls(records, runs, criterion, replace(fitted, model=model))
 
 
@@ -72,11 +77,15 @@ def physics_alone(
 
 def _resumed(model: ModelData, records: Sequence[Series], criterion: Criterion) -> Fitted:
     """A trained model, with its initial states on these records. A file of format 1 or 2 lacks `calibrated`."""
+    if model.physics.learned and not model.curves:
+        raise InputError(
+            "this is the physics alone, which has no functions to learn; start from model.prior", ("start",)
+        )
     warmups = [min(len(record), DEFAULT_WARMUP) if criterion.horizon else len(record) for record in records]
     starts = [estimate_initial_state(model, replace(r, warmup=n)) for r, n in zip(records, warmups, strict=True)]
     own, calibrated = len(model.physics.states), model.fitted_values if model.calibrated is None else model.calibrated
     model = replace(model, x0=np.append(starts[0][:own], model.x0[own:]), calibrated=calibrated)
-    return Fitted(model.with_findings([], outdated=(*DRIFTS, "surrogate-runs-away")), starts, [])
+    return Fitted(model.with_findings([], outdated=(*DRIFTS, *ON_CURVES, "surrogate-runs-away")), starts, [])
 
 
 def surrogate_runs(recipe: Any, fitted: Fitted, records: Sequence[Series], criterion: Criterion) -> list[Series]:

@@ -1,8 +1,8 @@
 """Which states a network should correct first, read from the form of their equations."""
 
-from ..core.physics import Physics
 from ..equations.derivative import jacobian
 from ..equations.function import Equations
+from ..physics.physics import Physics
 
 
 def uncertain_states(physics: Physics) -> tuple[str, ...]:

@@ -25,7 +25,7 @@ class Network:
         activation: `"rbf"`, which is `exp(-a²)` and suits local effects, or `"tanh"`, which suits saturations and
             friction.
         inputs: The names of the states and inputs that both networks see. By default all.
-        states: The states that get a correction. By default all.
+        states: The states that get a correction. By default all, or none if the prior has `learned` functions.
         outputs: The outputs that get a correction. By default none.
         extra_states: The number of learned states after the prior's own, for lags, delays or hysteresis that it lacks.
             The networks always see and correct them.

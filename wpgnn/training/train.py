@@ -1,30 +1,35 @@
 """One fit: a pure function of the problem, the settings and the seed."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
-from ..calibration.fit import calibrate
+from ..calibration.fit import calibrate, near_the_guess
 from ..core.criterion import Criterion
 from ..core.model import ModelData
 from ..core.records import Series
+from ..diagnostics.confounding import curve_findings, held_findings, redundant_parameters, with_standard_errors
 from ..diagnostics.drift import parameter_drift, state_drift
+from ..diagnostics.free_run import UNSOUND, free_run_findings
 from ..errors import require
 from ..estimation.initial_state import with_extra_states
 from ..inference.fit_statistics import with_fit_statistics
 from ..objectives.data_cost import data_objective
 from ..objectives.objective import Objective
+from ..objectives.robust import without_spikes
+from ..objectives.smoothness import with_smooth_curves
 from ..solvers import levenberg_marquardt
 from ..solvers.least_squares import LeastSquares, Minimizer, Outcome, StopReason, Watcher
 from ..stages.journal import Journal
 from ..stages.progress import Fitted, Progress
 from ..stages.schedule import schedule
 from ..storage.json_file import plain
+from .curves import with_curves, with_observed_scales
 from .flat_settings import flatten
-from .lags import with_lags
+from .lags import Lag, with_lags
 from .methods import Method, coverage_of
 from .networks import check_size, with_networks
 from .penalties import penalised
@@ -55,32 +60,67 @@ def train(
     The problem's criterion has the training's loss. The physics was fitted in full, however few the iterations, and
     counts for at most a third of them. With none at all, the first guesses stand.
     """
-    journal, start, criterion, lags = journal or Journal(), problem.start, problem.criterion, problem.lags
+    journal, physics = journal or Journal(), problem.start.model
+
+    def from_guesses() -> Fitted:
+        guessed = calibrate(physics.physics, problem.records, problem.criterion, 0, Journal())
+        if training.iterations:
+            guessed = replace(guessed, model=replace(physics, fitted_values=guessed.model.fitted_values))
+        return _train(problem, guessed, [], method, network, training, seed, journal)
+
     if network and not training.iterations:
-        start, lags = calibrate(start.model.physics, problem.records, criterion, 0, Journal()), []
-    model, held = start.model, training.parameters == "held"
+        return from_guesses()
+    fitted = _train(problem, problem.start, problem.lags, method, network, training, seed, journal)
+    # Without its learned functions, the physics may have been bent so far that no training leads back.
+    bent = physics.physics.learned and training.parameters == "joint" and not near_the_guess(physics)
+    if network and bent and fitted.stop != StopReason.TIME_LIMIT:
+        return min(fitted, from_guesses(), key=lambda own: own.model.misfit)
+    return fitted
+
+
+def _train(
+    problem: Problem,
+    start: Fitted,
+    lags: list[Lag],
+    method: Method,
+    network: Network | None,
+    training: Training,
+    seed: int,
+    journal: Journal,
+) -> Fitted:
+    model, criterion, joint = start.model, problem.criterion, training.parameters == "joint"
     if network:
+        sound = without_spikes(problem.records) if criterion.loss == "huber" else problem.records
+        start = with_observed_scales(start, sound) if model.physics.learned else start
         model = with_networks(with_lags(start, problem.records, network.extra_states, lags), network, seed)
+        model = with_curves(model, start, sound, seed)
     records = [with_extra_states(model, record) for record in problem.records]
     starts = [np.append(x0, record.x0[len(x0) :]) for x0, record in zip(start.starts, records, strict=True)]
     check_size(model, records)
-    trainee = _with_parameters_held(model) if held else model
+    redundant = redundant_parameters(model, records, starts, criterion) if joint and training.iterations else {}
+    trainee = _with_parameters_held(model, redundant if joint else model.physics.fitted)
     stages = schedule(criterion, warm_start=bool(network) and training.warm_start == "observer")
     history = start.history[max(len(start.history) - training.iterations // 3, 0) :]
 
     def cost_with(surrogate: Sequence[Series]) -> Objective:
         runs = [with_extra_states(model, record) for record in surrogate]
         objective = penalised(data_objective(trainee, records, criterion), method, runs, criterion.scaling)
-        return replace(objective, weight_decay=training.weight_decay)
+        return replace(with_smooth_curves(objective), weight_decay=training.weight_decay)
 
     def finished(trained: ModelData, starts: list[Array]) -> ModelData:
-        theta = np.append(model.fitted_values, trained.theta()) if held else trained.theta()
+        values = [trained.parameters[name] for name in model.physics.fitted]
+        theta = np.append(values, trained.theta()[len(trained.fitted_values) :])
         whole = replace(model.with_theta(theta), noise=trained.noise)
         whole = with_fit_statistics(whole, problem.records, starts, criterion, coverage_of(method))
         whole.info["settings"] = plain(
             flatten(method, network, training) | {"scaling": criterion.scaling, "seed": seed}
         )
-        return whole.with_findings([*parameter_drift(whole), *state_drift(whole, problem.records, starts, criterion)])
+        drift = *parameter_drift(whole), *state_drift(whole, problem.records, starts, criterion)
+        if whole.curves and training.iterations:
+            whole = whole.with_findings(free_run_findings(Fitted(whole, starts, []), records, criterion), UNSOUND)
+            whole = with_standard_errors(whole, trained, records, starts, criterion)
+        on_curves = *held_findings(whole, redundant), *curve_findings(trained, records, starts, criterion)
+        return whole.with_findings([*drift, *on_curves])
 
     objective = cost_with(problem.surrogate)
     first = objective.vector(trainee.theta(), starts)
@@ -106,11 +146,13 @@ def _is_blocked(objective: Objective, progress: Progress, criterion: Criterion) 
     return progress.stop in (StopReason.NO_STEP, StopReason.STALLED, StopReason.DIVERGED)
 
 
-def _with_parameters_held(model: ModelData) -> ModelData:
+def _with_parameters_held(model: ModelData, names: Collection[str]) -> ModelData:
     """As constants of the equations, which also spares their derivatives."""
-    if not model.physics.fitted:
+    if not names:
         return model
-    return replace(model, physics=model.physics.changed(parameters=model.parameters), fitted_values=np.zeros(0))
+    given = model.physics.arguments()["parameters"] | {name: model.parameters[name] for name in names}
+    physics = model.physics.changed(parameters=given)
+    return replace(model, physics=physics, fitted_values=np.array([model.parameters[name] for name in physics.fitted]))
 
 
 def _minimize_network(

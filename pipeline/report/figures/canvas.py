@@ -16,7 +16,7 @@ from wpgnn.arrays import Array
 WIDTH = 11.0
 MOST_SIGNALS = 8
 MOST_POINTS = 3000
-MEASURED, PHYSICS = "#a8a8a8", "#1a1a1a"
+MEASURED, PHYSICS, RANGE = "#a8a8a8", "#1a1a1a", "#e9e9e9"
 _COLOURS = ("#e69f00", "#009e73", "#0072b2", "#d55e00", "#cc79a7", "#56b4e9", "#8c6d31")  # told apart by most eyes
 _STYLE: Any = {
     "text.parse_math": False,  # A name with dollar signs is only a name.
@@ -63,6 +63,13 @@ def legend(figure: Figure, entries: dict[str, Any]) -> None:
 
 def colour(label: str, labels: Sequence[str]) -> str:
     return _COLOURS[labels.index(label) % len(_COLOURS)]
+
+
+def band(ax: Any, along: Array, seeds: Array, colour: str) -> Any:
+    """The median of the rows as a line, which is returned, in a band that spans them all."""
+    low, median, high = np.quantile(seeds, [0, 0.5, 1], axis=0)
+    ax.fill_between(along, low, high, color=colour, alpha=0.15, linewidth=0)
+    return ax.plot(along, median, color=colour)[0]
 
 
 def thinned(length: int) -> slice:

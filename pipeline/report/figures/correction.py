@@ -55,24 +55,20 @@ def correction(evidence: Evidence) -> Figure | None:
         if system and system.states == physics.states:
             truth = _steps(ModelData.untrained(system), points) - origin
         for ax, (row, title) in zip(column, targets, strict=True):
-            entries["training range"] = ax.axvspan(low, high, color="#e9e9e9", linewidth=0)
+            entries["training range"] = ax.axvspan(low, high, color=canvas.RANGE, linewidth=0)
             if truth is not None:
                 (entries["truth"],) = ax.plot(along, truth[:, row], color=canvas.MEASURED, linewidth=4)
                 in_view[row].append(truth[:, row])
             for label, values in curves.items():
-                bands, colour = (
-                    np.quantile(values[..., row], [0, 0.5, 1], axis=0),
-                    canvas.colour(label, evidence.labels),
-                )
-                ax.fill_between(along, bands[0], bands[2], color=colour, alpha=0.15, linewidth=0)
-                (entries[label],) = ax.plot(along, bands[1], color=colour)
-                in_view[row].append(bands[1][(along >= low) & (along <= high) | (label == evidence.best_label)])
+                entries[label] = canvas.band(ax, along, values[..., row], canvas.colour(label, evidence.labels))
+                shown = (along >= low) & (along <= high) | (label == evidence.best_label)
+                in_view[row].append(entries[label].get_ydata()[shown])
             ax.set_xlabel(name)
             ax.locator_params(nbins=5 if len(seen) < 4 else 2)
             canvas.titled(ax, f"added to {title}" if name == seen[0] else "")
-    for panels, shown in zip(axes, in_view.values(), strict=True):
+    for panels, seen_values in zip(axes, in_view.values(), strict=True):
         for ax in panels:  # One scale for each row, so that a small effect looks small.
-            canvas.limit_to(ax, np.concatenate(shown), 0.3)
+            canvas.limit_to(ax, np.concatenate(seen_values), 0.3)
     canvas.legend(figure, entries)
     return figure
 

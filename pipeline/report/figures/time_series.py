@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from wpgnn.core.physics import Physics
 from wpgnn.core.records import Series
 from wpgnn.inference.simulate import Response
+from wpgnn.physics.physics import Physics
 
 from ..evidence import Evidence
 from . import canvas

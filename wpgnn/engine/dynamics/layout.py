@@ -1,6 +1,6 @@
 """A model as the kernels see it: sizes, addresses, offsets into one parameter vector, and scratch space.
 
-The parameter vector `theta` holds the fitted physical parameters, then the state network, then the output network.
+The parameter vector `theta` holds the `free` entries, then the state network, then the output network.
 A network holds the columns of `V`, then `b`, then for each of its outputs a row of `W`, a row of `L`, and `c`.
 """
 
@@ -30,10 +30,10 @@ class KernelModel(NamedTuple):
     states: int  # the prior's, and then the extra ones
     physical: int  # the prior's alone
     outputs: int
-    free: int  # fitted physical parameters
+    free: int  # fitted physical parameters, and the weights of learned functions
     substeps: int  # zero in discrete time
     step: float  # the length of a substep
-    ramp: bool  # whether inputs move linearly; see `core/drive.py`
+    ramp: bool  # whether inputs move linearly; see `physics/drive.py`
     f_value: int  # addresses; see `VectorFunction.addresses`
     f_jacobian: int
     g_value: int

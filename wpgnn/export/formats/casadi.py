@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from ...arrays import Array
-from ...core.drive import taps
 from ...core.memory import step_start
 from ...core.model import ModelData
 from ...core.noise import Noise
 from ...errors import require
 from ...files import write_whole
+from ...physics.drive import taps
 from ...step.kalman import FilterStep
 from ...step.model import Step
 from ..exporter import Estimator, Exporter, Trace

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from ..._version import __version__
-from ...core.drive import taps
 from ...core.memory import step_states
 from ...core.model import ModelData
 from ...equations.function import Equations
 from ...errors import free_names
+from ...physics.drive import taps
 from ..parts import typical_input
 
 _NOT_IN_A_NAME = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -95,7 +95,7 @@ def _structure(model: ModelData) -> Element:
 def _feedthrough(model: ModelData, at_start: bool = False) -> list[list[int]]:
     """For each output, the inputs that act on it within the same sample. At the start, the delayed ones do too."""
     physics, network, found = model.physics, model.output_network, []
-    equations = physics.output_map
+    equations = physics.open.output_map if physics.open and model.curves else physics.output_map
     assert isinstance(equations, Equations)
     sources = dict(zip(equations.arguments[1], taps(physics, model.fitted_values), strict=True))
     for name, root in zip(model.outputs, equations.roots, strict=True):

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...core.model import ModelData
-from ...core.physics import Physics
 from ...core.records import Series, bind
 from ...engine.engine import Engine
 from ...errors import InputError, chosen
 from ...findings import Finding
+from ...physics.physics import Physics
 from ..settings import check_count
 from .restarts import with_restarts
 

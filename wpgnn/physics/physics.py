@@ -1,8 +1,9 @@
 """The physics `f̃, g̃` as data: what stands behind the public `Prior`."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..errors import InputError
 from . import prior_checks as checks
 from .delays import Delay, DelayReader
 from .prior_checks import Parameter, Start
+from .unknowns import CallReader, OpenEquations, Unknown, checked_unknowns
 
 MAX_SIGNALS = 200
 MAX_PARAMETERS = 1000
@@ -65,6 +67,10 @@ class Physics(Signature):
     starts: Mapping[str, Start]
     dynamics: VectorFunction
     output_map: VectorFunction
+    """In these two, every learned function is zero."""
+    learned: Mapping[str, Unknown]
+    open: OpenEquations | None
+    """The same two with the learned functions left open, if there are any."""
     written: Mapping[str, Any]
     """The `definitions`, `dynamics` and `outputs` as they were given."""
     wrap_code: CodeWrapper | None
@@ -93,6 +99,7 @@ class Physics(Signature):
             "initial_state": {name: start.as_given() for name, start in self.starts.items()},
             **({"input_hold": self.input_hold} if self.input_hold != "step" else {}),
             **({"tables": {name: table.as_given() for name, table in self.tables.items()}} if self.tables else {}),
+            **({"learned": {name: own.as_given() for name, own in self.learned.items()}} if self.learned else {}),
         }
 
     def changed(self, **changes: Any) -> "Physics":
@@ -122,7 +129,11 @@ def build_physics(arguments: Mapping[str, Any], wrap_code: CodeWrapper | None = 
     checks.check_distinct(names.states, names.inputs, names.outputs, names.parameters, written["definitions"])
     checks.check_order(written["definitions"])
     tables = {name: checked_table(name, given) for name, given in (arguments.get("tables") or {}).items()}
-    f, g, delays = _functions(names, dt, written, tables, wrap_code)
+    functions = {spelling(name): Function(table.call, len(table.axes)) for name, table in tables.items()}
+    learned = checked_unknowns(arguments.get("learned") or {})
+    left_open = _left_open(names, dt, written, functions, learned) if learned else None
+    zero = Function(lambda graph, *arguments: graph.zero, None, fewest=1)
+    f, g, delays = _functions(names, dt, written, functions | dict.fromkeys(map(spelling, learned), zero), wrap_code)
     names = _with_delays_from_zero(names, delays)
     starts = checks.checked_starts(_default_starts(names, g), arguments.get("initial_state"), names.outputs)
     typical_state = np.array([0.0 if isinstance(start.value, str) else start.value for start in starts.values()])
@@ -140,6 +151,8 @@ def build_physics(arguments: Mapping[str, Any], wrap_code: CodeWrapper | None = 
         starts=starts,
         dynamics=f,
         output_map=g,
+        learned=learned,
+        open=left_open,
         written=written,
         wrap_code=wrap_code,
     )
@@ -166,14 +179,13 @@ def _default_starts(names: Signature, output_map: VectorFunction) -> dict[str, S
 
 
 def _functions(
-    names: Signature, dt: float, written: Mapping[str, Any], tables: Mapping[str, Table], wrap_code: CodeWrapper | None
+    names: Signature, dt: float, written: Mapping[str, Any], own: Mapping[str, Function], wrap_code: CodeWrapper | None
 ) -> tuple[VectorFunction, VectorFunction, tuple[Delay, ...]]:
     """The dynamics, the output map and their delays. They share one graph, so a definition is one node for both."""
     graph, delay = Graph(), DelayReader(names.inputs, names.parameters, dt)
     nodes = {"dt": graph.const(dt)} | {name: graph.const(value) for name, value in names.nominal.items()}
     nodes |= {name: graph.var(name) for name in (*names.states, *names.inputs, *names.fitted)}
-    functions = FUNCTIONS | {"delay": Function(delay, 2)}
-    functions |= {spelling(name): Function(table.call, len(table.axes)) for name, table in tables.items()}
+    functions = {**FUNCTIONS, "delay": Function(delay, 2), **own}
 
     def read(section: str, name: str, text: Any) -> int:
         try:
@@ -196,6 +208,24 @@ def _functions(
     variables = (names.states, (*names.inputs, *(tap for found in delay.delays for tap in found.taps)), names.fitted)
     f, g = (code.get(section) or Equations(graph, roots[section], variables) for section in ("dynamics", "outputs"))
     return f, g, tuple(delay.delays)
+
+
+def _left_open(
+    names: Signature, dt: float, written: Mapping[str, Any], tables: Mapping[str, Function], learned: Iterable[str]
+) -> OpenEquations:
+    if callable(written["dynamics"]) or any(map(callable, written["outputs"].values())):
+        raise InputError("learned functions need physics that is all equations, and no PyTorch code", ("learned",))
+    reader, functions = CallReader(), dict(tables)
+    for name in learned:
+        if spelling(name) in functions:
+            raise InputError("a table or another learned function has this name", ("learned", name))
+        functions[spelling(name)] = Function(partial(reader, name), None, fewest=1)
+    f, g, _ = _functions(names, dt, written, functions, None)
+    assert isinstance(f, Equations) and isinstance(g, Equations)
+    for name in learned:
+        if name not in OpenEquations(f, g).calls():
+            raise InputError(f"no equation depends on it; call it as in {name}({names.states[0]})", ("learned", name))
+    return OpenEquations(f, g)
 
 
 def _with_delays_from_zero(names: Signature, delays: Sequence[Delay]) -> Signature:

@@ -13,7 +13,8 @@ from ..errors import InputError, check_choice, check_known, suggestion
 
 MAX_SUBSTEPS = 10_000
 _REQUIRED = ("states", "dynamics", "outputs")
-_OPTIONAL = ("inputs", "parameters", "definitions", "tables", "initial_state", "time", "dt", "substeps", "input_hold")
+_MAPPINGS = ("parameters", "definitions", "tables", "learned", "initial_state")
+_OPTIONAL = ("inputs", *_MAPPINGS, "time", "dt", "substeps", "input_hold")
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,7 @@ def check_keys(arguments: Mapping[str, Any]) -> None:
         if key not in arguments:
             raise InputError("this key is required", (key,))
     check_known(arguments, _REQUIRED + _OPTIONAL, ())
-    for key in ("parameters", "definitions", "tables", "initial_state"):
+    for key in _MAPPINGS:
         if not isinstance(given := arguments.get(key), Mapping) and given:
             raise InputError(f"expected a mapping from names to values, found {given!r:.60}", (key,))
 

@@ -1,0 +1,1 @@
+"""The prior as checked data: its equations, its delays and the functions that it leaves to be learned."""
