@@ -276,3 +276,31 @@ def test_it_is_found_where_the_physics_alone_is_bent_or_does_not_move():
         assert curve_error(model, truth) < 0.05
         assert abs(model.parameters["c"] - c) < 4 * model.parameter_std["c"] < 0.1
         assert not model.findings
+
+
+def test_a_factor_before_the_curve_is_held(log):
+    prior = motor("(K*u - f(w))/J", parameters={name: {"value": 1, "fit": True} for name in "KJ"})
+    model = wpgnn.fit(prior, log, method=wpgnn.Baseline()).model
+    (finding,) = model.findings
+    assert "was held" in finding.text
+    assert model.parameters["K"] / model.parameters["J"] == pytest.approx(2, rel=0.03)
+    assert curve_error(model, friction, model.parameters["J"]) < 0.04
+
+
+def test_the_wrong_direction_is_noticed(log):
+    prior = motor("2*u - w - f(w)", learned={"f": {"monotonic": "decreasing"}}, parameters={})
+    assert [f.key for f in wpgnn.fit(prior, log, method=wpgnn.Baseline()).model.findings] == [
+        "prior.learned.f.monotonic"
+    ]
+
+
+def test_an_argument_without_a_value_is_refused_unless_its_branch_is_not_taken(log):
+    with pytest.raises(wpgnn.InputError, match=r"learned\.f: an argument has no finite value in"):
+        wpgnn.fit(motor("K*u - w - f(log(u))"), log, **SHORT)
+    assert wpgnn.fit(motor("K*u - w - where(u > 0, f(log(u)), 0)"), log, **SHORT).model.learned["f"](-1.0) != 0
+
+
+@pytest.mark.parametrize("name", ["θ", "_a__b_"])
+def test_any_name_reaches_casadi(log, name, tmp_path):
+    model = wpgnn.fit(motor(f"K*u - {name}(w)", learned={name: {}}), log, **SHORT).model
+    assert model.export("casadi", tmp_path, estimator=True).checked

@@ -21,14 +21,19 @@ from ..stages.prediction import filtered
 
 HARDLY, NOT_AT_ALL = 10, 100
 """Factors at which the data tell the two apart so well."""
-RIDGE = 1e-9
+BEND, RIDGE = 0.1, 1e-9
 ON_CURVES = ("learned-confounded", "learned-idle")
 
 
 def redundant_parameters(
     model: ModelData, records: Sequence[Series], starts: Sequence[Array], criterion: Criterion
 ) -> dict[str, str]:
-    """Those that can be held at no loss, each with the function that does its work. A monotonic one may be unable."""
+    """Those that can be held at no loss, each with the function that does its work. A monotonic one may be unable.
+
+    A curve that is still zero is bent a little, since only then does a factor before it show.
+    """
+    bent = (c if c.W.any() else replace(c, W=BEND * np.cos(2.0 * np.arange(len(c.W)))) for c in model.curves)
+    model = replace(model, curves=tuple(bent))
     if not model.physics.fitted or (hessian := _curvature(model, records, starts, criterion)) is None:
         return {}
     free, found = list(range(len(model.fitted_values))), {}
@@ -61,6 +66,9 @@ def curve_findings(
                 f"zero: write a factor as 1 + {curve.name}(…) or exp({curve.name}(…))."
             )
             yield Finding("learned-idle", text, f"prior.learned.{curve.name}")
+        elif curve.shape.monotonic and not (curve.W * curve.V[:, 0]).any():
+            text = f"{curve.name} came out level. Check that it is {curve.shape.monotonic}, and check its sign."
+            yield Finding("learned-idle", text, f"prior.learned.{curve.name}.monotonic")
         elif names := [name for name, factor in zip(model.physics.fitted, factors, strict=True) if factor > HARDLY]:
             text = (
                 f"The data hardly tell {curve.name} from {', '.join(names)}: a change of one is made up by the other. "

@@ -37,6 +37,11 @@ def parameter_drift(model: ModelData) -> list[Finding]:
         f"Training with the network moved {', '.join(moved)}. {subject}, since the network makes up the difference. "
         "Held parameters keep their meaning."
     )
+    if model.curves:
+        text = (
+            f"Training moved {', '.join(moved)}. The learned functions may rightly do that, but the network can too. "
+            "A fit without the network tells which."
+        )
     return [Finding("parameter-drift", text, "training.parameters")]
 
 

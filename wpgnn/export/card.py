@@ -141,6 +141,8 @@ def _parameters(model: ModelData) -> Iterable[str]:
 
 def _curves(model: ModelData) -> Iterable[str]:
     """Each over the range of the data, one argument at a time."""
+    if model.physics.learned and not model.curves:
+        yield f"This is the physics alone, with zero in place of {_escaped(', '.join(model.physics.learned))}.\n"
     for curve in model.curves:
         assert model.physics.open
         labels, name = model.physics.open.labels(curve.name), curve.name

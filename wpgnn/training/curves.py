@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..core.filled import Filled, along, arguments_of, fill, taps_along
+from ..core.filled import Filled, along, arguments_of, fill, filled, taps_along
 from ..core.model import ModelData
 from ..core.records import Series
 from ..core.scales import Scales
@@ -41,7 +41,20 @@ def with_curves(model: ModelData, physics: Fitted, records: Sequence[Series], se
             raise InputError("its arguments have no finite value along the training data", ("learned", name))
         scale = _scale(physics.model, at_zero, values[name], x, taps, p)
         curves.append(Curve.untrained(name, shape, seen[name].min(axis=0), seen[name].max(axis=0), scale, rng))
-    return replace(model, curves=tuple(curves))
+    model, finite = replace(model, curves=tuple(curves)), np.isfinite(x).all(axis=1)
+    for curve in curves:
+        if len(seen[curve.name]) < finite.sum() * len(values[curve.name]):
+            _check_slopes(model, curve, x[finite], taps[finite])
+    return model
+
+
+def _check_slopes(model: ModelData, curve: Curve, x: Array, taps: Array) -> None:
+    """An argument that is not finite does no harm in a branch that is not taken."""
+    f, g, _ = filled(model)
+    nodes = [node for row in jacobian(f.graph, f.roots + g.roots, curve.weight_names()) for node in row]
+    if count := int((~np.isfinite(along(f, nodes, x, taps, model.theta()))).any(axis=1).sum()):
+        cause = f"an argument has no finite value in {count:,} training sample(s)"
+        raise InputError(f"{cause}; look for a division by zero, a root or a logarithm", ("learned", curve.name))
 
 
 def with_observed_scales(physics: Fitted, records: Sequence[Series]) -> Fitted:

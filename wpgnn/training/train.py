@@ -119,8 +119,9 @@ def _train(
         if whole.curves and training.iterations:
             whole = whole.with_findings(free_run_findings(Fitted(whole, starts, []), records, criterion), UNSOUND)
             whole = with_standard_errors(whole, trained, records, starts, criterion)
-        on_curves = *held_findings(whole, redundant), *curve_findings(trained, records, starts, criterion)
-        return whole.with_findings([*drift, *on_curves])
+            whole = whole.with_findings(held_findings(whole, redundant))
+            whole = whole.with_findings(curve_findings(trained, records, starts, criterion))
+        return whole.with_findings(drift)
 
     objective = cost_with(problem.surrogate)
     first = objective.vector(trainee.theta(), starts)

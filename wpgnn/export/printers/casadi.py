@@ -2,6 +2,7 @@
 
 import math
 import operator
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -24,7 +25,8 @@ def printed(function: Function, name: str | None = None) -> Any:
     kind: Any = ca.MX if loops or any(len(node.entries) > SHORT_TABLE for node in nodes) else ca.SX
     symbols = [kind.sym(key, *function.graph.shape(node)) for key, node in function.arguments.items()]
     results = [ca.densify(kind(result)) for result in Interpreter.call(_Symbols(kind), function, *symbols)]
-    return ca.Function(name or function.name, symbols, results, list(function.arguments), list(function.results))
+    name = name or "_".join(re.findall("[A-Za-z0-9]+", function.name))  # CasADi refuses most other names.
+    return ca.Function(name, symbols, results, list(function.arguments), list(function.results))
 
 
 class _Symbols(Interpreter):
