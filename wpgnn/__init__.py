@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .prior import Prior
     from .simulation import Simulation
     from .solvers.least_squares import StopReason
+    from .suggesting import Suggestion, suggest
     from .training.methods import PGNN, WPGNN, Baseline, Method
     from .training.residuals import CorrectionResiduals, OutputResiduals, ParameterResiduals
     from .training.settings import Network, Training
@@ -39,6 +40,7 @@ __all__ = [
     "Record",
     "Simulation",
     "StopReason",
+    "Suggestion",
     "Surrogate",
     "Training",
     "WpgnnError",
@@ -47,6 +49,7 @@ __all__ = [
     "fit",
     "fit_physics",
     "load",
+    "suggest",
 ]
 
 _HOMES = {
@@ -56,6 +59,7 @@ _HOMES = {
     "prior": ("Prior",),
     "simulation": ("Simulation",),
     "solvers.least_squares": ("StopReason",),
+    "suggesting": ("Suggestion", "suggest"),
     "training.methods": ("PGNN", "WPGNN", "Baseline", "Method"),
     "training.residuals": ("CorrectionResiduals", "OutputResiduals", "ParameterResiduals"),
     "training.settings": ("Network", "Training"),

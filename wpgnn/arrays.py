@@ -85,3 +85,8 @@ def unmasked(values: Any) -> Any:
     if isinstance(values, list | tuple) and any(map(np.ma.isMaskedArray, values)):
         return np.array(list(map(unmasked, values)))
     return np.where(values.mask, np.nan, values.data) if np.ma.is_masked(values) else values
+
+
+def symmetric(lower: Array) -> Array:
+    """The whole matrix, from its lower triangle."""
+    return np.tril(lower) + np.tril(lower, -1).T

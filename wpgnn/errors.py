@@ -93,3 +93,8 @@ def free_names(wanted: Iterable[str], taken: Iterable[str] = (), suffix: str = "
         used.add(name)
         found.append(name)
     return found
+
+
+def expect(name: str, value: Any, kind: Any, wanted: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"expected {wanted}, found {value!r}", (name,))

@@ -12,7 +12,7 @@ from .core.criterion import Criterion
 from .core.model import ModelData
 from .core.records import Series
 from .core.support import Coverage
-from .errors import InputError
+from .errors import InputError, expect
 from .findings import warn
 from .inference.fit_statistics import with_fit_statistics
 from .model import Model, data_of
@@ -107,10 +107,10 @@ def fit(
         >>> record = wpgnn.Record(u, y)
         >>> model = wpgnn.fit(prior, record, method=wpgnn.WPGNN(gamma_x=1e-3)).model
     """
-    _expect("start", start, Prior | Model, "a Prior or a Model")
-    _expect("method", method, Method | None, "wpgnn.Baseline(), wpgnn.PGNN(…), wpgnn.WPGNN(…) or another Method")
-    _expect("network", network, Network | None, "wpgnn.Network(…)")
-    _expect("training", training, Training | None, "wpgnn.Training(…)")
+    expect("start", start, Prior | Model, "a Prior or a Model")
+    expect("method", method, Method | None, "wpgnn.Baseline(), wpgnn.PGNN(…), wpgnn.WPGNN(…) or another Method")
+    expect("network", network, Network | None, "wpgnn.Network(…)")
+    expect("training", training, Training | None, "wpgnn.Training(…)")
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"expected a whole number, zero or more; found {seed!r}", ("seed",))
     if isinstance(start, Prior):
@@ -159,8 +159,8 @@ def fit_physics(prior: Prior, data: Any, *, training: Training | None = None, ho
         >>> physics = wpgnn.fit_physics(lag, record).model
         >>> value, error = physics.parameters["a"], physics.parameter_std["a"]
     """
-    _expect("prior", prior, Prior, "a Prior")
-    _expect("training", training, Training | None, "wpgnn.Training(…)")
+    expect("prior", prior, Prior, "a Prior")
+    expect("training", training, Training | None, "wpgnn.Training(…)")
     training = training or Training()
     criterion, records = Criterion("auto", training.loss, horizon), training_records(data, physics_of(prior))
     with _interruptible(records, criterion) as journal:
@@ -183,8 +183,3 @@ def _interruptible(records: list[Series], criterion: Criterion) -> Iterator[Jour
 
 def _result(fitted: Fitted) -> FitResult:
     return FitResult(Model(fitted.model), fitted.history, fitted.stop, fitted.starts)
-
-
-def _expect(name: str, value: Any, kind: Any, wanted: str) -> None:
-    if not isinstance(value, kind):
-        raise InputError(f"expected {wanted}, found {value!r}", (name,))

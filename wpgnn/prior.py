@@ -37,8 +37,8 @@ class Prior:
             `{}`, or has a `"symmetry"` (`"odd"` or `"even"`) or is `"monotonic"` (`"increasing"` or `"decreasing"`)
             in its first argument. They start at zero.
         initial_state: For some or all states, a known number, or `{"guess": …}` to estimate it for each record. A guess
-            is a number or the name of an output, whose first sample is then taken. Bounds `"min"` and `"max"` may
-            follow it. By default a state is estimated.
+            is a number or the name of an output or input, whose first sample is then taken. Bounds `"min"` and
+            `"max"` may follow it. By default a state is estimated.
         time: `"discrete"` or `"continuous"`.
         dt: The time between samples, in the equations' unit of time. Continuous time needs it; otherwise it is 1.
         substeps: The number of Runge-Kutta (RK4) steps in each sample, in continuous time. With `"auto"`, the fit

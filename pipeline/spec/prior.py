@@ -98,6 +98,6 @@ class PriorSection(Section):
     outputs: dict[str, Any] | None = None
     """An equation for each output."""
     initial_state: dict[str, Any] | None = None
-    """For each state a number (known) or `{guess, min, max}` (estimated). The guess may name an output."""
+    """For each state a number (known) or `{guess, min, max}` (estimated). The guess may name a signal."""
     torch: TorchCode | None = None
     """Physics that equations cannot express."""

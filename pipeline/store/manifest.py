@@ -13,7 +13,7 @@ from wpgnn import __version__
 from wpgnn.core.model import ModelData
 from wpgnn.diagnostics.free_run import UNSOUND
 from wpgnn.storage.json_file import plain
-from wpgnn.training.roles import uncertain_states
+from wpgnn.physics.roles import uncertain_states
 
 from ..spec.plan import Plan
 from ..study import snapshot

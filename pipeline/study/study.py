@@ -9,7 +9,7 @@ import numpy as np
 
 from wpgnn.arrays import Array, typical_size
 from wpgnn.core.criterion import Criterion
-from wpgnn.core.records import Record, Series, bind
+from wpgnn.core.records import Record, Series, bind, held_out
 from wpgnn.errors import InputError
 from wpgnn.findings import Finding
 from wpgnn.physics.physics import Physics
@@ -149,11 +149,10 @@ def _record(study: Study, split: str, index: int, given: Any) -> Experiment:
         given = Record(measured.u, measured.y, initial_state=given.initial_state, warmup=given.warmup)
     else:
         name = None
-    data = bind(given, study.prior, training=split in ("train", "final"))
-    horizon = study.plan.sweep.horizon
-    if horizon and split in ("validation", "test") and getattr(given, "warmup", None) is None:
-        # Until then, a prediction has seen too few of the record's outputs to know its state.
-        data = replace(data, warmup=max(data.warmup, min(horizon + len(study.prior.states), len(data) // 2)))
+    if split in ("train", "final"):
+        data = bind(given, study.prior, training=True)
+    else:
+        data = held_out(given, study.prior, study.plan.sweep.horizon)
     if data.warmup:
         default = "" if getattr(given, "warmup", None) else " (by default, to find the state; see the key warmup)"
         notes.append(f"the first {data.warmup:,} outputs are a warm-up and are not scored{default}")

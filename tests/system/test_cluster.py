@@ -78,9 +78,9 @@ def test_nodes_come_and_go_and_the_results_equal_the_laptops(tmp_path, inputs):
         until(lambda: "No workers" in head.log.read_text())
         first = join(one)
         until(lambda: len(finished_fits(inputs / "runs/small")) >= 3)
+        until(lambda: freeze_in_a_fit(first))  # so the sweep cannot end before the second node has joined
         join(two)
-        until(lambda: "ray::fit" in two.run("ps", "-e").stdout and len(finished_fits(inputs / "runs/small")) >= 20)
-        until(lambda: freeze_in_a_fit(first))
+        until(lambda: "Ray runtime started" in two.log.read_text())
         one.kill()
         assert driver.wait(400) == 0, head.log.read_text()
     assert "Lost a worker" in head.log.read_text()

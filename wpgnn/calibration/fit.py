@@ -14,13 +14,12 @@ from ..errors import InputError
 from ..estimation.observers import SENSOR_NOISE, observers
 from ..findings import Finding
 from ..objectives.data_cost import data_objective
-from ..objectives.objective import Objective
 from ..objectives.robust import without_spikes
 from ..physics.physics import Physics
 from ..solvers.least_squares import StopReason
 from ..solvers.levenberg_marquardt import minimize
 from ..stages.journal import Journal
-from ..stages.prediction import filtered
+from ..stages.prediction import as_judged
 from ..stages.progress import Fitted
 from ..stages.schedule import cold_and_warm, schedule
 from .attempts import Attempt, preferred
@@ -69,7 +68,7 @@ def calibrate(
     findings = [Finding("too-few-substeps", f"{too_few}.", "prior.substeps")] if too_few else []
     if prior.fitted and iterations:
         findings += [] if too_few else hold_findings(best, criterion)
-        found = uncertainty(_as_judged(best, criterion), best.vector, criterion.loss == "huber")
+        found = uncertainty(as_judged(best.objective, best.vector, criterion), best.vector, criterion.loss == "huber")
         findings += parameter_findings(model, found) if np.isfinite(best.cost) else []
         model = replace(model, parameter_std=dict(zip(prior.fitted, found.std.tolist(), strict=True)))
     return Fitted(model.with_findings(findings), best.starts, [("physics", cost) for cost in best.costs], best.stop)
@@ -183,10 +182,3 @@ def _with_scales(best: Attempt, criterion: Criterion) -> ModelData:
         return replace(model, misfit=float(np.fmin(best.misfit, 1.0)))
     cost = data_objective(model, records).evaluate(best.vector).cost
     return replace(model, misfit=min(float(np.sqrt(cost / len(model.outputs))), 1.0))
-
-
-def _as_judged(best: Attempt, criterion: Criterion) -> Objective:
-    """The objective whose residuals the fit made small. With a horizon, those are errors in the next sample."""
-    if criterion.horizon is None:
-        return best.objective
-    return filtered(best.objective, best.vector, replace(criterion, horizon=1)) or best.objective

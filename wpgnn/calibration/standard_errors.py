@@ -47,7 +47,7 @@ def uncertainty(objective: Objective, vector: Array, robust: bool) -> Uncertaint
     null, seen = eigenvectors[:, eigenvalues < SINGULAR], eigenvalues >= SINGULAR
     free = np.linalg.norm(null, axis=1) > INVOLVED
     determined, std = np.flatnonzero(~free[:count]), unknown.std.copy()
-    errors = _errors(objective, point.work)
+    errors = weighted_errors(objective, point.work)
     if len(determined) and (spare := np.isfinite(errors).sum() - seen.sum()) > 0:
         # `root` times its transpose is H⁻¹. The directions span H⁻¹'s columns, and J makes them orthonormal.
         root = eigenvectors[:, seen] / np.sqrt(eigenvalues[seen])
@@ -65,7 +65,7 @@ def uncertainty(objective: Objective, vector: Array, robust: bool) -> Uncertaint
     return Uncertainty(std, _combinations(null, free & (effect > 0)))
 
 
-def _errors(objective: Objective, runs: Sequence[Trajectory]) -> Array:
+def weighted_errors(objective: Objective, runs: Sequence[Trajectory]) -> Array:
     """The weighted residuals of all records in turn, with NaN where nothing was measured."""
     blocks = zip(objective.data, runs, strict=True)
     return np.concatenate([(run.y - block.residuals.target) * block.residuals.y_gain for block, run in blocks])
@@ -81,7 +81,7 @@ def _response(objective: Objective, vector: Array, errors: Array, effect: Array,
     outside = ((vector + step < objective.lower) | (vector + step > objective.upper)).any()
     for sign in (-1.0, 1.0) if outside else (1.0, -1.0):
         if np.isfinite((moved := objective.evaluate(vector + sign * step)).cost):
-            change = np.nan_to_num(sign * (_errors(objective, moved.work) - errors))
+            change = np.nan_to_num(sign * (weighted_errors(objective, moved.work) - errors))
             return change / (np.sqrt(np.square(change).sum()) or np.nan)
     return np.full_like(errors, np.nan)
 

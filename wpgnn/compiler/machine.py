@@ -25,7 +25,7 @@ def machine_code(source: str, optimise: bool) -> bytes:
     """An object file, from the text of an LLVM module."""
     # Left to the garbage collector, as after Ctrl-C, the context may go first, and the module is then freed twice.
     with _LOCK, binding.create_context() as context, binding.parse_assembly(source, context) as module:
-        machine = _target_machine()
+        machine = _compiling_machine()
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         module.verify()
         if optimise:
@@ -36,8 +36,8 @@ def machine_code(source: str, optimise: bool) -> bytes:
         return bytes(machine.emit_object(module))
 
 
-def loaded(code: bytes, name: str) -> int:
-    """The address of a function in an object file."""
+def loaded(code: bytes, *names: str) -> list[int]:
+    """The addresses of functions in an object file."""
     with _LOCK:
         for symbol in symbols.needed(code):
             symbols.register(symbol)
@@ -45,11 +45,17 @@ def loaded(code: bytes, name: str) -> int:
         _LOADED.append(engine)
         engine.add_object_file(binding.ObjectFileRef.from_data(code))
         engine.finalize_object()
-        return int(engine.get_function_address(name))
+        return [int(engine.get_function_address(name)) for name in names]
+
+
+@functools.cache
+def _compiling_machine() -> Any:
+    """Its first use sets it up for this processor, which takes longer than a small function does."""
+    return _target_machine()
 
 
 def _target_machine() -> Any:
-    """A new one for each use, because an engine takes it over."""
+    """An engine takes its own over."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     target = binding.Target.from_triple(binding.get_process_triple())

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, dense, unmasked
 from ..errors import InputError, suggestion
 from ..physics.physics import Physics
+from ..physics.prior_checks import Start
 
 DEFAULT_WARMUP = 50
 
@@ -110,11 +111,30 @@ def bind(given: Any, prior: Physics, *, training: bool = False) -> Series:
         warmup = min(DEFAULT_WARMUP, len(u) // 5) if hidden and not training and np.isfinite(y).any() else 0
     if not isinstance(warmup, int | np.integer) or not 0 <= warmup <= len(u):
         raise InputError(f"expected a number of samples from 0 to the record's {len(u):,}, not {warmup!r}", ("warmup",))
-    usable = y if training else y[: max(warmup, 1)]
-    x0 = [_first(usable[:, prior.outputs.index(s.value)]) if isinstance(s.value, str) else s.value for s in starts]
+    x0 = _guessed(starts, prior, u, y if training else y[: max(warmup, 1)])
     bounds = {i: (start.min, start.max) for i, start in enumerate(starts) if np.isfinite([start.min, start.max]).any()}
     within = np.clip(x0, [start.min for start in starts], [start.max for start in starts])
     return Series(u, y, within, tuple(i for i, start in enumerate(starts) if not start.known), int(warmup), bounds)
+
+
+def held_out(given: Any, prior: Physics, horizon: int | None) -> Series:
+    """For validation or a test. In the first samples, a prediction has seen too few outputs to know its state."""
+    record = bind(given, prior)
+    if not horizon or getattr(given, "warmup", None) is not None:
+        return record
+    return replace(record, warmup=max(record.warmup, min(horizon + len(prior.states), len(record) // 2)))
+
+
+def with_added_states(record: Series, prior: Physics) -> Series:
+    """For a prior that has more states after those of the record's own. The same samples are scored."""
+    added = dict(list(enumerate(prior.starts.values()))[len(record.x0) :])
+    x0 = np.append(record.x0, np.nan_to_num(_guessed(list(added.values()), prior, record.u, record.y)))
+    return replace(record, x0=x0, estimated=(*record.estimated, *(i for i, start in added.items() if not start.known)))
+
+
+def _guessed(starts: Sequence[Start], prior: Physics, u: Array, y: Array) -> list[float]:
+    signals = dict(zip(prior.inputs + prior.outputs, (*u.T, *y.T), strict=True))
+    return [_first(signals[start.value]) if isinstance(start.value, str) else start.value for start in starts]
 
 
 def _first(samples: Array) -> float:

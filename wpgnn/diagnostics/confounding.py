@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, dense
+from ..arrays import Array, dense, symmetric
 from ..calibration.identifiability import parameter_findings
 from ..calibration.standard_errors import Uncertainty, uncertainty
 from ..core.criterion import Criterion
@@ -17,7 +17,7 @@ from ..core.records import Series
 from ..findings import Finding
 from ..objectives.data_cost import data_objective
 from ..objectives.objective import Objective
-from ..stages.prediction import filtered
+from ..stages.prediction import as_judged
 
 HARDLY, NOT_AT_ALL = 10, 100
 """Factors at which the data tell the two apart so well."""
@@ -99,12 +99,9 @@ def with_standard_errors(
 def _judged(
     model: ModelData, records: Sequence[Series], starts: Sequence[Array], criterion: Criterion
 ) -> tuple[Objective, Array]:
-    """With a horizon, the errors are those in the next sample."""
     objective = data_objective(model, records, criterion)
     vector = objective.vector(model.theta(), starts)
-    if criterion.horizon:
-        objective = filtered(objective, vector, replace(criterion, horizon=1), model.noise) or objective
-    return objective, vector
+    return as_judged(objective, vector, criterion, model.noise), vector
 
 
 def _curvature(
@@ -116,11 +113,11 @@ def _curvature(
     objective, vector = _judged(model, records, starts, criterion)
     if not np.isfinite((point := objective.evaluate(vector)).cost):
         return None
-    lower = np.tril(objective.linearize(point).hessian)[: model.free, : model.free]
-    if not np.isfinite(lower).all():
+    hessian = symmetric(objective.linearize(point).hessian)[: model.free, : model.free]
+    if not np.isfinite(hessian).all():
         return None
-    effect = np.sqrt(np.where(lower.diagonal() > 0, lower.diagonal(), 1.0))
-    scaled: Array = (lower + np.tril(lower, -1).T) / effect / effect[:, None]
+    effect = np.sqrt(np.where(hessian.diagonal() > 0, hessian.diagonal(), 1.0))
+    scaled: Array = hessian / effect / effect[:, None]
     return scaled
 
 

@@ -46,7 +46,7 @@ def kernel(function: F) -> F:
             kinds, expected = signature(arguments), tuple(classes(arguments))
             if (kinds, expected) not in entries:
                 code = _code(function, arguments, returned)
-                entries[kinds, expected] = Entry(machine.loaded(code, "kernel")), expected
+                entries[kinds, expected] = Entry(*machine.loaded(code, "kernel")), expected
             if not entries[kinds, expected][0](arguments, expected, outcome):
                 raise TypeError(f"{name} cannot take {kinds}")
         if place := outcome.unwritable:

@@ -14,17 +14,16 @@ def jacobian(graph: Graph, roots: Sequence[int], names: Sequence[str]) -> list[l
     order = graph.needed(roots)
     columns = []
     for name in names:
-        tangent: dict[int, int] = {}
+        tangent: dict[int, int] = {}  # of the nodes whose derivative is not zero
         for position in order:
             node = graph.nodes[position]
-            changes = [tangent[arg] for arg in node.args]
             if node.op == "var" and node.name == name:
                 tangent[position] = graph.one
-            elif all(change == graph.zero for change in changes):
-                tangent[position] = graph.zero
-            else:
-                tangent[position] = chain(graph, position, changes)
-        columns.append([tangent[root] for root in roots])
+            elif not tangent.keys().isdisjoint(node.args):
+                change = chain(graph, position, [tangent.get(arg, graph.zero) for arg in node.args])
+                if change != graph.zero:
+                    tangent[position] = change
+        columns.append([tangent.get(root, graph.zero) for root in roots])
     return [[column[i] for column in columns] for i in range(len(roots))]
 
 

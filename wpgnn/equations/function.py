@@ -37,7 +37,7 @@ class Equations:
 
     def addresses(self) -> tuple[int, int]:
         if self._addresses is None:
-            from .native import compile_function
+            from .native import compile_functions
 
             states, _, parameters = self.arguments
             stride = padded(len(states) + len(parameters) + 1)
@@ -48,10 +48,8 @@ class Equations:
                 for j, node in enumerate([*row, self.roots[i]])
                 if node != self.graph.zero
             }
-            self._addresses = (
-                compile_function(self.graph, self.arguments, dict(enumerate(self.roots))),
-                compile_function(self.graph, self.arguments, entries),
-            )
+            values, derivatives = compile_functions(self.graph, self.arguments, dict(enumerate(self.roots)), entries)
+            self._addresses = values, derivatives
         return self._addresses
 
     def check(self, x: Array, p: Array) -> None:

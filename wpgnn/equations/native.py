@@ -1,81 +1,111 @@
-"""Machine code for graph nodes. LLVM needs milliseconds for this, so a new prior never recompiles the kernels."""
+"""Machine code for graph nodes. LLVM needs milliseconds for this, so a new prior never recompiles the kernels.
+
+The module is written as text. That is several times faster than llvmlite's builder, and a search for terms writes many.
+"""
 
 import functools
+import struct
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
-
-from llvmlite import ir
+from typing import NamedTuple
 
 from ..compiler import machine
-from ..compiler.functions import call
-from ..compiler.values import FLOAT, INT
 from .graph import Graph, bisect
 from .primitives import PRIMITIVES
 
 
-def compile_function(graph: Graph, arguments: Sequence[Sequence[str]], results: Mapping[int, int]) -> int:
-    """The address of `void f(double *arguments..., double *out)`, which stores node `results[i]` in `out[i]`."""
-    module = ir.Module()
-    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [ir.PointerType()] * (len(arguments) + 1)), "f")
-    builder = ir.IRBuilder(function.append_basic_block())
+def compile_functions(graph: Graph, arguments: Sequence[Sequence[str]], *results: Mapping[int, int]) -> list[int]:
+    """For each mapping, the address of `void f(double *arguments..., double *out)`, which stores its nodes in `out`.
 
-    def element(pointer: Any, index: int) -> Any:
-        return builder.gep(pointer, [INT(index)], source_etype=FLOAT)
-
-    variables = {
-        name: builder.load(element(pointer, i), typ=FLOAT)
-        for pointer, names in zip(function.args, arguments, strict=False)
-        for i, name in enumerate(names)
-    }
-    values = graph.evaluate(list(results.values()), variables, _instructions(builder), FLOAT)
-    for index, value in zip(results, values, strict=True):
-        builder.store(value, element(function.args[-1], index))
-    builder.ret_void()
-    return _address(str(module))
+    They share a module, since much of LLVM's time is spent once for each.
+    """
+    module, names = _Module(), [f"f{number}" for number in range(len(results))]
+    for name, own in zip(names, results, strict=True):
+        module.define(name, graph, arguments, own)
+    return _addresses("\n".join([*module.globals, *module.lines]), *names)
 
 
 @functools.cache
-def _address(source: str) -> int:
-    return machine.loaded(machine.machine_code(source, optimise=False), "f")
+def _addresses(source: str, *names: str) -> list[int]:
+    return machine.loaded(machine.machine_code(source, optimise=False), *names)
 
 
-def _instructions(builder: Any) -> dict[str, Callable[..., Any]]:
-    zero, one = FLOAT(0.0), FLOAT(1.0)
+class _Table(NamedTuple):
+    name: str
+    size: int
 
-    def function(name: str, *arguments: Any) -> Any:
-        return call(builder, name, FLOAT, arguments)
 
-    def truth(relation: str, a: Any, b: Any) -> Any:
-        compare = builder.fcmp_unordered if relation == "!=" else builder.fcmp_ordered
-        return builder.select(compare(relation, a, b), one, zero)
+class _Module:
+    """A value is the text that stands for it."""
 
-    def finite(a: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("<", function("llvm.fabs.f64", a), FLOAT(float("inf"))), a, zero)
+    def __init__(self) -> None:
+        self.globals: dict[str, None] = {}
+        self.lines: list[str] = []
 
-    def array(entries: Sequence[float]) -> Any:
-        kind = ir.ArrayType(FLOAT, len(entries))
-        variable = ir.GlobalVariable(builder.module, kind, builder.module.get_unique_name("table"))
-        variable.initializer, variable.global_constant, variable.linkage = kind(list(entries)), True, "private"
-        return variable
+    def define(self, name: str, graph: Graph, arguments: Sequence[Sequence[str]], results: Mapping[int, int]) -> None:
+        pointers = [f"%a{number}" for number in range(len(arguments) + 1)]
+        self.lines.append(f"define void @{name}(ptr {', ptr '.join(pointers)}) {{")
+        read = {graph.nodes[node].name for node in graph.needed(results.values())}
+        variables = {
+            variable: self._load(pointer, str(i))
+            for pointer, names in zip(pointers, arguments, strict=False)
+            for i, variable in enumerate(names)
+            if variable in read
+        }
+        values = graph.evaluate(list(results.values()), variables, self._operations, _constant)
+        for index, value in zip(results, values, strict=True):
+            place = self._element(pointers[-1], str(index))
+            self.lines.append(f"store double {value}, ptr {place}")
+        self.lines += ["ret void", "}"]
 
-    def entry(table: Any, index: Any) -> Any:
-        return builder.load(builder.gep(table, [INT(0), builder.fptosi(index, INT)]), typ=FLOAT)
+    @functools.cached_property
+    def _operations(self) -> dict[str, Callable[..., object]]:
+        emit, call, truth = self._emit, self._call, self._truth
+        relations = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
+        return {
+            **{op: lambda a, b, op=op: emit(f"f{op} double {a}, {b}") for op in ("add", "sub", "mul", "div")},
+            "neg": lambda a: emit(f"fneg double {a}"),
+            **{
+                op: functools.partial(call, f"llvm.{row.llvm}.f64" if row.llvm else row.c or op)
+                for op, row in PRIMITIVES.items()
+            },
+            "min": functools.partial(call, "llvm.minimum.f64"),
+            "max": functools.partial(call, "llvm.maximum.f64"),
+            **{op: functools.partial(truth, relation) for op, relation in relations.items()},
+            "sign": lambda a: emit(f"fsub double {truth('ogt', a, '0.0')}, {truth('olt', a, '0.0')}"),
+            "where": lambda condition, a, b: self._select("une", condition, "0.0", a, b),
+            "finite": lambda a: self._select("olt", call("llvm.fabs.f64", a), _constant(float("inf")), a, "0.0"),
+            "array": self._table,
+            "entry": lambda table, index: self._load(table.name, emit(f"fptosi double {index} to i64")),
+            "locate": lambda points, a: bisect(points, points.size, a, self._operations, _constant),
+        }
 
-    relations = {"lt": "<", "le": "<=", "eq": "==", "ne": "!="}
-    instructions: dict[str, Callable[..., Any]] = {
-        **{op: getattr(builder, f"f{op}") for op in ("add", "sub", "mul", "div", "neg")},
-        **{
-            op: functools.partial(function, f"llvm.{row.llvm}.f64" if row.llvm else row.c or op)
-            for op, row in PRIMITIVES.items()
-        },
-        "min": functools.partial(function, "llvm.minimum.f64"),
-        "max": functools.partial(function, "llvm.maximum.f64"),
-        **{op: functools.partial(truth, relation) for op, relation in relations.items()},
-        "sign": lambda a: builder.fsub(truth(">", a, zero), truth("<", a, zero)),
-        "where": lambda condition, a, b: builder.select(builder.fcmp_unordered("!=", condition, zero), a, b),
-        "finite": finite,
-        "array": array,
-        "entry": entry,
-        "locate": lambda points, a: bisect(points, points.value_type.count, a, instructions, FLOAT),
-    }
-    return instructions
+    def _emit(self, instruction: str) -> str:
+        self.lines.append(f"{(value := f'%v{len(self.lines)}')} = {instruction}")
+        return value
+
+    def _element(self, pointer: str, index: str) -> str:
+        return self._emit(f"getelementptr double, ptr {pointer}, i64 {index}")
+
+    def _load(self, pointer: str, index: str) -> str:
+        return self._emit(f"load double, ptr {self._element(pointer, index)}")
+
+    def _call(self, function: str, *values: str) -> str:
+        self.globals[f"declare double @{function}({', '.join(['double'] * len(values))})"] = None
+        return self._emit(f"call double @{function}(double {', double '.join(values)})")
+
+    def _select(self, relation: str, a: str, b: str, then: str, otherwise: str) -> str:
+        holds = self._emit(f"fcmp {relation} double {a}, {b}")
+        return self._emit(f"select i1 {holds}, double {then}, double {otherwise}")
+
+    def _truth(self, relation: str, a: str, b: str) -> str:
+        return self._select(relation, a, b, "1.0", "0.0")
+
+    def _table(self, entries: Sequence[float]) -> _Table:
+        name, values = f"@table{len(self.globals)}", ", ".join(f"double {_constant(entry)}" for entry in entries)
+        self.globals[f"{name} = private constant [{len(entries)} x double] [{values}]"] = None
+        return _Table(name, len(entries))
+
+
+def _constant(value: float) -> str:
+    """Its very bits."""
+    return f"0x{struct.pack('>d', value).hex()}"

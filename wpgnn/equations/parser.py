@@ -74,6 +74,16 @@ def words(text: object) -> list[str]:
     return [spelling(match[0]) for match in names if not source.startswith(("(", " ("), match.end())]
 
 
+def renamed(text: str, names: Mapping[str, str]) -> str:
+    """With other text in place of some names that are used as values. `names` has them in their one `spelling`."""
+
+    def replacement(match: re.Match[str]) -> str:
+        is_value = match["name"] and not match.string[match.end() :].lstrip().startswith("(")
+        return names.get(spelling(match[0]), match[0]) if is_value else match[0]
+
+    return _TOKEN.sub(replacement, unicodedata.normalize("NFC", text))
+
+
 def parse(
     text: str | float, graph: Graph, names: Mapping[str, int], functions: Mapping[str, Function] = FUNCTIONS
 ) -> int:

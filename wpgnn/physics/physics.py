@@ -107,7 +107,7 @@ class Physics(Signature):
 
     def starts_with(self, given: Mapping[str, Any] | None) -> dict[str, Start]:
         """The initial state, with a record's own entries in place of the prior's."""
-        return checks.checked_starts(self.starts, given, self.outputs)
+        return checks.checked_starts(self.starts, given, self.outputs + self.inputs)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return build_physics, (self.arguments(), self.wrap_code)
@@ -135,7 +135,8 @@ def build_physics(arguments: Mapping[str, Any], wrap_code: CodeWrapper | None = 
     zero = Function(lambda graph, *arguments: graph.zero, None, fewest=1)
     f, g, delays = _functions(names, dt, written, functions | dict.fromkeys(map(spelling, learned), zero), wrap_code)
     names = _with_delays_from_zero(names, delays)
-    starts = checks.checked_starts(_default_starts(names, g), arguments.get("initial_state"), names.outputs)
+    given = arguments.get("initial_state")
+    starts = checks.checked_starts(default_starts(names, g), given, names.outputs + names.inputs)
     typical_state = np.array([0.0 if isinstance(start.value, str) else start.value for start in starts.values()])
     for function in (f, g):
         function.check(typical_state, names.first_guess())
@@ -169,7 +170,7 @@ def _signature(arguments: Mapping[str, Any]) -> Signature:
     return Signature(states, inputs, outputs, {name: checks.checked_parameter(name, given[name]) for name in given})
 
 
-def _default_starts(names: Signature, output_map: VectorFunction) -> dict[str, Start]:
+def default_starts(names: Signature, output_map: VectorFunction) -> dict[str, Start]:
     """Each state is estimated, from the first sample of an output that equals it, or else from zero."""
     measured: dict[str, str] = {}
     if isinstance(output_map, Equations):

@@ -29,7 +29,7 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Start:
-    """The initial value of one state: known, or a guess to estimate from. A text names an output's first sample."""
+    """The initial value of one state: known, or a guess to estimate from. A text names a signal's first sample."""
 
     value: float | str
     known: bool
@@ -97,15 +97,15 @@ def checked_parameter(name: str, given: Any) -> Parameter:
     return parameter
 
 
-def _checked_start(state: str, given: Any, outputs: Sequence[str]) -> Start:
+def _checked_start(state: str, given: Any, signals: Sequence[str]) -> Start:
     key, wanted = ("initial_state", state), "a number, or {guess: …} with optional min and max to estimate it"
     if not isinstance(given, Mapping):
         return Start(_number(given, key, wanted), known=True)
     if "guess" not in given or set(given) - {"guess", "min", "max"}:
         raise InputError(f"expected {wanted}", key)
     guess = given["guess"]
-    if isinstance(guess, str) and guess not in outputs:
-        raise InputError(f"{guess!r} is not an output; {suggestion(guess, outputs)}", key)
+    if isinstance(guess, str) and guess not in signals:
+        raise InputError(f"{guess!r} is not an output or an input; {suggestion(guess, signals)}", key)
     bounds = {side: _number(given[side], (*key, side)) for side in ("min", "max") if given.get(side) is not None}
     start = Start(guess if isinstance(guess, str) else _number(guess, key), False, **bounds)
     if start.min > start.max:
@@ -116,10 +116,10 @@ def _checked_start(state: str, given: Any, outputs: Sequence[str]) -> Start:
 
 
 def checked_starts(
-    defaults: Mapping[str, Start], given: Mapping[str, Any] | None, outputs: Sequence[str]
+    defaults: Mapping[str, Start], given: Mapping[str, Any] | None, signals: Sequence[str]
 ) -> dict[str, Start]:
     check_known(given or {}, defaults, ("initial_state",), "not a state")
-    return {**defaults, **{name: _checked_start(name, entry, outputs) for name, entry in (given or {}).items()}}
+    return {**defaults, **{name: _checked_start(name, entry, signals) for name, entry in (given or {}).items()}}
 
 
 def check_keys(arguments: Mapping[str, Any]) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, symmetric
 from .least_squares import LeastSquares, Minimizer, Outcome, Point, Quadratic, Watcher
 from .levenberg_marquardt import minimize
 
@@ -54,7 +54,7 @@ class Logarithmic:
         inner = self._problem.linearize(point.work, curvature)
         slope = np.ones(len(point.vector))
         slope[self.shared_scale] = point.work.vector[self._order[self.shared_scale]]
-        hessian = (np.tril(inner.hessian) + np.tril(inner.hessian, -1).T)[np.ix_(self._order, self._order)]
+        hessian = symmetric(inner.hessian)[np.ix_(self._order, self._order)]
         with np.errstate(over="ignore", invalid="ignore"):
             gradient, hessian = inner.gradient[self._order] * slope, hessian * np.outer(slope, slope)
         return Quadratic(inner.cost, gradient, hessian, (point.vector, inner))

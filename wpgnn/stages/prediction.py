@@ -80,6 +80,13 @@ def filtered(objective: Objective, vector: Array, criterion: Criterion, noise: N
     return _renewed(objective, criterion, start, criterion.horizon or 1).objective
 
 
+def as_judged(objective: Objective, vector: Array, criterion: Criterion, noise: Noise | None = None) -> Objective:
+    """The objective whose residuals give standard errors. With a horizon, those are errors in the next sample."""
+    if criterion.horizon is None:
+        return objective
+    return filtered(objective, vector, replace(criterion, horizon=1), noise) or objective
+
+
 def _renewed(objective: Objective, criterion: Criterion, here: Progress, horizon: int, estimate: bool = True) -> _Round:
     starts, records = objective.initial_states(here.vector), [block.record for block in objective.data]
     model = replace(objective.model.with_theta(objective.theta(here.vector)), x0=starts[0], loss=criterion.loss)

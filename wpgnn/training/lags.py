@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, typical_size
+from ..arrays import Array, symmetric, typical_size
 from ..core.completion import Completion
 from ..core.extra_states import ExtraStates
 from ..core.model import ModelData
@@ -143,7 +143,7 @@ def _gains(model: ModelData, records: Sequence[Series], candidates: int) -> Arra
     if not np.isfinite(lower).all():
         return np.zeros(candidates)
     size = np.sqrt(np.where(lower.diagonal() > 0, lower.diagonal(), 1.0))
-    hessian = (np.tril(lower) + np.tril(lower, -1).T) / np.outer(size, size) + RIDGE * np.eye(len(size))
+    hessian = symmetric(lower) / np.outer(size, size) + RIDGE * np.eye(len(size))
     gradient = gradient / size
 
     # Each target has a row of weights, one for each signal and then a constant.

@@ -2,7 +2,7 @@
 
 from ..equations.derivative import jacobian
 from ..equations.function import Equations
-from ..physics.physics import Physics
+from .physics import Physics
 
 
 def uncertain_states(physics: Physics) -> tuple[str, ...]:
@@ -10,21 +10,23 @@ def uncertain_states(physics: Physics) -> tuple[str, ...]:
 
     A kinematic state integrates or copies other states and nothing else, as a position does its speed. A conserved one
     integrates inputs alone, as a charge does its current. Correcting either makes it drift. If only such states exist,
-    the conserved ones count as uncertain after all.
+    the conserved ones count as uncertain after all, and then all but those whose equation is one bare name.
     """
     dynamics = physics.dynamics
     if not isinstance(dynamics, Equations):
         return physics.states
-    graph, kinematic, conserved = dynamics.graph, set(), set()
+    graph, kinematic, conserved, bare = dynamics.graph, set(), set(), set()
     for state, root in zip(physics.states, dynamics.roots, strict=True):
         used = {graph.nodes[node].name for node in graph.needed([root]) if graph.nodes[node].op == "var"}
         integrates = graph.number(jacobian(graph, [root], [state])[0][0]) == (1 if physics.time == "discrete" else 0)
+        if graph.nodes[root].name in physics.states:
+            bare.add(state)
         copies = physics.time == "discrete" and graph.nodes[root].op == "var"
         if copies or (integrates and used <= set(physics.states)):
             kinematic.add(state)
         elif integrates and not (used - {state}).intersection(physics.states):
             conserved.add(state)
-    for exact in (kinematic | conserved, kinematic):
+    for exact in (kinematic | conserved, kinematic, bare):
         if rest := tuple(state for state in physics.states if state not in exact):
             return rest
     return physics.states

@@ -1,0 +1,131 @@
+"""From the physics alone to the physics with its terms, and those terms in words."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..core.criterion import Criterion
+from ..core.model import ModelData
+from ..core.records import Series
+from ..errors import InputError
+from ..findings import Finding
+from ..physics.physics import Physics, build_physics
+from ..stages.progress import Fitted
+from ..storage.json_file import plain
+from .problem import TermProblem
+from .search import Search, Step, Work
+from .terms import Draft, Term
+from .writing import Written
+
+DIGITS = 5
+"""Of a fitted value, as the next first guess."""
+
+
+@dataclass(frozen=True)
+class Found:
+    """Plain data."""
+
+    terms: Sequence[Mapping[str, Any]]
+    arguments: Mapping[str, Any]
+    """Of the prior with these terms, and with the fitted values as its first guesses."""
+
+    def physics(self) -> Physics:
+        return build_physics(self.arguments)
+
+    def described(self, model: ModelData) -> list[dict[str, Any]]:
+        """The terms, with the values and standard errors that their parameters have in a fit of that prior."""
+        return [
+            {
+                **term,
+                "parameters": {name: model.parameters[name] for name in term["parameters"]},
+                "parameter_std": {name: plain(model.parameter_std.get(name)) for name in term["parameters"]},
+            }
+            for term in self.terms
+        ]
+
+
+def check_searchable(prior: Physics) -> None:
+    if not prior.symbolic:
+        raise InputError("terms can only be written into physics that is all equations, and no PyTorch code")
+
+
+def findings_on(prior: Physics) -> list[Finding]:
+    text = (
+        f"Terms are sought with {', '.join(prior.learned)} at zero, so they may do what you have left to be learned, "
+        "and may break a balance that your equations keep."
+    )
+    return [Finding("terms-beside-learned", text, "search.terms")] if prior.learned else []
+
+
+def term_problem(
+    alone: Fitted, train: Sequence[Series], validation: Sequence[Series], criterion: Criterion
+) -> TermProblem:
+    return TermProblem(alone.model.physics, train, validation, replace(criterion, scaling="auto"))
+
+
+def find_terms(problem: TermProblem, alone: Fitted, work: Work | None = None) -> Found:
+    """`alone` is the fit of the physics alone. By default the work is done in this process."""
+    first = Draft((), {}, (), problem.prior.substeps).at(alone.model, alone.starts)
+    samples = sum(int(np.isfinite(record.scored).sum()) for record in problem.train)
+    search = Search(work or (lambda tasks: map(problem.work, tasks)), first, samples)
+    last, _, rivals = search.run()
+    written = Written(problem.sites, _tidied(last))
+    terms = [
+        {
+            "kind": term.effect.kind,
+            "equation": problem.sites.equation(term.site),
+            "text": ": ".join(filter(None, [term.words, "; ".join(lines)])),
+            "words": term.words,
+            "parameters": term.parameters,
+            "states": [term.names[role] for role in term.effect.states],
+            "validation_without": plain(comparison.theirs),
+            "alike": _alike(term, rivals[term.identity]),
+        }
+        for term, lines, comparison in zip(last.terms, written.lines, search.losses(), strict=True)
+    ]
+    return Found(terms, written.arguments)
+
+
+def _alike(term: Term, rivals: Sequence[Step]) -> list[str]:
+    """That a term with more parameters can do as much is no news."""
+    return list(dict.fromkeys(step.term.words for step in rivals if step.term.effect.price <= term.effect.price))
+
+
+def _tidied(draft: Draft) -> Draft:
+    """With short numbers, and with each coefficient's sign in its equation."""
+    values, terms = {name: float(f"{value:.{DIGITS}g}") for name, value in draft.values.items()}, []
+    for term in draft.terms:
+        negative = [role for role in term.effect.coefficients if role in term.bounds and values[term.names[role]] < 0]
+        values |= {term.names[role]: -values[term.names[role]] for role in negative}
+        mirrored = {role: (0.0 - term.bounds[role][1], 0.0 - term.bounds[role][0]) for role in negative}
+        terms.append(replace(term, bounds={**term.bounds, **mirrored}, subtracted=negative))
+    return replace(draft, terms=tuple(terms), values=values)
+
+
+def headline(terms: Sequence[Mapping[str, Any]], before: float | None, after: float | None) -> str:
+    """`before` and `after` are errors on validation."""
+    old, new = ("no finite value" if error is None else f"{error:.3g}" for error in (before, after))
+    if not terms:
+        return f"No term pays: none lowers the validation error, {old}, clearly and by more than chance would."
+    *others, last = (term["words"] for term in terms)
+    return f"{', and '.join(filter(None, [', '.join(others), last]))}; the validation error falls from {old} to {new}."
+
+
+def in_lines(terms: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Each term with its parameters, what it gains, and what would fit as well."""
+    lines = []
+    for number, term in enumerate(terms, 1):
+        errors, without = term["parameter_std"], term["validation_without"]
+        values = [
+            f"{name} = {value:.4g}" + (" (not determined)" if errors[name] is None else f" ± {errors[name]:.2g}")
+            for name, value in term["parameters"].items()
+        ]
+        details = [
+            ", ".join(values),
+            "Without it, " + (f"the validation error is {without:.3g}." if without else "validation blows up."),
+            term["alike"] and f"It fits as well to say that {', or that '.join(term['alike'])}.",
+        ]
+        lines += [f"{number}. {term['text']}", *(f"   {detail}" for detail in details if detail)]
+    return lines

@@ -1,0 +1,185 @@
+"""The steps of a search for terms that need the data. Each takes and gives plain data, so any worker can do it."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..calibration.attempts import Attempt
+from ..calibration.fit import POOR
+from ..core.criterion import Criterion
+from ..core.records import Series, with_added_states
+from ..engine.dynamics.rollout import Observer
+from ..objectives.objective import Objective
+from ..objectives.prediction_cost import predicting
+from ..physics.physics import Physics
+from ..solvers.least_squares import Point, Watcher
+from ..solvers.levenberg_marquardt import minimize
+from ..stages.prediction import filtered
+from ..stages.progress import TOLERANCE
+from ..stages.schedule import schedule
+from .effects import EFFECTS, Effect
+from .evidence import Errors, compared, errors_of
+from .screening import Candidate, Screen
+from .signals import Isolated
+from .sites import Sites
+from .terms import Draft
+from .writing import Written
+
+FINALISTS, OF_A_KIND = 7, 2
+HOPE = 0.6
+"""A term is fitted if it promises this share of its price, and of what the most promising one does."""
+QUICK_ITERATIONS, ITERATIONS = 20, 100
+MOST_REFINEMENT = 8
+"""Terms may multiply the substeps by this much."""
+REMEMBERED = 48
+
+Kept = TypeVar("Kept")
+
+
+@dataclass(frozen=True, eq=False)
+class TermProblem:
+    prior: Physics
+    """With the substeps that its fit chose."""
+    train: Sequence[Series]
+    validation: Sequence[Series]
+    criterion: Criterion
+    _memory: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def sites(self) -> Sites:
+        return Sites(self.prior)
+
+    @cached_property
+    def _isolated(self) -> dict[Effect, Isolated]:
+        time, dt = self.prior.time, self.prior.dt
+        return {effect: Isolated(effect, time, dt) for effect in EFFECTS if effect.time in (None, time)}
+
+    def work(self, task: Mapping[str, Any]) -> dict[str, Any]:
+        """`task` has the name of a `step`, and its `drafts` as data."""
+        steps: dict[str, Callable[..., dict[str, Any]]] = {
+            "screen": self._screen,
+            "try": self._try,
+            "fit": self._fit,
+            "compare": self._compare,
+        }
+        with np.errstate(all="ignore"):
+            return steps[task["step"]](*map(Draft.from_data, task["drafts"]))
+
+    def _screen(self, draft: Draft) -> dict[str, Any]:
+        """The drafts with one more term that promise most, and how many terms were tried."""
+        objective, point, cost = self._remembered(self._judged, draft)
+        if not (0 < cost < np.inf and np.isfinite((present := objective.linearize(point)).hessian).all()):
+            return {"finalists": [], "tried": 0}
+        screen = Screen(self.sites, self._isolated, draft, objective, point, present)
+        promises = {candidate: _gain(1 - share) for share, candidate in screen.gains()}
+        finalists = [screen.with_term(candidate).as_data() for candidate in _finalists(promises)]
+        return {"finalists": finalists, "tried": len(promises)}
+
+    def _try(self, draft: Draft, parent: Draft) -> dict[str, Any]:
+        """A short fit, and its gain over the parent. With a horizon it keeps the parent's filter."""
+        attempt, (own, _, cost) = self._at(draft), self._remembered(self._judged, parent)
+        objective = attempt.objective
+        if horizon := self.criterion.horizon:
+            observers = [_for_states(block.observer, own.model.states, objective.model.states) for block in own.data]
+            objective = predicting(objective, observers, horizon) if len(observers[0].gain) else objective
+        outcome = minimize(objective, attempt.vector, QUICK_ITERATIONS, TOLERANCE, _until_it_slows())
+        gain = _gain(np.divide(outcome.cost, cost))
+        return {"draft": _moved(draft, replace(attempt, vector=outcome.vector)).as_data(), "gain": gain}
+
+    def _fit(self, draft: Draft) -> dict[str, Any]:
+        """To the end, and with as many substeps as the terms need."""
+        while True:
+            start = self._at(draft)
+            attempt = start.continued(schedule(self.criterion), minimize, ITERATIONS)
+            if not attempt.misfit < POOR:
+                warm = start.continued(schedule(self.criterion, warm_start=True), minimize, ITERATIONS)
+                attempt = min(attempt, warm, key=lambda own: own.cost)
+            draft = _moved(draft, attempt)
+            if draft.substeps >= MOST_REFINEMENT * self.prior.substeps or not draft.terms or attempt.well_integrated:
+                return {"draft": draft.as_data()}
+            draft = replace(draft, substeps=2 * draft.substeps)
+
+    def _compare(self, ours: Draft, theirs: Draft) -> dict[str, Any]:
+        errors = (self._remembered(self._errors, draft) for draft in (ours, theirs))
+        return compared(*errors, robust=self.criterion.loss == "huber")._asdict()
+
+    def _at(self, draft: Draft) -> Attempt:
+        written = Written(self.sites, draft)
+        physics = self._remembered(self._compiled, replace(draft, values={}, starts=(), substeps=1))
+        physics = replace(physics, substeps=draft.substeps)
+        records = [with_added_states(record, physics) for record in self.train]
+        values = np.array([written.arguments["parameters"][name]["value"] for name in physics.fitted], dtype=float)
+        attempt = Attempt.at(physics, values, records, self.criterion)
+        starts = [
+            np.array([known.get(name, guess) for name, guess in zip(physics.states, x0, strict=True)])
+            for known, x0 in zip(draft.starts, attempt.starts, strict=True)
+        ]
+        return replace(attempt, vector=attempt.objective.vector(attempt.values, starts))
+
+    def _compiled(self, draft: Draft) -> Physics:
+        return Written(self.sites, draft).physics()
+
+    def _judged(self, draft: Draft) -> tuple[Objective, Point, float]:
+        attempt = self._at(draft)
+        staged = filtered(attempt.objective, attempt.vector, self.criterion) if self.criterion.horizon else None
+        point = (objective := staged or attempt.objective).evaluate(attempt.vector)
+        return objective, point, point.cost
+
+    def _errors(self, draft: Draft) -> Errors:
+        attempt = self._at(draft)
+        return errors_of(attempt.model, attempt.records, attempt.starts, self.validation, self.criterion)
+
+    def _remembered(self, compute: Callable[[Draft], Kept], draft: Draft) -> Kept:
+        """Many steps in a row ask about one draft."""
+        key = compute.__name__ + json.dumps(draft.as_data())
+        self._memory[key] = kept = self._memory.pop(key, None) or compute(draft)
+        if len(self._memory) > REMEMBERED:
+            del self._memory[next(iter(self._memory))]
+        return kept
+
+
+def _finalists(promises: Mapping[Candidate, float]) -> list[Candidate]:
+    """A few of each kind. Those that gain most have a place beside those that gain most for their price."""
+    worths = {candidate: gain / candidate.effect.price for candidate, gain in promises.items()}
+    best_gain, best_worth = max(promises.values(), default=0.0), max(worths.values(), default=0.0)
+    kinds, found = Counter[Any](), []
+    for candidate in sorted(promises, key=lambda own: own.effect.price - promises[own]):
+        kinds[kind := (candidate.effect.kind, bool(candidate.effect.coefficients))] += 1
+        rivals_the_best = promises[candidate] > HOPE * best_gain or worths[candidate] > HOPE * best_worth
+        if rivals_the_best and worths[candidate] > HOPE and kinds[kind] <= OF_A_KIND:
+            found.append(candidate)
+    return found[:FINALISTS]
+
+
+def _gain(share_of_cost: float) -> float:
+    """The logarithm of the error before over the error after."""
+    return -float(np.log(np.clip(np.nan_to_num(share_of_cost, nan=1.0), 1e-30, 1e30))) / 2
+
+
+def _for_states(observer: Observer, own: Sequence[str], states: Sequence[str]) -> Observer:
+    """It does not correct the states that it did not know."""
+    gain = np.zeros((*observer.gain.shape[:2], len(states)))
+    for i, state in enumerate(states if len(gain) else ()):
+        gain[:, :, i] = observer.gain[:, :, own.index(state)] if state in own else 0.0
+    return observer._replace(gain=gain)
+
+
+def _until_it_slows() -> Watcher:
+    """Terms that end within a percent of each other count as alike, so a ranking needs no closer fit."""
+    costs = [np.inf] * 3
+
+    def slow(vector: Array, cost: float) -> bool:
+        costs.append(cost)
+        return costs[-4] < 1.01 * cost and costs[-2] - cost < costs[-3] - costs[-2]
+
+    return slow
+
+
+def _moved(draft: Draft, attempt: Attempt) -> Draft:
+    return draft.at(attempt.model, attempt.starts)

@@ -1,0 +1,215 @@
+"""What each of hundreds of terms would gain, without fitting any.
+
+Each term adds a signal at its site. Those signals are computed along the present run, and fed to the model as inputs
+whose coefficients are zero. The normal equations then give each one's Gauss-Newton gain, with the present parameters
+free to follow.
+"""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, symmetric
+from ..calibration.standard_errors import weighted_errors
+from ..core.model import ModelData
+from ..engine.engine import Engine
+from ..objectives.objective import Block, Objective
+from ..physics.physics import Physics, build_physics
+from ..physics.prior_checks import Start
+from ..solvers.least_squares import Point, Quadratic
+from .effects import Effect, Of, Place
+from .quantities import Guess, Setting
+from .signals import Isolated, Signals, peaks
+from .sites import Sites
+from .terms import Draft, Site, Term
+from .writing import Written, names_for, taken_names
+
+SLOTS = 24
+"""The signals that are tried in one pass over the data."""
+NEW = 1e-9
+"""The share of a signal's effect that the present parameters must be unable to imitate."""
+PUSH = "wpgnn_push"
+
+
+class Candidate(NamedTuple):
+    effect: Effect
+    site: Site
+    signals: tuple[str, ...]
+    grid_point: tuple[Guess, ...]
+
+    @property
+    def guesses(self) -> dict[str, Guess]:
+        return dict(zip(self.effect.parameters, self.grid_point, strict=True))
+
+
+class Screen:
+    """Around the minimum of the objective of a draft."""
+
+    def __init__(
+        self,
+        sites: Sites,
+        effects: Mapping[Effect, Isolated],
+        draft: Draft,
+        objective: Objective,
+        point: Point,
+        present: Quadratic,
+    ) -> None:
+        self._sites, self._draft, self._runs, self._present = sites, draft, point.work, present
+        self._physics, self._values = objective.model.physics, objective.theta(vector := point.vector)
+        self._blocks: Sequence[Block] = self._present.weights
+        self._signals = Signals(sites, draft, [block.record for block in self._blocks], point.work)
+        self._peaks = peaks(weighted_errors(objective, point.work), self._physics.dt)
+        self._isolated = effects
+        self._probe = Engine(ModelData.untrained(self._probed()), max(len(b.record.estimated) for b in self._blocks))
+        self._free = (vector > objective.lower) & (vector < objective.upper)
+        self._unexplained = _whitening(symmetric(self._present.hessian)[np.ix_(self._free, self._free)])
+
+    def gains(self) -> list[tuple[float, Candidate]]:
+        """The share of the cost that each term promises, with the best of its first guesses."""
+        best: dict[Any, tuple[float, Candidate]] = {}
+        for number, site in enumerate(self._sites.all):
+            for batch in _batches(self._candidates(site)):
+                for candidate, gain in zip(batch, self._gains(number, batch), strict=True):
+                    if gain > best.setdefault(candidate[:3], (gain, candidate))[0]:
+                        best[candidate[:3]] = gain, candidate
+        return list(best.values())
+
+    def with_term(self, candidate: Candidate) -> Draft:
+        (effect, site, signals, _), guesses = candidate, candidate.guesses
+        names = names_for(effect, site, signals, taken_names(self._sites.prior, self._draft.terms))
+        if effect.edit:
+            return replace(self._draft, terms=(*self._draft.terms, Term(effect, site)))
+        bounds = {role: (_rounded(guess.min), _rounded(guess.max)) for role, guess in guesses.items()}
+        rest = {role: self._rest(candidate, role).as_given() for role in effect.states}
+        values = {**self._draft.values, **{names[role]: float(guess.value) for role, guess in guesses.items()}}
+        return replace(
+            self._draft, terms=(*self._draft.terms, Term(*candidate[:3], names, bounds, rest)), values=values
+        )
+
+    def _candidates(self, site: Site) -> Iterator[Candidate]:
+        present = {term.identity for term in self._draft.terms}
+        samples = max(len(block.record) for block in self._blocks)
+        for effect in self._isolated:
+            for signals in self._choices(effect, site) if self._suits(effect, site) else ():
+                if (effect, site, signals) not in present:
+                    subject = np.concatenate([own.sampled for own in self._signals.of(signals[0] if signals else site)])
+                    slope = self._signals.slope(site, signals[0]) if signals and site.place == Place.STATE else 0.0
+                    setting = Setting(subject, slope, self._physics.dt, samples, self._peaks)
+                    grid = itertools.product(*(quantity(setting) for quantity in effect.parameters.values()))
+                    yield from (Candidate(effect, site, signals, guesses) for guesses in grid)
+
+    def _suits(self, effect: Effect, site: Site) -> bool:
+        if effect.formula == "x":
+            return site.place in effect.places and self._physics.input_hold == "step"
+        return site.place in effect.places and not (
+            "delay(" in effect.formula and site.name not in self._physics.inputs
+        )
+
+    def _choices(self, effect: Effect, site: Site) -> list[tuple[str, ...]]:
+        states, inputs = self._sites.prior.states, tuple(self._sites.inputs)
+        singles = {Of.ITSELF: (site.name,), Of.STATE: states, Of.INPUT: inputs, Of.SIGNAL: states + inputs}
+        if effect.of in singles:
+            return [(name,) for name in singles[effect.of]]
+        return list(itertools.combinations(states + inputs, 2)) if effect.of == Of.PAIR else [()]
+
+    def _probed(self) -> Physics:
+        """The draft, with a sum of further inputs added at the site that one more input chooses."""
+        terms = [
+            Term(Effect("probe", site.place, Of.NOTHING, f"x + ({PUSH}_site == {number})*{PUSH}", "", 0), site)
+            for number, site in enumerate(self._sites.all)
+        ]
+        arguments = Written(self._sites, replace(self._draft, terms=(*self._draft.terms, *terms))).arguments
+        slots = [f"{PUSH}_{slot}" for slot in range(SLOTS)]
+        arguments["inputs"] += [f"{PUSH}_site", *slots]
+        arguments["parameters"] |= {f"{slot}_gain": {"value": 0, "fit": True} for slot in slots}
+        arguments["definitions"] = {PUSH: " + ".join(f"{s}_gain*{s}" for s in slots), **arguments["definitions"]}
+        return build_physics(arguments)
+
+    def _gains(self, site_number: int, batch: Sequence[Candidate]) -> list[float]:
+        count, theta = len(self._values), np.append(self._values, np.zeros(SLOTS))
+        slots = slice(count, count + SLOTS)
+        gradient, hessian, crossed = np.zeros(SLOTS), np.zeros((SLOTS, SLOTS)), [np.zeros((count, SLOTS))]
+        for number, (block, run) in enumerate(zip(self._blocks, self._runs, strict=True)):
+            record = block.record
+            pushes = np.zeros((len(record), 1 + SLOTS))
+            pushes[:, 0] = site_number
+            for slot, push in enumerate((push for candidate in batch for push in self._pushes(candidate, number)), 1):
+                pushes[:, slot] = push if np.isfinite(push).all() else 0.0
+            probed = replace(block, record=replace(record, u=np.hstack([record.u, pushes])))
+            g, h = probed.normal_equations(self._probe, theta, run, curvature=True)
+            gradient += g[slots]
+            hessian += h[slots, slots]
+            crossed[0] += h[slots, :count].T
+            crossed.append(h[slots.stop :, slots].copy())
+        with np.errstate(all="ignore"):
+            imitated = self._unexplained @ np.concatenate(crossed)[self._free]
+            left = symmetric(hessian) - imitated.T @ imitated + NEW * np.diag(hessian.diagonal())
+            slope = gradient - imitated.T @ (self._unexplained @ self._present.gradient[self._free])
+        ends = np.cumsum([0, *map(_width, batch)])
+        return [
+            _gain(candidate, slope[a:b], left[a:b, a:b]) / (self._present.cost or np.inf)
+            for candidate, a, b in zip(batch, ends, ends[1:], strict=False)
+        ]
+
+    def _pushes(self, candidate: Candidate, record: int) -> list[Array]:
+        (effect, site, signals, _), guesses = candidate, candidate.guesses
+        read = [self._signals.of(key)[record] for key in signals or [site]]
+        held = site.place != Place.SENSOR and self._physics.input_hold == "step"
+        if effect.formula == "x":  # Moving inputs lead held ones by half a sample.
+            return [np.diff(read[0].sampled, append=read[0].sampled[-1]) / 2]
+        return self._isolated[effect].added({role: guess.value for role, guess in guesses.items()}, read, held)
+
+    def _rest(self, candidate: Candidate, role: str) -> Start:
+        """A new state starts as the signal that it follows does, or at zero."""
+        prior, records = self._sites.prior, [block.record for block in self._blocks]
+        followed = candidate.signals[0] if candidate.signals else candidate.site.name
+        if role not in candidate.effect.resting:
+            return Start(0.0, known=not any(record.estimated for record in records))
+        if candidate.site.place == Place.SENSOR and not candidate.signals:
+            return Start(followed, known=False)
+        if followed in self._sites.inputs:
+            return Start(self._sites.inputs[followed], known=False)
+        own, i = prior.starts[followed], prior.states.index(followed)
+        if own.known and all(i not in record.estimated and record.x0[i] == own.value for record in records):
+            return own
+        mean = np.concatenate([signal.sampled for signal in self._signals.of(followed)]).mean()
+        return Start(own.value if isinstance(own.value, str) else _rounded(mean), known=False)
+
+
+def _width(candidate: Candidate) -> int:
+    return len(candidate.effect.coefficients) or 1
+
+
+def _batches(candidates: Iterator[Candidate]) -> Iterator[list[Candidate]]:
+    batch: list[Candidate] = []
+    for candidate in candidates:
+        if sum(map(_width, [*batch, candidate])) > SLOTS:
+            yield batch
+            batch = []
+        batch.append(candidate)
+    yield from filter(None, [batch])
+
+
+def _whitening(hessian: Array) -> Array:
+    """`W` with `WᵀW` the inverse, leaving out the directions that have no effect."""
+    unit = 1 / np.sqrt(np.where(hessian.diagonal() > 0, hessian.diagonal(), np.inf))
+    values, vectors = np.linalg.eigh(hessian * unit * unit[:, None])
+    seen = values > NEW**1.5
+    return np.asarray((vectors[:, seen] / np.sqrt(values[seen])).T * unit)
+
+
+def _gain(candidate: Candidate, slope: Array, curvature: Array) -> float:
+    """An effect without a coefficient is there as a whole. Its other parameters can only about halve or double it."""
+    if not (np.isfinite(curvature).all() and (curvature.diagonal() > 0).all()):
+        return 0.0
+    step = -np.linalg.solve(curvature, slope)
+    bounds = [candidate.guesses[role][1:] for role in candidate.effect.coefficients] or [(0.5, 2.0)]
+    step = step.clip(*np.transpose(bounds))
+    return max(float(-2 * slope @ step - step @ curvature @ step), 0.0)
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")

@@ -1,0 +1,188 @@
+"""Forward selection of terms, with backward elimination and exchange.
+
+A term must pay for its parameters, in training and in validation, and by more than chance would among so many.
+"""
+
+import json
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from .effects import EFFECTS, PRICE
+from .evidence import Comparison
+from .terms import Draft, Term
+
+Work = Callable[[Sequence[Mapping[str, Any]]], Iterable[Mapping[str, Any]]]
+"""Does some tasks of a `TermProblem`, which are independent, and gives their results in order."""
+
+NEGLIGIBLE = PRICE / 10
+"""A smaller difference between two terms never counts."""
+CLOSE = 0.8
+"""A term with this share of the winner's gain is tried in its place again, when less else is missing."""
+ROUNDS = 16
+CONTENDERS = 2
+"""In one round, so many terms may be checked on validation."""
+
+
+class Step(NamedTuple):
+    """A draft whose last term is on trial, after a short fit."""
+
+    draft: Draft
+    gain: float
+    """On the training data: the logarithm of the error before over the error after."""
+
+    @property
+    def term(self) -> Term:
+        return self.draft.terms[-1]
+
+    @property
+    def profit(self) -> float:
+        return self.gain - self.term.effect.price
+
+
+class State(NamedTuple):
+    """Where the search stands."""
+
+    draft: Draft
+    profit: float
+    """Of all its terms together."""
+    rivals: Mapping[Any, Sequence[Step]]
+    """For each term's identity, the others that could take its place. At the end, those that fit as well."""
+
+
+class Search:
+    """`samples` counts the measurements in the training records."""
+
+    def __init__(self, work: Work, first: Draft, samples: int) -> None:
+        self._work, self._samples, self.here = work, samples, State(first, 0.0, {})
+        self._luck = 0.0  # The evidence that the best of so many terms has by chance.
+        self._passed_over: list[tuple[State, list[Step]]] = []
+        self._results: dict[str, Mapping[str, Any]] = {}
+
+    def run(self) -> State:
+        seen = [frozenset[Any]()]
+        for _ in range(ROUNDS):
+            if not (changed := self._added() or self._exchanged() or self._gone_back()):
+                break
+            self.here = changed
+            while changed := self._dropped():
+                self.here = changed
+            if (identity := frozenset(term.identity for term in self.here.draft.terms)) in seen:
+                break
+            seen.append(identity)
+        return self.here
+
+    def losses(self) -> list[Comparison]:
+        """Against the same without each term. A short fit that has lost more than all terms gained has gone astray."""
+        draft = self.here.draft
+        gained = self.here.profit + sum(term.effect.price for term in draft.terms)
+        steps = self._tried(draft, [draft.without(term) for term in draft.terms])
+        return self._compared([(draft, self._fitted(s.draft) if -s.gain > gained else s.draft) for s in steps])
+
+    def _added(self) -> State | None:
+        """With the term that gains most for its price. A flexible one would stand in for several plain ones."""
+        (screened,) = self._do("screen", [[self.here.draft]])
+        self._luck = max(self._luck, 2 * math.log(max(screened["tried"], 1)))
+        tried = self._tried(self.here.draft, list(map(Draft.from_data, screened["finalists"])))
+        steps = [step for step in tried if step.profit > 0]
+        for _ in range(CONTENDERS):
+            if not steps:
+                break
+            group = self._alike(max(steps, key=lambda step: step.gain / step.term.effect.price), steps)
+            steps = [step for step in steps if step not in group]
+            if taken := self._taken(self.here, group, steps):
+                self._passed_over.append((self.here, steps))
+                return taken
+        return None
+
+    def _dropped(self) -> State | None:
+        """Without a term that the later ones have made idle."""
+        draft, profit, rivals = self.here
+        terms = draft.terms[:-1]
+        fewer = [step.draft for step in self._tried(draft, [draft.without(term) for term in terms])]
+        losses = zip(terms, fewer, self._compared([(draft, other) for other in fewer]), strict=True)
+        for term, other, loss in sorted(losses, key=lambda entry: entry[2].train - entry[0].effect.price):
+            if not self._pays(term, loss):
+                (loss,) = self._compared([(draft, fitted := self._fitted(other))])
+                if not self._pays(term, loss):
+                    return State(fitted, profit - loss.train + term.effect.price, rivals)
+        return None
+
+    def _exchanged(self) -> State | None:
+        """Terms that fitted alike while much else was missing may no longer do so."""
+        for term in self.here.draft.terms:
+            draft, profit, rivals = self.here
+            fewer = draft.without(term)
+            if not (others := [own for rival in rivals[term.identity] if (own := fewer.with_last_of(rival.draft))]):
+                self.here = self.here._replace(rivals={**rivals, term.identity: []})
+                continue
+            own, *_ = steps = self._tried(draft, [replace(draft, terms=(*fewer.terms, term)), *others])
+            first, *rest = group = self._alike(max(steps, key=lambda step: step.profit), steps)
+            if first is not own:
+                (loss,) = self._compared([(draft, fitted := self._fitted(first.draft))])
+                if not self._beats(term, first.term, loss):
+                    profit += term.effect.price - first.term.effect.price - loss.train
+                    return State(fitted, profit, {**rivals, first.term.identity: rest})
+            self.here = self.here._replace(rivals={**rivals, term.identity: [s for s in group if s is not own]})
+        return None
+
+    def _gone_back(self) -> State | None:
+        """One flexible term that was passed over may do better than all the plain ones that came in its place."""
+        while self._passed_over:
+            before, steps = self._passed_over.pop()
+            richest = max(steps, key=lambda step: step.profit, default=None)
+            if richest and before.profit + richest.profit > self.here.profit + NEGLIGIBLE:
+                taken = self._taken(before, self._alike(richest, steps), [])
+                if taken and taken.profit > self.here.profit:
+                    return taken
+        return None
+
+    def _taken(self, before: State, group: Sequence[Step], others: Sequence[Step]) -> State | None:
+        first, *alike = group
+        (gain,) = self._compared([(fitted := self._fitted(first.draft), before.draft)])
+        if not self._pays(first.term, gain):
+            return None
+        rivals = {first.term.identity: [*alike, *(step for step in others if step.gain > CLOSE * first.gain)]}
+        return State(fitted, before.profit + gain.train - first.term.effect.price, {**before.rivals, **rivals})
+
+    def _alike(self, leader: Step, steps: Sequence[Step]) -> list[Step]:
+        """Those near the leader that the data cannot tell from the best. The one that grows least comes first."""
+        near = [step for step in steps if abs(step.gain - leader.gain) < PRICE]
+        best = max(near, key=lambda step: step.profit)
+        behind = [step for step in near if step.gain < best.gain - NEGLIGIBLE]
+        gaps = zip(behind, self._compared([(best.draft, step.draft) for step in behind]), strict=True)
+        beaten = [step for step, gap in gaps if self._beats(best.term, step.term, gap)]
+        return sorted((step for step in near if step not in beaten), key=_preference)
+
+    def _pays(self, term: Term, gain: Comparison) -> bool:
+        """The bar for the evidence is that of the extended Bayesian information criterion (Chen and Chen, 2008)."""
+        bar = (len(term.effect.parameters) + len(term.effect.states)) * math.log(self._samples) + self._luck
+        return min(gain.train, gain.validation) > term.effect.price and gain.evidence > bar
+
+    def _beats(self, term: Term, other: Term, gap: Comparison) -> bool:
+        dearer = term.effect.price - other.effect.price
+        return max(gap.train, gap.validation) > max(dearer, NEGLIGIBLE) and gap.evidence > self._luck
+
+    def _tried(self, parent: Draft, drafts: Sequence[Draft]) -> list[Step]:
+        results = self._do("try", [(draft, parent) for draft in drafts])
+        return [Step(Draft.from_data(result["draft"]), result["gain"]) for result in results]
+
+    def _fitted(self, draft: Draft) -> Draft:
+        return Draft.from_data(self._do("fit", [[draft]])[0]["draft"])
+
+    def _compared(self, pairs: Sequence[Sequence[Draft]]) -> list[Comparison]:
+        return [Comparison(**result) for result in self._do("compare", pairs)]
+
+    def _do(self, step: str, jobs: Sequence[Sequence[Draft]]) -> list[Mapping[str, Any]]:
+        """Tasks pass through JSON, so the search is the same whether results are fresh, remote or stored."""
+        keys = [json.dumps({"step": step, "drafts": [draft.as_data() for draft in drafts]}) for drafts in jobs]
+        fresh = [key for key in dict.fromkeys(keys) if key not in self._results]
+        for key, result in zip(fresh, self._work(list(map(json.loads, fresh))), strict=True):
+            self._results[key] = json.loads(json.dumps(result))
+        return [self._results[key] for key in keys]
+
+
+def _preference(step: Step) -> tuple[float, ...]:
+    effect = step.term.effect
+    return effect.growth, effect.price, EFFECTS.index(effect)

@@ -1,0 +1,100 @@
+"""The public face of the search for missing terms."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .core.criterion import Criterion
+from .core.records import Series, held_out, with_added_states
+from .core.support import Coverage
+from .discovery.evidence import errors_of
+from .discovery.found import check_searchable, find_terms, findings_on, headline, in_lines, term_problem
+from .errors import InputError, expect
+from .findings import warn
+from .inference.fit_statistics import with_fit_statistics
+from .model import Model
+from .physics.physics import Physics
+from .prior import Prior, physics_of, prior_of
+from .stages.journal import Journal
+from .storage.json_file import plain
+from .training.problem import physics_alone, training_records
+from .training.settings import Training
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Suggestion:
+    """What `suggest` found. Printing it tells that in words.
+
+    Attributes:
+        terms: A dict for each term, as in `wpgnn suggest --json`, with its `kind`, its `equation`, its `text` and its
+            `parameters`. It is empty if no term pays.
+        prior: The prior with those terms written in, and with the fitted values as its first guesses.
+        model: That prior, fitted and with no network.
+        validation: The RMSE on validation, without the terms and with them.
+
+    Example:
+        >>> found = wpgnn.suggest(prior, record, record)
+        >>> kinds = [term["kind"] for term in found.terms]
+    """
+
+    terms: list[dict[str, Any]]
+    prior: Prior
+    model: Model
+    validation: tuple[float, float]
+
+    def __repr__(self) -> str:
+        return "\n".join([headline(self.terms, *plain(self.validation)), *in_lines(self.terms)])
+
+
+def suggest(
+    prior: Prior, train: Any, validation: Any, *, horizon: int | None = None, training: Training | None = None
+) -> Suggestion:
+    """Name the terms that the equations lack, such as dry friction or a sensor's lag, and write them in.
+
+    Args:
+        prior: The physics, as equations.
+        train: A `Record`, a table with the signals' names and a row for each sample, or a list of them.
+        validation: Likewise. No parameter is fitted to these, and a term must lower their error too.
+        horizon: Judge predictions this many samples ahead, as a plant that is unstable or was logged in closed loop
+            needs. By default free runs are judged.
+        training: Its `loss` applies. By default `Training()`.
+
+    Returns:
+        The terms, and the prior with them.
+
+    Raises:
+        InputError: The data or a setting cannot be used, or the physics is PyTorch code.
+
+    Example:
+        >>> found = wpgnn.suggest(prior, record, record)
+        >>> model = wpgnn.fit(found.prior, record).model
+    """
+    expect("prior", prior, Prior, "a Prior")
+    expect("training", training, Training | None, "wpgnn.Training(…)")
+    check_searchable(physics := physics_of(prior))
+    criterion = Criterion("auto", (training or Training()).loss, horizon)
+    records, later = training_records(train, physics), _validation_records(validation, physics, horizon)
+    alone = fitted = physics_alone(physics, records, criterion, Training.iterations, Journal())
+    found = find_terms(term_problem(alone, records, later, criterion), alone)
+    before = after = errors_of(alone.model, records, alone.starts, later, criterion).rmse
+    better = found.physics()
+    if found.terms:
+        records = [with_added_states(record, better) for record in records]
+        fitted = physics_alone(better, records, criterion, Training.iterations, Journal())
+        after = errors_of(fitted.model, records, fitted.starts, later, criterion).rmse
+    model = with_fit_statistics(fitted.model, records, fitted.starts, criterion, Coverage())
+    warn([*findings_on(physics), *model.findings])
+    return Suggestion(found.described(model), prior_of(better), Model(model), (before, after))
+
+
+def _validation_records(data: Any, prior: Physics, horizon: int | None) -> list[Series]:
+    if isinstance(data, tuple):
+        raise InputError("pass Record(u, y) for arrays, and a list for several experiments", ("validation",))
+    records = [held_out(record, prior, horizon) for record in (data if isinstance(data, list) else [data])]
+    if not any(np.isfinite(record.scored).any() for record in records):
+        raise InputError("no measured output is left to score", ("validation",))
+    for number, record in enumerate(records, 1):
+        for state in np.array(prior.states)[np.isnan(record.x0)][:1]:
+            raise InputError(f"record {number} has no measurement to guess the initial {state} from", ("validation",))
+    return records
