@@ -10,27 +10,30 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from wpgnn.discovery.found import Found, find_terms, term_problem
 from wpgnn.errors import InputError, WpgnnError
 from wpgnn.findings import Finding
 
 from .execution import Executor
 from .execution.in_process import InProcess
+from .execution.term_steps import STAGE, StepFailedError, TermSteps
 from .progress import Display
 from .redaction import redacted
 from .results.files import write_results
 from .results.standings import Standings
 from .search.schedule import Job, Schedule
 from .spec.plan import Plan
-from .store import manifest, upgrades
+from .store import upgrades
 from .store.ledger import Ledger
 from .store.lock import driving
+from .store.manifest import Manifest
+from .study.digest import digest
 from .study.fingerprints import study_parts
 from .study.study import Study, read_study
 from .tracking.addresses import tracking_uri
 from .tracking.optuna_store import write_studies
 from .tracking.tracker import Tracker
-from .user_code import by_value
-from .worker.scoring import Assignment, load_kernels
+from .worker.scoring import Assignment, Payload, load_kernels
 
 HOPELESS_START = 6
 HOPELESS_STREAK = 20
@@ -96,8 +99,8 @@ def _kept(standings: Standings, display: Display) -> Standings:
 def _drive(
     study: Study, parts: Mapping[str, str], ledger: Ledger, tracker: Tracker, options: Options, display: Display
 ) -> Standings:
-    plan, assignments = study.plan, study.assignments()
-    manifest.record(ledger, study, parts, assignments)
+    plan, alone = study.plan, study.assignments()
+    (manifest := Manifest(study, parts, alone)).record(ledger)
     display.say(
         f"{plan.sweep.name}: {'about ' * plan.is_adaptive}{plan.fits():,} fits, with results in {ledger.folder}"
     )
@@ -105,19 +108,24 @@ def _drive(
         display.say("That number changes as the search learns which trials are worth more fits.")
     if plan.source.note:
         display.say(f"{plan.source.title}: {plan.source.note}")
-    for stored in ledger.get("plan")["findings"]:
-        display.warn(Finding(**stored))
-    with contextlib.ExitStack() as workers:
+    with _Workers(alone, options, display) as workers:
+        if plan.seeks_terms and (found := _terms(study, parts, alone["search"], ledger, workers, display)):
+            better = study.with_prior(found.physics()).assignments() if found.terms else None
+            manifest.record(ledger, found, better)
+            if better:
+                workers.assign(better)
+                parts = {**parts, "terms": digest(found.arguments)}
+        for stored in ledger.get("plan")["findings"]:
+            display.warn(Finding(**stored))
         schedule = Schedule(plan, parts, ledger)
         if first := schedule.next_job():
-            executor = workers.enter_context(_executor(assignments, plan.sweep.time_limit, options, display))
-            executor.submit(first)
-            _run_fits(schedule, executor, display)
+            workers.executor().submit(first)
+            _run_fits(schedule, workers.executor(), display)
         display.close()
         if schedule.reused:
             display.say(f"{schedule.reused:,} of {schedule.finished:,} fits were in the ledger already.")
         with _second_thread() as meanwhile:
-            stopped = meanwhile.submit(workers.pop_all().close)  # Ray takes seconds to stop, mostly waiting.
+            stopped = meanwhile.submit(workers.close)  # Ray takes seconds to stop, mostly waiting.
             standings = Standings(ledger.folder, study.prior)
             _publish(standings, ledger, tracker, options.storage, display)
             stopped.result()
@@ -131,30 +139,52 @@ def _second_thread() -> Iterator[ThreadPoolExecutor]:
         yield pool
 
 
-@contextlib.contextmanager
-def _executor(
-    assignments: Mapping[str, Assignment], time_limit: float | None, options: Options, display: Display
-) -> Iterator[Executor]:
-    if options.workers == 0:
-        yield InProcess(assignments, time_limit)
-        return
-    import cloudpickle
+class _Workers(contextlib.ExitStack):
+    """They are started when the first job comes, so a finished sweep needs no Ray."""
 
-    from .execution.on_ray import OnRay
-    from .execution.ray_session import ray_session
+    def __init__(self, assignments: Mapping[str, Payload], options: Options, display: Display) -> None:
+        super().__init__()
+        self._assignments, self._options, self._say = dict(assignments), options, display.say
+        self._executor: Executor | None = None
 
-    address = options.address or os.environ.get("RAY_ADDRESS")
-    try:
-        with by_value(assignments["search"].methods.values()):
-            payloads = {stage: cloudpickle.dumps(assignment) for stage, assignment in assignments.items()}
-    except Exception as error:
-        raise InputError(f"the physics or a method cannot be sent to workers ({error}); use --workers 0") from None
-    with contextlib.ExitStack() as stack:
+    def assign(self, assignments: Mapping[str, Payload]) -> None:
+        self._assignments |= assignments
+        if self._executor:
+            self._executor.assign(assignments)
+
+    def executor(self) -> Executor:
+        if self._executor is None:
+            self._executor = InProcess(self._assignments) if self._options.workers == 0 else self._on_ray()
+        return self._executor
+
+    def _on_ray(self) -> Executor:
+        from .execution.on_ray import OnRay, pickled
+        from .execution.ray_session import ray_session
+
+        address, count = self._options.address or os.environ.get("RAY_ADDRESS"), self._options.workers
+        payloads = pickled(self._assignments)
         with _second_thread() as meanwhile:
             meanwhile.submit(load_kernels)  # On a cold cache they compile while Ray starts.
-            size = sum(map(len, payloads.values()))
-            ray = stack.enter_context(ray_session(None if address == "local" else address, options.workers, size))
-        yield OnRay(ray, payloads, time_limit, options.workers, display.say)
+            size = sum(map(len, payloads.values())) * (2 if STAGE in payloads else 1)
+            ray = self.enter_context(ray_session(None if address == "local" else address, count, size))
+        return OnRay(ray, payloads, count, self._say)
+
+
+def _terms(
+    study: Study, parts: Mapping[str, str], alone: Assignment, ledger: Ledger, workers: _Workers, display: Display
+) -> Found | None:
+    """`None` if the search fails. The networks can still complete the user's own physics."""
+    display.say("Looking for terms that the equations lack.")
+    loss = study.plan.loss_for_terms
+    fitted = alone.problems.get(loss) or study.problem("train", loss)
+    problem = term_problem(fitted.start, fitted.records, study.series("validation"), fitted.criterion)
+    workers.assign({STAGE: problem})
+    steps = TermSteps(ledger, digest({**parts, "data.final": None}, loss), workers.executor)
+    try:
+        return find_terms(problem, fitted.start, steps)
+    except StepFailedError as error:
+        display.warn(Finding("terms-failed", f"The search for terms failed, so none is added: {error}", "search.terms"))
+        return None
 
 
 def _run_fits(schedule: Schedule, executor: Executor, display: Display) -> None:

@@ -55,7 +55,7 @@ class Candidate:
 
     @classmethod
     def of_physics(cls, plan: Mapping[str, Any]) -> "Candidate":
-        score, profile = plan["prior"]["score"], plan["physics"]["profile"]
+        score, profile = plan.get("terms", plan["prior"])["score"], plan["physics"]["profile"]
         if score is None or profile is None:
             return cls(math.inf)
         return cls(score, 0.0, profile["parts"], profile["independent"], 0.0)

@@ -11,8 +11,8 @@ column-names decimal-mark encoding failed-fit far-off idle-setting initial-state
 label-name learned-confounded learned-idle missing-dynamics mlflow-behind no-gain optuna-behind other
 output-error-code output-not-scored
 parameter-drift parameter-on-bound parameter-sign parameter-uncertain parameter-undetermined range-edge
-refused-after-upgrade spikes state-drift stuck-fits surrogate-runs-away terms-beside-learned time-column
-time-not-stated time-zones
+refused-after-upgrade spikes state-drift stuck-fits surrogate-runs-away terms-beside-learned terms-failed
+time-column time-not-stated time-zones
 too-few-substeps unstable-physics useless-free-run validation-in-training wrapped-again wrapped-angle
 """.split()  # noqa: SIM905
 """`docs/findings.md` explains them. None is ever renamed or taken out."""

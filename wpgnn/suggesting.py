@@ -9,7 +9,7 @@ from .core.criterion import Criterion
 from .core.records import Series, held_out, with_added_states
 from .core.support import Coverage
 from .discovery.evidence import errors_of
-from .discovery.found import check_searchable, find_terms, findings_on, headline, in_lines, term_problem
+from .discovery.found import NEEDS_EQUATIONS, find_terms, findings_on, headline, in_lines, term_problem
 from .errors import InputError, expect
 from .findings import warn
 from .inference.fit_statistics import with_fit_statistics
@@ -72,7 +72,8 @@ def suggest(
     """
     expect("prior", prior, Prior, "a Prior")
     expect("training", training, Training | None, "wpgnn.Training(…)")
-    check_searchable(physics := physics_of(prior))
+    if not (physics := physics_of(prior)).symbolic:
+        raise InputError(NEEDS_EQUATIONS, ("prior",))
     criterion = Criterion("auto", (training or Training()).loss, horizon)
     records, later = training_records(train, physics), _validation_records(validation, physics, horizon)
     alone = fitted = physics_alone(physics, records, criterion, Training.iterations, Journal())

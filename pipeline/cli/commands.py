@@ -58,6 +58,22 @@ def check(
 
 
 @app.command()
+def suggest(
+    file: File,
+    to: Annotated[Path | None, Option(metavar="NEW.yaml", help="Write the file anew, with the terms in it.")] = None,
+    overrides: Overrides = None,
+    json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    force: Annotated[bool, Option("--force", help="Overwrite NEW.yaml.")] = False,
+) -> None:
+    """Name the terms that the equations lack, such as dry friction or a lag."""
+    from ..spec.overrides import parse_override
+    from ..spec.plan import read_plan
+    from .suggest import suggest_terms
+
+    suggest_terms(read_plan(file, map(parse_override, overrides or ())), to, force, json)
+
+
+@app.command()
 def sweep(
     file: File,
     out: Out = Path("runs"),
@@ -155,7 +171,8 @@ def export(
     format: Annotated[str, Option(metavar="F", help="json, python, c, onnx, torch, casadi, matlab, fmu or mlflow.")],
     to: Annotated[Path, Option(metavar="DIR", help="The folder to write into.")],
     label: Annotated[
-        str | None, Option(metavar="L", help="Take this label's best model, or physics for the physics alone.")
+        str | None,
+        Option(metavar="L", help="Take this label's best model, or physics or terms, which have no network."),
     ] = None,
     force: Annotated[bool, Option("--force", help="Overwrite files that differ.")] = False,
     estimator: Annotated[

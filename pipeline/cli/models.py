@@ -48,8 +48,9 @@ def export_model(source: Path, format: str, to: Path, label: str | None, overwri
         raise InputError(f"--format {format} is unknown; {suggestion(format, formats)}")
     exported = export_with(formats[format], find_model(source, label), to, overwrite=overwrite, estimator=estimator)
     print(*(f"Wrote {path}" for path in exported.files), exported.message, sep="\n")
-    if source.is_dir() and label is None and not beats_physics(Standings(source)):
-        text = "this model does not beat the physics alone on validation, which --label physics exports."
+    if source.is_dir() and label is None and not beats_physics(standings := Standings(source)):
+        words, own, _ = standings.fallback
+        text = f"this model does not beat {words} on validation, which --label {own} exports."
         print(as_warning(Finding("no-gain", text)))
 
 

@@ -14,7 +14,7 @@ from wpgnn.storage.json_file import plain
 
 from ..progress import as_warning, console
 from ..report.tables import comparison, number, settings_text
-from ..report.verdict import beats_physics, physics_is_sound, structure_in_words, verdict
+from ..report.verdict import beats_physics, physics_is_sound, structure_in_words, terms_in_words, verdict
 from ..results.standings import Standings
 from ..store.ledger import Trial
 from ..store.lock import is_running
@@ -41,7 +41,7 @@ def show_outcome(standings: Standings, tracking_uri: str | None) -> None:
     if not (tracking_uri or os.environ.get("MLFLOW_TRACKING_URI")):
         print("  wpgnn ui" + (f" --out {out}" if out != "runs" else ""))
     if physics_is_sound(standings):
-        label = "" if beats_physics(standings) else f" --label {standings.physics_label}"
+        label = "" if beats_physics(standings) else f" --label {standings.fallback.label}"
         print(f"  wpgnn export {folder} --format python --to model{label}")
 
 
@@ -67,7 +67,7 @@ def _show_comparison(standings: Standings) -> None:
     table = comparison(standings)
     print_table(table.headings, table.rows, table.best)
     print(*table.notes, "", sep="\n")
-    if words := structure_in_words(standings):
+    for words in filter(None, (terms_in_words(standings), structure_in_words(standings))):
         print(*words, "", sep="\n")
     for label in standings.spaces:
         if chosen := standings.chosen(label):

@@ -3,15 +3,18 @@
 from collections.abc import Mapping
 
 from ..search.schedule import Job
-from ..worker.scoring import Assignment, attempt
+from ..worker.scoring import Payload, attempt
 from . import Finished
 
 
 class InProcess:
-    def __init__(self, assignments: Mapping[str, Assignment], time_limit: float | None) -> None:
-        self._assignments, self._time_limit = assignments, time_limit
+    def __init__(self, assignments: Mapping[str, Payload]) -> None:
+        self._assignments = dict(assignments)
         self._job: Job | None = None
         self.running = 0
+
+    def assign(self, assignments: Mapping[str, Payload]) -> None:
+        self._assignments |= assignments
 
     def has_room(self) -> bool:
         return self._job is None
@@ -21,4 +24,4 @@ class InProcess:
 
     def collect(self) -> list[Finished]:
         job, self._job, self.running = self._job, None, 0
-        return [(job, attempt(self._assignments[job.stage], job.settings, job.seed, self._time_limit))] if job else []
+        return [(job, attempt(self._assignments[job.stage], job.settings, job.seed, job.time_limit))] if job else []

@@ -5,10 +5,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from wpgnn.errors import WpgnnError
+import cloudpickle
+
+from wpgnn.errors import InputError, WpgnnError
 
 from ..search.schedule import Job
-from ..worker.scoring import Scored
+from ..user_code import by_value
+from ..worker.scoring import Payload, Scored
 from ..worker.task import GRACE, release
 from . import Finished
 
@@ -47,6 +50,15 @@ def _task_function() -> Callable[..., Any]:
     return fit
 
 
+def pickled(assignments: Mapping[str, Payload]) -> dict[str, bytes]:
+    methods = [method for own in assignments.values() for method in getattr(own, "methods", {}).values()]
+    try:
+        with by_value(methods):
+            return {stage: cloudpickle.dumps(assignment) for stage, assignment in assignments.items()}
+    except Exception as error:
+        raise InputError(f"the physics or a method cannot be sent to workers ({error}); use --workers 0") from None
+
+
 class OnRay:
     """Tasks are never cancelled: Ray aborts the driver if one finishes at that moment. Disconnecting ends them."""
 
@@ -54,11 +66,10 @@ class OnRay:
         self,
         ray: Any,
         payloads: Mapping[str, bytes],
-        time_limit: float | None,
         workers: int | None,
         say: Callable[[str], None],
     ) -> None:
-        self._ray, self._time_limit, self._workers, self._say = ray, time_limit, workers, say
+        self._ray, self._workers, self._say = ray, workers, say
         self._payloads = {stage: ray.put(payload) for stage, payload in payloads.items()}
         # Ray's own retries are unlimited after an out-of-memory kill, so the driver retries instead.
         self._function = ray.remote(num_cpus=1, max_retries=0)(_task_function())
@@ -69,6 +80,9 @@ class OnRay:
     def running(self) -> int:
         return len(self._tasks)
 
+    def assign(self, assignments: Mapping[str, Payload]) -> None:
+        self._payloads |= {stage: self._ray.put(payload) for stage, payload in pickled(assignments).items()}
+
     def has_room(self) -> bool:
         if time.monotonic() - self._counted > 2:
             self._cpus, self._counted = int(self._ray.cluster_resources().get("CPU", 0)), time.monotonic()
@@ -76,7 +90,7 @@ class OnRay:
         return self.running < (self._workers if capped and self._workers else QUEUED_PER_CPU * max(self._cpus, 1))
 
     def submit(self, job: Job, attempt: int = 1, overran: int = 0) -> None:
-        task = self._function.remote(release(), [self._payloads[job.stage]], job.settings, job.seed, self._time_limit)
+        task = self._function.remote(release(), [self._payloads[job.stage]], job.settings, job.seed, job.time_limit)
         self._tasks[task] = _Task(job, time.monotonic(), attempt, overran)
 
     def collect(self) -> list[Finished]:
@@ -101,7 +115,7 @@ class OnRay:
 
     def _after_loss(self, task: _Task, error: Exception) -> dict[str, Any] | None:
         """A worker that overruns kills itself, which looks like any other death. Twice is taken as proof."""
-        limit = self._time_limit
+        limit = task.job.time_limit
         overran = task.overran + bool(limit and time.monotonic() - task.submitted > limit + GRACE)
         if overran == 2:
             return vars(Scored("timeout", message=f"killed after {limit:g} s"))

@@ -12,7 +12,7 @@ from wpgnn.storage.model_file import from_dict
 
 from ..results.standings import Standings
 from ..store.ledger import Trial
-from ..study.snapshot import unpack
+from ..study.snapshot import Stage, unpack
 from ..worker.scoring import responses
 from ..worker.yardsticks import linear_runs
 
@@ -59,12 +59,14 @@ class Evidence:
         return responses(fitted.model, split, self.records[split], fitted.starts)
 
     def physics_runs(self, split: str) -> list[Response]:
-        stage = self.snapshot.stages[self.stage_of(split)]
-        return responses(stage.physics, split, self.records[split], stage.starts)
+        return _runs(self.snapshot.alone(self.stage_of(split)), split)
+
+    def terms_runs(self, split: str) -> list[Response] | None:
+        return _runs(self.snapshot.stages[self.stage_of(split)], split) if self.standings.terms else None
 
     def linear_runs(self, split: str) -> list[Response] | None:
-        linear = self.snapshot.stages[self.stage_of(split)].linear
-        return linear_runs(linear, {split: self.records[split]})[split] if linear else None
+        stage = self.snapshot.alone(self.stage_of(split))
+        return linear_runs(stage.linear, {split: stage.splits[split]})[split] if stage.linear else None
 
     @cached_property
     def best_runs(self) -> dict[str, list[Response]]:
@@ -79,3 +81,7 @@ class Evidence:
             document = json.loads(self.standings.ledger.model(trial.configuration, fit.seed) or "")
             found.append(Fitted(from_dict(document, self.physics.physics), fit.details["starts"]))
         return found
+
+
+def _runs(stage: Stage, split: str) -> list[Response]:
+    return responses(stage.physics, split, stage.splits[split], stage.starts)

@@ -19,7 +19,7 @@ from .figures.curves import curves
 from .figures.horizon import horizon_figure
 from .figures.residuals import residuals
 from .tables import comparison, number, settings_text
-from .verdict import departure_of_best, structure_in_words, verdict
+from .verdict import departure_of_best, structure_in_words, terms_in_words, verdict
 
 COVERED = 0.5
 
@@ -56,6 +56,8 @@ def write_report(standings: Standings) -> None:
             plan=standings.plan,
             unfinished=any(trial.state == "pending" for trial in standings.trials),
             verdict=verdict(standings),
+            terms=terms_in_words(standings),
+            fallback=standings.fallback,
             structure=structure_in_words(standings),
             table=comparison(standings, medians=True),
             chosen={label: settings_text(standings, evidence.trials["search", label]) for label in evidence.labels},
@@ -88,7 +90,7 @@ def _by_output(evidence: Evidence) -> list[list[str]]:
 
 def _parameters(evidence: Evidence) -> list[list[str]]:
     standings, stage = evidence.standings, evidence.last_stage
-    physics, fitted = evidence.snapshot.stages[stage].physics, []
+    alone, physics, fitted = evidence.snapshot.alone(stage).physics, evidence.snapshot.stages[stage].physics, []
     for label in evidence.labels:
         trial = evidence.trials[stage, label]
         texts = (
@@ -97,16 +99,19 @@ def _parameters(evidence: Evidence) -> list[list[str]]:
         fitted.append([json.loads(text or "")["fitted"] for text in texts])
     rows = []
     for name in physics.physics.fitted:
-        bounds, value = physics.physics.parameters[name], physics.parameters[name]
         cells = [_mean_and_std([values[name] for values in seeds]) for seeds in fitted]
-        edge = " (at a bound)" if value in (bounds.min, bounds.max) else ""
-        rows.append([name, f"{bounds.value:.4g}", f"{value:.4g}{edge}", _standard_error(physics, name), *cells])
+        guess = f"{alone.physics.nominal[name]:.4g}" if name in alone.parameters else "–"
+        rows.append([name, guess, *_estimate(alone, name), *_estimate(physics, name) * bool(standings.terms), *cells])
     return rows
 
 
-def _standard_error(physics: ModelData, name: str) -> str:
-    error = physics.parameter_std.get(name)
-    return "–" if error is None else f"{error:.2g}" if np.isfinite(error) else "not determined"
+def _estimate(physics: ModelData, name: str) -> list[str]:
+    """A parameter's fitted value, and its standard error."""
+    if name not in physics.physics.fitted:
+        return ["–", "–"]
+    bounds, value, error = physics.physics.parameters[name], physics.parameters[name], physics.parameter_std.get(name)
+    edge = " (at a bound)" if value in (bounds.min, bounds.max) else ""
+    return [f"{value:.4g}{edge}", "–" if error is None else f"{error:.2g}" if np.isfinite(error) else "not determined"]
 
 
 def _mean_and_std(values: list[float]) -> str:

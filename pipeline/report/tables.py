@@ -34,6 +34,9 @@ def comparison(standings: Standings, medians: bool = False) -> Table:
     notes = [f"RMSE, mean ± standard deviation over {standings.seeds} seed(s), of each label's chosen trial."]
     if horizon := standings.plan.get("horizon"):
         notes.append(f"Errors are those of predictions {horizon} sample(s) ahead.")
+    if standings.terms:
+        name = standings.fallback.label
+        notes.append(f"The row {name} is the physics with the terms that were found. The networks complete that.")
     if "linear" in summary:
         notes.append(f"The linear model is a black box of order {summary['linear']['order']}, chosen on validation.")
     if "test_noise_free" in splits:

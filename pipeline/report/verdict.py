@@ -1,7 +1,8 @@
 """What a sweep's results show, in plain words."""
 
 import math
-from typing import Any
+
+from wpgnn.discovery.found import headline, in_lines
 
 from ..results.remarks import more_dynamics
 from ..results.standings import Standings, statistics_of
@@ -30,7 +31,7 @@ def verdict(standings: Standings) -> list[str]:
         return [f"Every trial has seeds that diverge. {label} has the fewest; do not rely on it without more checks."]
     lines = [_against_physics(standings, winner), *_against_other_labels(standings, winner)]
     lines += _away_from_the_data(standings, winner)
-    return lines + _against_yardsticks(standings, mean) + _on_test(standings.summary, label)
+    return lines + _against_yardsticks(standings, mean) + _on_test(standings, label)
 
 
 def departure_of_best(standings: Standings) -> float | None:
@@ -46,19 +47,26 @@ def physics_is_sound(standings: Standings) -> bool:
     return bool(standings.plan.get("physics", {}).get("sound", True))
 
 
+def terms_in_words(standings: Standings) -> list[str]:
+    """What the search for terms found, and what each gains."""
+    if "terms" not in standings.plan:
+        return []
+    before, after = (standings.plan[row]["rmse"]["validation"] for row in ("prior", "terms"))
+    return [headline(standings.terms, before, after), *in_lines(standings.terms)]
+
+
 def structure_in_words(standings: Standings) -> list[str]:
     """What the search for a structure chose, and what each addition bought."""
     structure = standings.summary.get("structure")
     if not structure:
         return []
+    physics = standings.fallback.words
     held = structure["settings"]["training.parameters"] == "held"
-    parameters = " The physical parameters are held at the fit of the physics alone." * held
+    parameters = f" The physical parameters are held at the fit of {physics}." * held
     lines = [f"The structure is {structure['words']}.{parameters if standings.plan['physics']['fitted'] else ''}"]
     for i, step in enumerate(structure["steps"]):
         before, after = number(step["before"]), number(step["after"])
-        effect = (
-            f"validation score {after}, where the physics alone has {before}" if i == 0 else f"from {before} to {after}"
-        )
+        effect = f"validation score {after}, where {physics} has {before}" if i == 0 else f"from {before} to {after}"
         lines.append(f"{i + 1}. {step['change']}: {effect}.")
     if len(structure["steps"]) > 1:
         lines.append(
@@ -80,12 +88,12 @@ def _winner(standings: Standings) -> Trial | None:
 
 
 def _physics_score(standings: Standings) -> float:
-    score = standings.summary["prior"]["score"]
+    score = standings.fallback.row["score"]
     return math.inf if score is None else float(score)
 
 
 def _against_physics(standings: Standings, winner: Trial) -> str:
-    mean, physics = winner.score, _physics_score(standings)
+    mean, physics, fallback = winner.score, _physics_score(standings), standings.fallback
     if not physics_is_sound(standings):
         return (
             f"{winner.label} has the score {number(mean)}, but a free run does not suit this plant. Rely on neither "
@@ -93,13 +101,11 @@ def _against_physics(standings: Standings, winner: Trial) -> str:
         )
     if not beats_physics(standings):
         return (
-            f"The completion does not beat the physics alone on validation ({number(mean)} against {number(physics)}, "
+            f"The completion does not beat {fallback.words} on validation ({number(mean)} against {number(physics)}, "
             "allowing for the variation over seeds). The physics with its fitted parameters is the safer model; "
-            f"export it with --label {standings.physics_label}."
+            f"export it with --label {fallback.label}."
         )
-    share = (
-        f"{mean / physics:.1%} of that of the physics alone" if physics < math.inf else "finite, unlike the physics'"
-    )
+    share = f"{mean / physics:.1%} of that of {fallback.words}" if physics < math.inf else "finite, unlike the physics'"
     if not standings.auto_structure:
         return f"{winner.label} is best on validation: its score is {share}."
     clear = clearly_better(standings.candidate(winner), Candidate.of_physics(standings.plan))
@@ -159,16 +165,17 @@ def _against_yardsticks(standings: Standings, score: float) -> list[str]:
     return lines
 
 
-def _on_test(summary: dict[str, Any], label: str) -> list[str]:
-    method = summary["methods"][label]
-    own, physics = (method["final"], summary["prior"]["final"]) if "final" in method else (method, summary["prior"])
+def _on_test(standings: Standings, label: str) -> list[str]:
+    method, row = standings.summary["methods"][label], standings.fallback.row
+    own, physics = (method["final"], row["final"]) if "final" in method else (method, row)
     if "test" not in own["rmse"]:
         return []
     test, alone = own["rmse"]["test"], physics["rmse"]["test"]
     if test["mean"] is None:
         return [f"On the test data {test['values'].count(None)} seed(s) of {label} blow up. That changed no choice."]
     if alone is not None and test["mean"] >= alone:
-        return [f"On the test data {label} does not beat the physics ({number(test['mean'])} against {number(alone)})."]
+        rival = f"the physics{' with its terms' * bool(standings.terms)}"
+        return [f"On the test data {label} does not beat {rival} ({number(test['mean'])} against {number(alone)})."]
     return []
 
 

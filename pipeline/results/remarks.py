@@ -9,8 +9,9 @@ from wpgnn.solvers.least_squares import StopReason
 from ..store.ledger import Fit
 
 
-def on_names(labels: Collection[str]) -> list[Finding]:
+def on_names(labels: Collection[str], has_terms: bool) -> list[Finding]:
     built_in = {"physics": ("the physics alone", "--label"), "linear": ("the linear model", "tables")}
+    built_in |= {"terms": ("the physics with its terms", "--label")} if has_terms else {}
     return [
         Finding(
             "label-name", f"A label is named {name}, so {what} goes by {name}_ in {where} and in MLflow.", "methods"
@@ -51,4 +52,4 @@ def more_dynamics(auto_structure: bool) -> str:
         return (
             "Try more network.extra_states than the search took, or write the missing lag or delay(…) into the prior."
         )
-    return "Try search.structure: auto, or network.extra_states."
+    return "Try `wpgnn suggest`, search.structure: auto, or network.extra_states."

@@ -81,8 +81,8 @@ class Results:
         """The best model: the chosen trial's best seed, from the final stage if there is one.
 
         Args:
-            label: One of the sweep's labels, or `"physics"` for the physics alone with its parameters fitted. By
-                default the label that validation chose.
+            label: One of the sweep's labels, `"physics"` for the physics alone with its parameters fitted, or
+                `"terms"` for that with the terms that were found. By default the label that validation chose.
 
         Returns:
             The model, to simulate, save or export.

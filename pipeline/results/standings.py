@@ -6,7 +6,7 @@ import statistics
 from collections.abc import Collection, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from wpgnn.errors import InputError, WpgnnError, free_names, suggestion
 from wpgnn.findings import Finding
@@ -26,8 +26,16 @@ if TYPE_CHECKING:
     from wpgnn.physics.physics import Physics
 
 FORMAT = 1
-PHYSICS = "physics"
+PHYSICS, TERMS = "physics", "terms"
 SPLITS = ("train", "validation", "test")
+
+
+class Fallback(NamedTuple):
+    """The physics that the networks complete."""
+
+    words: str
+    label: str
+    row: dict[str, Any]
 
 
 class Standings:
@@ -37,8 +45,9 @@ class Standings:
     """
 
     def __init__(self, folder: Path, physics: "Physics | None" = None) -> None:
-        self.folder, self.ledger, self.physics = folder, Ledger(folder), physics
+        self.folder, self.ledger = folder, Ledger(folder)
         self.plan = self.ledger.get("plan")
+        self.physics = None if self.terms else physics
         self.name: str = self.plan["name"]
         self.seeds: int = self.plan["seeds"]
         self.spaces = {label: Space.from_data(space) for label, space in self.plan["spaces"].items()}
@@ -55,6 +64,17 @@ class Standings:
     @property
     def physics_label(self) -> str:
         return self.built_in(PHYSICS)
+
+    @property
+    def terms(self) -> list[dict[str, Any]]:
+        """Those that were added to the prior."""
+        return list(self.plan.get(TERMS, {}).get("found", ()))
+
+    @property
+    def fallback(self) -> Fallback:
+        if self.terms:
+            return Fallback("the physics with its terms", self.built_in(TERMS), self.plan[TERMS])
+        return Fallback("the physics alone", self.physics_label, self.plan["prior"])
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -78,7 +98,7 @@ class Standings:
         return {
             "format": FORMAT,
             "name": self.name,
-            **{name: self.plan[name] for name in ("prior", "linear", "hold") if name in self.plan},
+            **{name: self.plan[name] for name in ("prior", TERMS, "linear", "hold") if name in self.plan},
             **({"structure": structure} if (structure := self.ledger.get("structure")) else {}),
             "methods": methods,
             "best": best and {"label": best[0].label, "trial": best[0].number, "seed": best[1].seed},
@@ -99,27 +119,40 @@ class Standings:
 
     def yardsticks(self) -> dict[str, dict[str, Any]]:
         """The rows that every label is compared with, by their names in tables."""
-        names = {"prior": "physics alone", "linear": "linear", "hold": "last output"}
+        names = {
+            "prior": "physics alone",
+            **({TERMS: TERMS} if self.terms else {}),
+            "linear": "linear",
+            "hold": "last output",
+        }
         return {self.built_in(name): self.summary[key] for key, name in names.items() if key in self.summary}
 
     def model(self, label: str | None = None) -> "ModelData":
         """The best model of all, or of one label: the best trial's best seed, from the final stage if there is one.
 
-        The label `physics` gives the physics alone, with its parameters fitted.
+        The label `physics` gives the physics alone, with its parameters fitted, and `terms` gives it with its terms.
         """
-        from wpgnn.storage.model_file import from_dict
-
         if label == self.physics_label:
-            return self._physics_alone()
+            return self._without_network("prior")
+        if label == self.built_in(TERMS):
+            if TERMS not in self.plan:
+                raise InputError(f"{self.folder} has not sought any terms; set search.terms to auto")
+            return self._without_network(TERMS)
         return from_dict(self.model_document(label), self.physics)
 
-    def _physics_alone(self) -> "ModelData":
+    def _without_network(self, row: str) -> "ModelData":
         from ..study.snapshot import unpack
 
         stage = "final" if "final" in self.plan["prior"] else "search"
-        model = unpack(self.ledger.get("study"), self.physics).stages[stage].physics
-        model.info["rmse"] = self.plan["prior"].get("final", self.plan["prior"])["rmse"]
+        snapshot = unpack(self.ledger.get("study"), self.physics)
+        model = (snapshot.stages[stage] if row == TERMS else snapshot.alone(stage)).physics
+        model.info["rmse"] = self.plan[row].get("final", self.plan[row])["rmse"]
+        model.info.update(self._on_terms() if row == TERMS else {})
         return model.with_findings(self._of_study())
+
+    def _on_terms(self) -> dict[str, list[str]]:
+        """For a model's `info`."""
+        return {TERMS: [term["text"] for term in self.terms]} if self.terms else {}
 
     def _of_study(self) -> list[Finding]:
         """Those on the data and the sweep file, which hold for every model. Each has its own on the physics."""
@@ -127,9 +160,8 @@ class Standings:
 
     def model_document(self, label: str | None = None) -> dict[str, Any]:
         if label is not None and label not in self.spaces:
-            raise InputError(
-                f"{self.folder} has no label {label!r}; {suggestion(label, [*self.spaces, self.physics_label])}"
-            )
+            labels = dict.fromkeys([*self.spaces, self.physics_label, self.fallback.label])
+            raise InputError(f"{self.folder} has no label {label!r}; {suggestion(label, labels)}")
         best = self.best(label)
         if best is None:
             raise WpgnnError(f"{self.folder} has no model yet: no finished trial has a seed that stayed finite")
@@ -142,6 +174,7 @@ class Standings:
         if known := document["info"].get("learned"):
             models = [from_dict(self._stored_model(trial, own)) for own in self.fits_of(trial) if own.status == "ok"]
             document["info"]["learned_std"] = std_over_seeds(models, known)
+        document["info"] |= self._on_terms()
         origin = {"name": self.name, "label": trial.label, "trial": trial.number, "seed": fit.seed}
         document["info"]["sweep"] = origin | {"stage": trial.stage}
         return document
@@ -212,7 +245,7 @@ class Standings:
                     label, self.spaces[label], chosen.settings, bool(self.plan.get("physics", {}).get("learned"))
                 )
         if "physics" in self.plan:  # A summary of the first release's results stays as it was.
-            found += remarks.on_names(self.spaces)
+            found += remarks.on_names(self.spaces, TERMS in self.plan)
             for label in labels:
                 found += remarks.on_stuck_fits(label, [fit for t in self.searched(label) for fit in self.fits_of(t)])
         return found

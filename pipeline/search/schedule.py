@@ -23,7 +23,8 @@ class Job:
     configuration: str
     seed: int
     label: str
-    settings: dict[str, Any]
+    settings: Mapping[str, Any]
+    time_limit: float | None = None
 
     @property
     def key(self) -> tuple[str, int]:
@@ -96,7 +97,7 @@ class Schedule:
     def _request(self, search: Search, trial: Trial, seeds: range) -> None:
         stored = {fit.seed: fit for fit in self._ledger.fits(trial.configuration, seeds.stop) if self._stands(fit)}
         for seed in seeds:
-            job = Job(trial.stage, trial.configuration, seed, trial.label, trial.settings)
+            job = Job(trial.stage, trial.configuration, seed, trial.label, trial.settings, self._time_limit)
             if seed in stored:
                 self.reused += 1
                 self._deliver(search, trial, seed, stored[seed].score)

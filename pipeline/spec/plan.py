@@ -7,10 +7,11 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import ValidationError
 
+from wpgnn.discovery.found import NEEDS_EQUATIONS
 from wpgnn.errors import InputError, require, suggestion
 from wpgnn.prior import Prior, physics_of
 from wpgnn.training.flat_settings import configure, flatten, setting_names
@@ -47,6 +48,23 @@ class Plan:
     @property
     def auto_structure(self) -> bool:
         return self.sweep.search.structure == "auto"
+
+    @property
+    def has_equations(self) -> bool:
+        """Whether none of the prior is PyTorch code."""
+        prior = self.sweep.prior
+        return not (prior.torch or any(map(callable, (prior.dynamics, *(prior.outputs or {}).values()))))
+
+    @property
+    def seeks_terms(self) -> bool:
+        """By default not beside learned functions, with which the user has said where the physics is missing."""
+        prior, asked = self.sweep.prior, self.sweep.search.terms
+        return asked == "auto" if asked else self.auto_structure and self.has_equations and not prior.learned
+
+    @property
+    def loss_for_terms(self) -> Literal["squared", "huber"]:
+        """No label's own, so that the terms do not depend on which labels there are."""
+        return "huber" if self.sweep.training.get("loss") == "huber" else "squared"
 
     @property
     def is_adaptive(self) -> bool:
@@ -109,6 +127,8 @@ def read_plan(given: str | os.PathLike[str] | Mapping[str, Any], overrides: Iter
     with validating(source):
         sweep = Sweep.model_validate({key: value for key, value in source.data.items() if value is not None})
     plan = Plan(source, sweep, {}, {})
+    if plan.seeks_terms and not plan.has_equations:
+        raise source.error(("search", "terms"), NEEDS_EQUATIONS)
     for label, settings in (sweep.methods or default_methods(source.data)).items():
         plan.spaces[label] = _space(plan, label, settings or {})
         _check_label(plan, label)

@@ -48,7 +48,7 @@ class Source:
         text, note = read_text(path)
         if len(text) > MAX_CHARACTERS:
             raise InputError(f"{path}: it has over {MAX_CHARACTERS:,} characters, so it is hardly a sweep file")
-        data, lines = parse_yaml(_CURLY.sub(r'"\1"', text.translate(_PASTED)), str(path))
+        data, lines = parse_yaml(as_typed(text), str(path))
         if not isinstance(data, dict):
             raise InputError(f"{path}: expected keys such as name, prior and data; `wpgnn init` writes an example")
         source = cls(str(path), path.parent, data, text, note, lines)
@@ -103,6 +103,11 @@ class Source:
             yield
         except InputError as error:
             raise self.error((*key, *error.key), error.cause) from error.__cause__
+
+
+def as_typed(text: str) -> str:
+    """With plain spaces and quotes in place of pasted ones."""
+    return _CURLY.sub(r'"\1"', text.translate(_PASTED))
 
 
 def _texts(value: Any, key: Key) -> Iterator[tuple[Key, str]]:

@@ -136,6 +136,13 @@ class Search(Section):
     """`true`, or `{after, p}`, to stop hopeless trials after a few seeds."""
     structure: Literal["auto", "fixed"] = "fixed"
     """With `auto`, the search also chooses the extra states, what is corrected, the size and the activation."""
+    terms: Annotated[
+        Literal["auto", "off"] | None,
+        BeforeValidator(
+            lambda v: "off" if v is False else v, json_schema_input_type=Literal["auto", "off", False] | None
+        ),
+    ] = None
+    """With `auto`, the terms that the equations lack are added first. Default: `auto` with `structure: auto`."""
     race: StrictBool | None = None
     """Give a trial more seeds only while it can still win. Default: on with `structure: auto` and no `prune`."""
 

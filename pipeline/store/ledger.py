@@ -197,7 +197,8 @@ class Ledger:
         return text
 
     def has_results(self) -> bool:
-        return bool(self._rows("SELECT 1 FROM fits WHERE status != 'failed' LIMIT 1"))
+        """The steps of a search for terms are kept like fits, and are no results."""
+        return bool(self._rows("SELECT 1 FROM fits WHERE status NOT IN ('failed', 'step') LIMIT 1"))
 
     def forget_trials(self) -> None:
         """For a sweep that has no result yet."""

@@ -12,8 +12,9 @@ from ruamel.yaml import YAML
 from wpgnn import __version__
 from wpgnn.core.model import ModelData
 from wpgnn.diagnostics.free_run import UNSOUND
-from wpgnn.storage.json_file import plain
+from wpgnn.discovery.found import Found
 from wpgnn.physics.roles import uncertain_states
+from wpgnn.storage.json_file import plain
 
 from ..spec.plan import Plan
 from ..study import snapshot
@@ -27,39 +28,55 @@ from .ledger import Ledger
 LIBRARIES = ("numpy", "llvmlite", "ray", "optuna", "mlflow", "torch")
 
 
-def record(ledger: Ledger, study: Study, parts: Mapping[str, str], assignments: Mapping[str, Assignment]) -> None:
-    plan, search = study.plan, assignments["search"]
-    findings = study.findings(search.problem)
-    linear = {"search": best_linear_model(search)}
-    if "final" in assignments:
-        linear["final"] = linear["search"] and best_linear_model(assignments["final"], len(linear["search"].states))
-    rows = {stage: yardsticks(assignment, linear[stage]) for stage, assignment in assignments.items()}
-    for name, row in rows.get("final", {}).items():
-        rows["search"][name]["final"] = row
-    ledger.put(
-        parts=parts,
-        files=file_digests(plan),
-        finished=None,
-        structure=None,
-        study=snapshot.pack(assignments, linear, study.system),
-        plan={
-            "name": plan.sweep.name,
-            "seeds": plan.sweep.seeds,
-            "fits": plan.fits(),
-            "spaces": {label: space.as_data() for label, space in plan.spaces.items()},
-            **rows["search"],
-            "outputs": study.prior.outputs,
-            "symbolic": study.prior.symbolic,
-            "warnings": [finding.text for finding in findings],
-            "findings": list(map(vars, findings)),
-            "text": as_run(plan),
-            "versions": _versions(),
-            "horizon": plan.sweep.horizon,
-            "auto_structure": plan.auto_structure,
-            "adaptive": plan.is_adaptive,
-            "physics": _physics_facts(search),
-        },
-    )
+class Manifest:
+    """`assignments` are those of the user's own physics."""
+
+    def __init__(self, study: Study, parts: Mapping[str, str], assignments: Mapping[str, Assignment]) -> None:
+        self._study, self._parts, self._alone = study, parts, assignments
+        self._linear = {"search": (linear := best_linear_model(assignments["search"]))}
+        if "final" in assignments:
+            self._linear["final"] = linear and best_linear_model(assignments["final"], len(linear.states))
+        self._rows = _staged({stage: yardsticks(own, self._linear[stage]) for stage, own in assignments.items()})
+
+    def record(
+        self, ledger: Ledger, found: Found | None = None, better: Mapping[str, Assignment] | None = None
+    ) -> None:
+        """`better` are the assignments with the terms that were `found`, if there are any."""
+        study, plan, rows, completed = self._study, self._study.plan, dict(self._rows), better or self._alone
+        findings = study.findings(completed["search"].problem)
+        if found:
+            rows |= _staged({stage: {"terms": physics_alone(own)} for stage, own in completed.items()})
+            rows["terms"] = {"found": found.described(completed["search"].problem.start.model), **rows["terms"]}
+        ledger.put(
+            parts=self._parts,
+            files=file_digests(plan),
+            finished=None,
+            structure=None,
+            study=snapshot.pack(self._alone, better, self._linear, study.system),
+            plan={
+                "name": plan.sweep.name,
+                "seeds": plan.sweep.seeds,
+                "fits": plan.fits(),
+                "spaces": {label: space.as_data() for label, space in plan.spaces.items()},
+                **rows,
+                "outputs": study.prior.outputs,
+                "symbolic": study.prior.symbolic,
+                "warnings": [finding.text for finding in findings],
+                "findings": list(map(vars, findings)),
+                "text": as_run(plan),
+                "versions": _versions(),
+                "horizon": plan.sweep.horizon,
+                "auto_structure": plan.auto_structure,
+                "adaptive": plan.is_adaptive,
+                "physics": _physics_facts(completed["search"]),
+            },
+        )
+
+
+def _staged(rows: Mapping[str, dict[str, dict[str, Any]]]) -> dict[str, dict[str, Any]]:
+    """The search stage's rows, each with the final stage's inside it."""
+    final = rows.get("final", {})
+    return {name: row | ({"final": final[name]} if name in final else {}) for name, row in rows["search"].items()}
 
 
 def yardsticks(assignment: Assignment, linear: ModelData | None) -> dict[str, dict[str, Any]]:
@@ -86,7 +103,7 @@ def _row(runs: Runs, assignment: Assignment) -> dict[str, Any]:
 
 
 def _physics_facts(assignment: Assignment) -> dict[str, Any]:
-    """What the search for a structure, and the choice among its models, need to know of the physics alone."""
+    """What the search for a structure, and the choice among its models, need to know of the physics with its terms."""
     problem = assignment.problem
     model, starts = problem.start.model, problem.start.starts
     runs = responses(model, "validation", assignment.splits["validation"], starts)

@@ -16,6 +16,8 @@ from wpgnn.storage.model_file import from_dict, to_dict
 
 from ..worker.scoring import Assignment, Experiment
 
+ALONE = ", without terms"
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -31,13 +33,22 @@ class Stage:
 @dataclass(frozen=True)
 class Snapshot:
     stages: dict[str, Stage]
+    """`search` and `final` have the physics that the networks complete, with any terms."""
     system: Physics | None
+
+    def alone(self, stage: str) -> Stage:
+        """With the user's own physics, and the linear model."""
+        return self.stages.get(stage + ALONE) or self.stages[stage]
 
 
 def pack(
-    assignments: Mapping[str, Assignment], linear: Mapping[str, ModelData | None], system: Physics | None
+    alone: Mapping[str, Assignment],
+    with_terms: Mapping[str, Assignment] | None,
+    linear: Mapping[str, ModelData | None],
+    system: Physics | None,
 ) -> bytes:
     """An .npz archive whose entry `index` is JSON that names the other entries."""
+    assignments = {**with_terms, **{stage + ALONE: own for stage, own in alone.items()}} if with_terms else alone
     arrays: dict[int, tuple[str, Any]] = {}  # by identity, since the stages share records
 
     def stored(array: Any) -> str | None:
@@ -60,7 +71,7 @@ def pack(
             "surrogate": [record(data) for data in a.problem.surrogate],
             "physics": to_dict(a.problem.start.model),
             "starts": plain(a.problem.start.starts),
-            "linear": to_dict(model) if (model := linear[stage]) else None,
+            "linear": to_dict(model) if (model := linear[stage.removesuffix(ALONE)]) else None,
         }
         for stage, a in assignments.items()
     }

@@ -9,7 +9,8 @@ import numpy as np
 
 from wpgnn.arrays import Array, typical_size
 from wpgnn.core.criterion import Criterion
-from wpgnn.core.records import Record, Series, bind, held_out
+from wpgnn.core.records import Record, Series, bind, held_out, with_added_states
+from wpgnn.discovery.found import findings_on
 from wpgnn.errors import InputError
 from wpgnn.findings import Finding
 from wpgnn.physics.physics import Physics
@@ -50,18 +51,29 @@ class Study:
         found = {}
         for stage, split in (("search", "train"), ("final", "final")):
             if records := self.records.get(split):
-                problems = {loss: self._problem(split, loss) for loss in sorted(losses)}
+                problems = {loss: self.problem(split, loss) for loss in sorted(losses)}
                 probes = {loss: probe_of(problem, self.surrogate) for loss, problem in problems.items()}
                 size = _output_size([record.data for record in records])
                 found[stage] = Assignment(problems, probes, {"train": records, **held_out}, size, self.plan.methods)
         self._check_networks(found["search"].problem)
         return found
 
-    def findings(self, problem: Problem) -> list[Finding]:
-        """What may make the sweep worth less than it looks."""
-        sweep, mended = self.plan.sweep, ("spikes", "output-error-code") if problem.criterion.loss == "huber" else ()
-        doubts = [doubt for doubt in dict.fromkeys(self.doubts) if doubt.code not in mended]
-        found = [*self.plan.source.findings, *doubts, *problem.start.model.findings]
+    def series(self, split: str) -> list[Series]:
+        return [record.data for record in self.records[split]]
+
+    def with_prior(self, better: Physics) -> "Study":
+        """For the prior with terms, which may have more states."""
+        records = {
+            split: [record._replace(data=with_added_states(record.data, better)) for record in own]
+            for split, own in self.records.items()
+        }
+        given = self.surrogate
+        surrogate = given if isinstance(given, Surrogate) else [with_added_states(run, better) for run in given]
+        return replace(self, prior=better, records=records, surrogate=surrogate)
+
+    def findings_on_data(self, loss: str) -> list[Finding]:
+        mended = ("spikes", "output-error-code") if loss == "huber" else ()
+        found = [*self.plan.source.findings, *(own for own in dict.fromkeys(self.doubts) if own.code not in mended)]
         for split in ("validation", "test"):
             for i, name in enumerate(self.prior.outputs if split in self.records else ()):
                 if all(np.isnan(record.data.scored[:, i]).all() for record in self.records[split]):
@@ -71,6 +83,12 @@ class Study:
         if any(np.array_equal(r.data.y, y, equal_nan=True) for r in self.records["validation"] for y in trained_on):
             text = "A validation record is also a training record, so validation rewards overfitting."
             found.append(Finding("validation-in-training", text, "data.validation"))
+        return found
+
+    def findings(self, problem: Problem) -> list[Finding]:
+        """What may make the sweep worth less than it looks."""
+        sweep, found = self.plan.sweep, [*self.findings_on_data(problem.criterion.loss), *problem.start.model.findings]
+        found += findings_on(self.prior) if self.plan.seeks_terms else []
         if sweep.prior.time is None and problem.start.model.misfit == 1:
             text = "The physics alone is far off. If its dynamics are derivatives, add time: continuous."
             found.append(Finding("time-not-stated", text, "prior.time"))
@@ -80,8 +98,8 @@ class Study:
         learned = bool(sweep.prior.learned)
         return found + [finding for item in self.plan.spaces.items() for finding in idle_settings(*item, learned)]
 
-    def _problem(self, split: str, loss: str) -> Problem:
-        data, sweep = [record.data for record in self.records[split]], self.plan.sweep
+    def problem(self, split: str, loss: str) -> Problem:
+        data, sweep = self.series(split), self.plan.sweep
         try:
             return Problem.of(self.prior, data, self.surrogate, Criterion(sweep.scaling, loss, sweep.horizon))
         except InputError as error:
@@ -114,7 +132,7 @@ def read_study(plan: Plan) -> Study:
     for split in ("train", "final"):
         if split in study.records:
             with plan.source.at("data", split):
-                training_records([record.data for record in study.records[split]], study.prior)
+                training_records(study.series(split), study.prior)
     study.surrogate = _surrogate(study)
     return study
 

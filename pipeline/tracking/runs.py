@@ -10,7 +10,7 @@ from wpgnn.errors import InputError
 from wpgnn.training.flat_settings import configure, flatten
 
 from ..report.tables import comparison
-from ..report.verdict import verdict
+from ..report.verdict import terms_in_words, verdict
 from ..results.standings import Standings, error_of, statistics_of
 from ..store.ledger import Fit, Ledger, Trial
 from ..study.digest import digest
@@ -105,14 +105,14 @@ def summary_run(standings: Standings) -> Run:
     folder, summary, table = standings.folder, standings.summary, comparison(standings)
     rows = [table.headings, ["---"] * len(table.headings), *([_markdown(c) for c in row] for row in table.rows)]
     text = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-    text += "\n\n" + "\n\n".join(map(_markdown, table.notes + verdict(standings))) + "\n"
+    text += "\n\n" + "\n\n".join(map(_markdown, table.notes + verdict(standings) + terms_in_words(standings))) + "\n"
     files = [folder / name for name in ("report.html", "summary.json", "fits.csv", "best/model.json")]
     files += sorted(folder.glob("figures/*.png"))
     artifacts = {path.relative_to(folder).as_posix(): path.read_bytes() for path in files if path.exists()}
     artifacts |= {"table.md": text.encode(), "sweep.yaml": standings.plan["text"].encode()}
     artifacts["versions.txt"] = "".join(f"{name} {v}\n" for name, v in standings.plan["versions"].items()).encode()
     yardsticks = {standings.physics_label: summary["prior"]}
-    yardsticks |= {standings.built_in(name): summary[name] for name in ("linear", "hold") if summary.get(name)}
+    yardsticks |= {standings.built_in(name): summary[name] for name in ("terms", "linear", "hold") if summary.get(name)}
     metrics = {
         f"{name}/rmse_{split}": value
         for name, yardstick in yardsticks.items()
@@ -125,6 +125,7 @@ def summary_run(standings: Standings) -> Run:
     finished = _milliseconds(standings.ledger.get("finished"))
     parts = standings.ledger.get("parts")
     tags = {"wpgnn.kind": "summary", view.LISTED: "true", "mlflow.note.content": text[:5000]}
+    tags |= {"wpgnn.terms": "; ".join(term["words"] for term in standings.terms)[:5000]} if standings.terms else {}
     return Run(
         summary_key(parts),
         digest(summary, [*artifacts, *tags, *metrics], standings.plan["text"]),

@@ -13,6 +13,7 @@ from wpgnn.arrays import Array
 from wpgnn.core.model import ModelData
 from wpgnn.core.records import Record, Series
 from wpgnn.diagnostics.echoes import echoed_inputs
+from wpgnn.discovery.problem import TermProblem
 from wpgnn.errors import require
 from wpgnn.estimation.initial_state import estimate_initial_state
 from wpgnn.inference.predict import predict
@@ -88,10 +89,16 @@ class Scored:
     echoed: list[str] = field(default_factory=list)
 
 
-def attempt(assignment: Assignment, settings: Mapping[str, Any], seed: int, time_limit: float | None) -> dict[str, Any]:
-    """The fields of `Scored`. An exception is a result too."""
+Payload = Assignment | TermProblem
+"""What a worker is sent once, for all jobs of a stage."""
+
+
+def attempt(assignment: Payload, settings: Mapping[str, Any], seed: int, time_limit: float | None) -> dict[str, Any]:
+    """The fields of `Scored`, and for a step of the search for terms its `result`. An exception is a result too."""
     prepare(settings)
     try:
+        if isinstance(assignment, TermProblem):
+            return vars(Scored("step")) | {"result": assignment.work(settings)}
         return vars(fit_and_score(assignment, settings, seed, time_limit))
     except Exception as error:
         return vars(Scored("failed", message=f"{type(error).__name__}: {error}", traceback=traceback.format_exc()))

@@ -12,12 +12,12 @@ from typing import Any
 
 import wpgnn
 
-from .scoring import Assignment, attempt, prepare
+from .scoring import Payload, attempt, prepare
 
 GRACE = 5.0
 """Seconds past the time limit after which a fit that has not stopped by itself takes its process with it."""
 
-_assignments: dict[str, Assignment] = {}
+_assignments: dict[str, Payload] = {}
 
 
 @functools.cache

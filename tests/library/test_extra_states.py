@@ -12,9 +12,9 @@ import wpgnn
 from wpgnn.baselines.linear import linear_models, started
 from wpgnn.core.criterion import Criterion
 from wpgnn.model import data_of
+from wpgnn.physics.roles import uncertain_states
 from wpgnn.prior import physics_of
 from wpgnn.training.problem import Problem, training_records
-from wpgnn.physics.roles import uncertain_states
 
 FIT = {"fit": True}
 HELD = wpgnn.Training(parameters="held", weight_decay=1e-8)

@@ -128,7 +128,8 @@ def held_out(given: Any, prior: Physics, horizon: int | None) -> Series:
 def with_added_states(record: Series, prior: Physics) -> Series:
     """For a prior that has more states after those of the record's own. The same samples are scored."""
     added = dict(list(enumerate(prior.starts.values()))[len(record.x0) :])
-    x0 = np.append(record.x0, np.nan_to_num(_guessed(list(added.values()), prior, record.u, record.y)))
+    guesses = _guessed(list(added.values()), prior, record.u, record.y)
+    x0 = np.append(record.x0, np.nan_to_num(guesses) if np.isfinite(record.y).any() else guesses)
     return replace(record, x0=x0, estimated=(*record.estimated, *(i for i, start in added.items() if not start.known)))
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from ..core.criterion import Criterion
 from ..core.model import ModelData
 from ..core.records import Series
-from ..errors import InputError
 from ..findings import Finding
 from ..physics.physics import Physics, build_physics
 from ..stages.progress import Fitted
@@ -19,6 +18,7 @@ from .search import Search, Step, Work
 from .terms import Draft, Term
 from .writing import Written
 
+NEEDS_EQUATIONS = "terms can only be written into physics that is all equations, and no PyTorch code"
 DIGITS = 5
 """Of a fitted value, as the next first guess."""
 
@@ -44,11 +44,6 @@ class Found:
             }
             for term in self.terms
         ]
-
-
-def check_searchable(prior: Physics) -> None:
-    if not prior.symbolic:
-        raise InputError("terms can only be written into physics that is all equations, and no PyTorch code")
 
 
 def findings_on(prior: Physics) -> list[Finding]:
@@ -110,7 +105,8 @@ def headline(terms: Sequence[Mapping[str, Any]], before: float | None, after: fl
     if not terms:
         return f"No term pays: none lowers the validation error, {old}, clearly and by more than chance would."
     *others, last = (term["words"] for term in terms)
-    return f"{', and '.join(filter(None, [', '.join(others), last]))}; the validation error falls from {old} to {new}."
+    listed = ", and ".join(filter(None, [", ".join(others), last]))
+    return f"Found: {listed}; the validation error falls from {old} to {new}."
 
 
 def in_lines(terms: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -106,8 +106,8 @@ class TermProblem:
             draft = replace(draft, substeps=2 * draft.substeps)
 
     def _compare(self, ours: Draft, theirs: Draft) -> dict[str, Any]:
-        errors = (self._remembered(self._errors, draft) for draft in (ours, theirs))
-        return compared(*errors, robust=self.criterion.loss == "huber")._asdict()
+        first, second = (self._remembered(self._errors, draft) for draft in (ours, theirs))
+        return compared(first, second, robust=self.criterion.loss == "huber")._asdict()
 
     def _at(self, draft: Draft) -> Attempt:
         written = Written(self.sites, draft)

@@ -114,7 +114,7 @@ class Search:
         for term in self.here.draft.terms:
             draft, profit, rivals = self.here
             fewer = draft.without(term)
-            if not (others := [own for rival in rivals[term.identity] if (own := fewer.with_last_of(rival.draft))]):
+            if not (others := [new for rival in rivals[term.identity] if (new := fewer.with_last_of(rival.draft))]):
                 self.here = self.here._replace(rivals={**rivals, term.identity: []})
                 continue
             own, *_ = steps = self._tried(draft, [replace(draft, terms=(*fewer.terms, term)), *others])

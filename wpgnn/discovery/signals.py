@@ -132,7 +132,7 @@ def peaks(errors: Array, dt: float) -> list[float]:
     """The angular frequencies of the highest peaks in the errors' spectrum, an eighth of an octave apart or more."""
     power = np.square(np.abs(np.fft.rfft(np.nan_to_num(errors - np.nanmean(errors)), axis=0))).sum(axis=1)
     power[:3] = power[-1] = 0.0
-    bins, found = np.arange(len(power)), []
+    bins, found = np.arange(len(power)), list[float]()
     while len(found) < PEAKS and power.any():
         top = int(power.argmax())
         found.append(2 * np.pi * top / (len(errors) * dt))

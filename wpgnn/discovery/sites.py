@@ -32,7 +32,7 @@ class Sites:
     def inputs(self) -> dict[str, str]:
         """Each way in which the equations read an input, and that input. One that they never read counts too."""
         read = dict.fromkeys(reading for readings in self._reads.values() for reading in readings)
-        found = {}
+        found: dict[str, str] = {}
         for name in self.prior.inputs:
             own = [reading for reading in read if words(reading)[:1] == [spelling(name)]]
             found |= {name if reading == spelling(name) else reading: name for reading in own or [name]}

@@ -20,7 +20,7 @@ class Written:
 
     def __init__(self, sites: Sites, draft: Draft) -> None:
         self._sites, self._draft, prior = sites, draft, sites.prior
-        self.arguments = prior.arguments() | {"substeps": draft.substeps}
+        self.arguments: dict[str, Any] = prior.arguments() | {"substeps": draft.substeps}
         self._standing: dict[str, str] = {}
         """What stands for each input and parameter that a term has changed."""
         self.lines: list[list[str]] = [[] for _ in draft.terms]

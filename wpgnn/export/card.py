@@ -51,6 +51,7 @@ def describe(model: ModelData) -> str:
         _fall_back(info.get("departure")),
         *_added_states(model),
         *_parameters(model),
+        _table("Terms that were added to the physics", ("term",), ((text,) for text in info.get("terms") or ())),
         *_curves(model),
         _table("Errors", ("data", "RMSE"), _entries(info.get("rmse"))),
         _table("Settings", ("setting", "value"), _entries(_stated(info.get("settings") or {}, model))),

@@ -20,7 +20,7 @@ MOST_SAMPLES = 5000
 MOST_STEPS = 1_000_000
 """Of one model at one horizon. Long horizons are shown on fewer samples."""
 FREE_RUN_REACH = 50
-LINEAR = "#8c6d31"
+LINEAR, TERMS = "#8c6d31", "#7b4173"
 
 
 def horizon_figure(evidence: Evidence) -> Figure | None:
@@ -52,7 +52,9 @@ def horizon_figure(evidence: Evidence) -> Figure | None:
 
 
 def _models(evidence: Evidence) -> dict[str, tuple[ModelData, str]]:
-    models, label = {"physics alone": (evidence.physics, canvas.PHYSICS)}, evidence.best_label
+    models, label = {"physics alone": (evidence.snapshot.alone("search").physics, canvas.PHYSICS)}, evidence.best_label
+    if evidence.standings.terms:
+        models["physics with its terms"] = evidence.physics, TERMS
     if linear := evidence.snapshot.stages["search"].linear:
         models["linear model"] = linear, LINEAR
     if label and (fitted := evidence.fitted("search", label)):

@@ -21,8 +21,7 @@ def seeds(standings: Standings) -> Figure | None:
     entries = {}
     for ax, split in zip(axes[0], splits, strict=True):
         last = split == "test" and all("final" in method for method in summary["methods"].values())
-        physics = (summary["prior"]["final"] if last else summary["prior"])["rmse"][split]
-        shown = [physics] if physics is not None else []
+        shown = []
         for row, (label, method) in enumerate(summary["methods"].items()):
             values = (method["final"] if last else method)["rmse"][split]["values"]
             finite = [value for value in values if value is not None]
@@ -37,12 +36,11 @@ def seeds(standings: Standings) -> Figure | None:
                     transform=ax.get_yaxis_transform(),
                 )
             shown += finite
-        if physics is not None:
-            entries["physics alone"] = ax.axvline(physics, color=canvas.PHYSICS, linestyle="--")
-        linear = summary.get("linear", {})
-        if (value := (linear.get("final", {}) if last else linear).get("rmse", {}).get(split)) is not None:
-            entries[standings.built_in("linear")] = ax.axvline(value, color=canvas.PHYSICS, linestyle=":")
-            shown.append(value)
+        for name, dashes in {"physics alone": "--", "terms": "-.", "linear": ":"}.items():
+            own = standings.yardsticks().get(standings.built_in(name), {})
+            if (value := (own.get("final", {}) if last else own).get("rmse", {}).get(split)) is not None:
+                entries[standings.built_in(name)] = ax.axvline(value, color=canvas.PHYSICS, linestyle=dashes)
+                shown.append(value)
         ax.set(yticks=[], ylim=(len(labels) - 0.5, -0.5), xlabel="RMSE")
         ax.margins(x=0.06)
         ax.locator_params(axis="x", nbins=4)

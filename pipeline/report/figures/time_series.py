@@ -58,6 +58,8 @@ def trajectories(evidence: Evidence) -> Figure:
         scored = np.concatenate([record.scored for record in records])[shown]
         alone = joined(evidence.physics_runs(split))
         yardsticks = [("physics alone", "--", alone)]
+        if with_terms := evidence.terms_runs(split):
+            yardsticks.append((evidence.standings.fallback.label, "-.", joined(with_terms)))
         if linear := evidence.linear_runs(split):
             yardsticks.append((linear_name, ":", joined(linear)))
         seeds = {label: evidence.fitted(evidence.stage_of(split), label) for label in evidence.labels}

@@ -1,0 +1,43 @@
+"""`wpgnn suggest`: the terms that the equations lack, and the sweep file with them."""
+
+import json
+import shlex
+import sys
+import warnings
+from pathlib import Path
+
+import wpgnn
+from wpgnn.discovery.found import NEEDS_EQUATIONS, findings_on
+from wpgnn.errors import InputError
+from wpgnn.files import write_whole
+from wpgnn.prior import physics_of, prior_of
+from wpgnn.storage.json_file import plain
+
+from ..spec.plan import Plan
+from ..study.rewriting import rewritten
+from ..study.study import read_study
+
+
+def suggest_terms(plan: Plan, to: Path | None, force: bool, as_json: bool) -> None:
+    if not plan.has_equations:
+        raise plan.source.error(("prior", "torch"), NEEDS_EQUATIONS)
+    study, training = read_study(plan), wpgnn.Training(loss=plan.loss_for_terms)
+    train, validation = (study.series(split) for split in ("train", "validation"))
+    with plan.source.at("prior"), warnings.catch_warnings(action="ignore", category=wpgnn.WpgnnWarning):
+        found = wpgnn.suggest(prior_of(study.prior), train, validation, horizon=plan.sweep.horizon, training=training)
+    findings = [*study.findings_on_data(training.loss), *findings_on(study.prior), *found.model.findings]
+    if as_json:
+        errors = dict(zip(("before", "after"), found.validation, strict=True))
+        document = {"name": plan.sweep.name, "terms": found.terms, "validation": errors}
+        print(json.dumps(plain(document | {"findings": list(map(vars, findings))}), indent=2, allow_nan=False))
+    else:
+        print(found, *(f"Warning: {finding}" for finding in findings), sep="\n")
+    if to:
+        text, commented = rewritten(study, physics_of(found.prior), found.terms, to.parent)
+        if to.exists() and not force and not (to.is_file() and to.read_bytes() == text.encode()):
+            raise InputError(f"{to} exists already, and is left as it is; add --force to overwrite it")
+        write_whole(to, text)
+        lost = "" if commented else ", but could not keep the comments"
+        print(f"Wrote {to}{lost}. Next: wpgnn check {shlex.quote(str(to))}", file=sys.stderr if as_json else None)
+    elif found.terms and not as_json:
+        print("To get the file with these terms in it, add --to NEW.yaml")
