@@ -8,8 +8,9 @@ import numpy as np
 from .core.criterion import Criterion
 from .core.records import Series, held_out, with_added_states
 from .core.support import Coverage
+from .discovery import NEEDS_EQUATIONS
 from .discovery.evidence import errors_of
-from .discovery.found import NEEDS_EQUATIONS, find_terms, findings_on, headline, in_lines, term_problem
+from .discovery.found import find_terms, findings_on, headline, in_lines, term_problem
 from .errors import InputError, expect
 from .findings import warn
 from .inference.fit_statistics import with_fit_statistics

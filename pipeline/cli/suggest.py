@@ -7,7 +7,8 @@ import warnings
 from pathlib import Path
 
 import wpgnn
-from wpgnn.discovery.found import NEEDS_EQUATIONS, findings_on
+from wpgnn.discovery import NEEDS_EQUATIONS
+from wpgnn.discovery.found import findings_on
 from wpgnn.errors import InputError
 from wpgnn.files import write_whole
 from wpgnn.prior import physics_of, prior_of

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from pydantic import ValidationError
 
-from wpgnn.discovery.found import NEEDS_EQUATIONS
+from wpgnn.discovery import NEEDS_EQUATIONS
 from wpgnn.errors import InputError, require, suggestion
 from wpgnn.prior import Prior, physics_of
 from wpgnn.training.flat_settings import configure, flatten, setting_names

@@ -18,7 +18,6 @@ from .search import Search, Step, Work
 from .terms import Draft, Term
 from .writing import Written
 
-NEEDS_EQUATIONS = "terms can only be written into physics that is all equations, and no PyTorch code"
 DIGITS = 5
 """Of a fitted value, as the next first guess."""
 
@@ -57,7 +56,7 @@ def findings_on(prior: Physics) -> list[Finding]:
 def term_problem(
     alone: Fitted, train: Sequence[Series], validation: Sequence[Series], criterion: Criterion
 ) -> TermProblem:
-    return TermProblem(alone.model.physics, train, validation, replace(criterion, scaling="auto"))
+    return TermProblem(alone.model.physics, train, validation, replace(criterion, scaling="auto"), alone.model.scales)
 
 
 def find_terms(problem: TermProblem, alone: Fitted, work: Work | None = None) -> Found:
@@ -76,7 +75,7 @@ def find_terms(problem: TermProblem, alone: Fitted, work: Work | None = None) ->
             "parameters": term.parameters,
             "states": [term.names[role] for role in term.effect.states],
             "validation_without": plain(comparison.theirs),
-            "alike": _alike(term, rivals[term.identity]),
+            "alike": _alike(term, rivals[term.identity].alike),
         }
         for term, lines, comparison in zip(last.terms, written.lines, search.losses(), strict=True)
     ]

@@ -12,9 +12,14 @@ import numpy as np
 from ..arrays import Array
 from ..calibration.attempts import Attempt
 from ..calibration.fit import POOR
+from ..calibration.scales import rescaled
+from ..calibration.substeps import with_substeps
 from ..core.criterion import Criterion
+from ..core.model import ModelData
 from ..core.records import Series, with_added_states
+from ..core.scales import Scales
 from ..engine.dynamics.rollout import Observer
+from ..objectives.data_cost import data_objective
 from ..objectives.objective import Objective
 from ..objectives.prediction_cost import predicting
 from ..physics.physics import Physics
@@ -49,6 +54,8 @@ class TermProblem:
     train: Sequence[Series]
     validation: Sequence[Series]
     criterion: Criterion
+    scales: Scales
+    """Of the physics alone."""
     _memory: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
@@ -110,17 +117,21 @@ class TermProblem:
         return compared(first, second, robust=self.criterion.loss == "huber")._asdict()
 
     def _at(self, draft: Draft) -> Attempt:
-        written = Written(self.sites, draft)
         physics = self._remembered(self._compiled, replace(draft, values={}, starts=(), substeps=1))
-        physics = replace(physics, substeps=draft.substeps)
+        physics, values = with_substeps(physics, draft.substeps), Written(self.sites, draft).first_guess()
         records = [with_added_states(record, physics) for record in self.train]
-        values = np.array([written.arguments["parameters"][name]["value"] for name in physics.fitted], dtype=float)
-        attempt = Attempt.at(physics, values, records, self.criterion)
         starts = [
-            np.array([known.get(name, guess) for name, guess in zip(physics.states, x0, strict=True)])
-            for known, x0 in zip(draft.starts, attempt.starts, strict=True)
+            np.array([known.get(name, guess) for name, guess in zip(physics.states, record.x0, strict=True)])
+            for known, record in zip(draft.starts, records, strict=True)
         ]
-        return replace(attempt, vector=attempt.objective.vector(attempt.values, starts))
+        if self.criterion.horizon:  # A filter needs the sizes of the new states before its first run.
+            objective = Attempt.at(physics, values, records, self.criterion).objective
+        else:
+            rough = self.scales.with_more_states(np.ones(len(physics.states) - len(self.prior.states)))
+            model = rescaled(ModelData(physics, values, rough, starts[0]), records, starts)
+            model = replace(model, scales=replace(model.scales, output=rough.output))
+            objective = data_objective(model, records, self.criterion)
+        return Attempt(records, objective, objective.vector(values, starts), np.inf)
 
     def _compiled(self, draft: Draft) -> Physics:
         return Written(self.sites, draft).physics()

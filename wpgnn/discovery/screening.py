@@ -31,6 +31,8 @@ SLOTS = 24
 """The signals that are tried in one pass over the data."""
 NEW = 1e-9
 """The share of a signal's effect that the present parameters must be unable to imitate."""
+MOST_KEPT = 10_000_000
+"""Samples of signals that are kept for the next site."""
 PUSH = "wpgnn_push"
 
 
@@ -62,7 +64,7 @@ class Screen:
         self._blocks: Sequence[Block] = self._present.weights
         self._signals = Signals(sites, draft, [block.record for block in self._blocks], point.work)
         self._peaks = peaks(weighted_errors(objective, point.work), self._physics.dt)
-        self._isolated = effects
+        self._isolated, self._kept = effects, dict[Any, list[Array]]()
         self._probe = Engine(ModelData.untrained(self._probed()), max(len(b.record.estimated) for b in self._blocks))
         self._free = (vector > objective.lower) & (vector < objective.upper)
         self._unexplained = _whitening(symmetric(self._present.hessian)[np.ix_(self._free, self._free)])
@@ -134,11 +136,11 @@ class Screen:
         gradient, hessian, crossed = np.zeros(SLOTS), np.zeros((SLOTS, SLOTS)), [np.zeros((count, SLOTS))]
         for number, (block, run) in enumerate(zip(self._blocks, self._runs, strict=True)):
             record = block.record
-            pushes = np.zeros((len(record), 1 + SLOTS))
-            pushes[:, 0] = site_number
+            pushes = np.zeros((1 + SLOTS, len(record)))
+            pushes[0] = site_number
             for slot, push in enumerate((push for candidate in batch for push in self._pushes(candidate, number)), 1):
-                pushes[:, slot] = push if np.isfinite(push).all() else 0.0
-            probed = replace(block, record=replace(record, u=np.hstack([record.u, pushes])))
+                pushes[slot] = push if np.isfinite(push).all() else 0.0
+            probed = replace(block, record=replace(record, u=np.hstack([record.u, pushes.T])))
             g, h = probed.normal_equations(self._probe, theta, run, curvature=True)
             gradient += g[slots]
             hessian += h[slots, slots]
@@ -157,10 +159,15 @@ class Screen:
     def _pushes(self, candidate: Candidate, record: int) -> list[Array]:
         (effect, site, signals, _), guesses = candidate, candidate.guesses
         read = [self._signals.of(key)[record] for key in signals or [site]]
-        held = site.place != Place.SENSOR and self._physics.input_hold == "step"
+        held = site.place != Place.SENSOR and self._physics.input_hold == "step" and self._physics.time != "discrete"
         if effect.formula == "x":  # Moving inputs lead held ones by half a sample.
             return [np.diff(read[0].sampled, append=read[0].sampled[-1]) / 2]
-        return self._isolated[effect].added({role: guess.value for role, guess in guesses.items()}, read, held)
+        key = (effect, signals or site, tuple(guess.value for guess in guesses.values()), held, record)
+        if (pushes := self._kept.get(key)) is None:
+            pushes = self._isolated[effect].added(dict(zip(guesses, key[2], strict=True)), read, held)
+            if signals and len(self._kept) * len(pushes[0]) < MOST_KEPT:
+                self._kept[key] = pushes
+        return pushes
 
     def _rest(self, candidate: Candidate, role: str) -> Start:
         """A new state starts as the signal that it follows does, or at zero."""

@@ -20,8 +20,8 @@ NEGLIGIBLE = PRICE / 10
 """A smaller difference between two terms never counts."""
 CLOSE = 0.8
 """A term with this share of the winner's gain is tried in its place again, when less else is missing."""
-ROUNDS = 16
-CONTENDERS = 2
+MOST_TERMS, MOST_TURNS = 12, 5
+CONTENDERS = 4
 """In one round, so many terms may be checked on validation."""
 
 
@@ -41,14 +41,26 @@ class Step(NamedTuple):
         return self.gain - self.term.effect.price
 
 
+class Rivals(NamedTuple):
+    """The terms that could take the place of one."""
+
+    alike: Sequence[Step]
+    close: Sequence[Step]
+    beside: frozenset[Any]
+    """The identity of the draft in which they were compared."""
+
+
 class State(NamedTuple):
     """Where the search stands."""
 
     draft: Draft
     profit: float
     """Of all its terms together."""
-    rivals: Mapping[Any, Sequence[Step]]
-    """For each term's identity, the others that could take its place. At the end, those that fit as well."""
+    rivals: Mapping[Any, Rivals]
+    """By the identity of each term."""
+
+    def with_rivals(self, term: Term, alike: Sequence[Step], close: Sequence[Step] = ()) -> "State":
+        return self._replace(rivals={**self.rivals, term.identity: Rivals(alike, close, self.draft.identity)})
 
 
 class Search:
@@ -61,16 +73,16 @@ class Search:
         self._results: dict[str, Mapping[str, Any]] = {}
 
     def run(self) -> State:
-        seen = [frozenset[Any]()]
-        for _ in range(ROUNDS):
-            if not (changed := self._added() or self._exchanged() or self._gone_back()):
-                break
-            self.here = changed
+        seen = set()
+        for _ in range(MOST_TURNS):
+            while len(self.here.draft.terms) < MOST_TERMS and (changed := self._added()):
+                self.here = changed
             while changed := self._dropped():
                 self.here = changed
-            if (identity := frozenset(term.identity for term in self.here.draft.terms)) in seen:
+            if self.here.draft.identity in seen or not (changed := self._exchanged() or self._gone_back()):
                 break
-            seen.append(identity)
+            seen.add(self.here.draft.identity)
+            self.here = changed
         return self.here
 
     def losses(self) -> list[Comparison]:
@@ -85,21 +97,22 @@ class Search:
         (screened,) = self._do("screen", [[self.here.draft]])
         self._luck = max(self._luck, 2 * math.log(max(screened["tried"], 1)))
         tried = self._tried(self.here.draft, list(map(Draft.from_data, screened["finalists"])))
-        steps = [step for step in tried if step.profit > 0]
+        steps = [step for step in tried if step.profit > 0 and not any(_refines(other, step) for other in tried)]
         for _ in range(CONTENDERS):
             if not steps:
                 break
             group = self._alike(max(steps, key=lambda step: step.gain / step.term.effect.price), steps)
-            steps = [step for step in steps if step not in group]
-            if taken := self._taken(self.here, group, steps):
-                self._passed_over.append((self.here, steps))
+            others = [step for step in steps if step not in group]
+            if taken := self._taken(self.here, group, others):
+                self._passed_over.append((self.here, others))
                 return taken
+            steps.remove(group[0])
         return None
 
     def _dropped(self) -> State | None:
         """Without a term that the later ones have made idle."""
         draft, profit, rivals = self.here
-        terms = draft.terms[:-1]
+        terms = draft.terms
         fewer = [step.draft for step in self._tried(draft, [draft.without(term) for term in terms])]
         losses = zip(terms, fewer, self._compared([(draft, other) for other in fewer]), strict=True)
         for term, other, loss in sorted(losses, key=lambda entry: entry[2].train - entry[0].effect.price):
@@ -111,11 +124,11 @@ class Search:
 
     def _exchanged(self) -> State | None:
         """Terms that fitted alike while much else was missing may no longer do so."""
-        for term in self.here.draft.terms:
-            draft, profit, rivals = self.here
-            fewer = draft.without(term)
-            if not (others := [new for rival in rivals[term.identity] if (new := fewer.with_last_of(rival.draft))]):
-                self.here = self.here._replace(rivals={**rivals, term.identity: []})
+        draft, profit, _ = self.here
+        for term in draft.terms:
+            (alike, close, beside), fewer = self.here.rivals[term.identity], draft.without(term)
+            others = [new for rival in (*alike, *close) if (new := fewer.with_last_of(rival.draft))]
+            if beside == draft.identity or not others:
                 continue
             own, *_ = steps = self._tried(draft, [replace(draft, terms=(*fewer.terms, term)), *others])
             first, *rest = group = self._alike(max(steps, key=lambda step: step.profit), steps)
@@ -123,8 +136,8 @@ class Search:
                 (loss,) = self._compared([(draft, fitted := self._fitted(first.draft))])
                 if not self._beats(term, first.term, loss):
                     profit += term.effect.price - first.term.effect.price - loss.train
-                    return State(fitted, profit, {**rivals, first.term.identity: rest})
-            self.here = self.here._replace(rivals={**rivals, term.identity: [s for s in group if s is not own]})
+                    return State(fitted, profit, self.here.rivals).with_rivals(first.term, rest)
+            self.here = self.here.with_rivals(term, [step for step in group if step is not own])
         return None
 
     def _gone_back(self) -> State | None:
@@ -143,8 +156,8 @@ class Search:
         (gain,) = self._compared([(fitted := self._fitted(first.draft), before.draft)])
         if not self._pays(first.term, gain):
             return None
-        rivals = {first.term.identity: [*alike, *(step for step in others if step.gain > CLOSE * first.gain)]}
-        return State(fitted, before.profit + gain.train - first.term.effect.price, {**before.rivals, **rivals})
+        after = State(fitted, before.profit + gain.train - first.term.effect.price, before.rivals)
+        return after.with_rivals(first.term, alike, [step for step in others if step.gain > CLOSE * first.gain])
 
     def _alike(self, leader: Step, steps: Sequence[Step]) -> list[Step]:
         """Those near the leader that the data cannot tell from the best. The one that grows least comes first."""
@@ -181,6 +194,13 @@ class Search:
         for key, result in zip(fresh, self._work(list(map(json.loads, fresh))), strict=True):
             self._results[key] = json.loads(json.dumps(result))
         return [self._results[key] for key in keys]
+
+
+def _refines(step: Step, other: Step) -> bool:
+    """Whether it is a fuller form of the same effect, and pays for what it has more."""
+    ours, theirs = step.term, other.term
+    same = (ours.effect.kind, ours.site, ours.signals) == (theirs.effect.kind, theirs.site, theirs.signals)
+    return same and ours.effect.price > theirs.effect.price and step.profit > other.profit
 
 
 def _preference(step: Step) -> tuple[float, ...]:

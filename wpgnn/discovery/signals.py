@@ -112,13 +112,13 @@ class Isolated:
         """`signals` are `x`, or else `s` and perhaps `r`. The result is at the samples, or `between` them."""
         effect, physics, values = self._effect, self._physics, [shape[name] for name in self._shapes]
         thetas = [np.array(values + column) for column in self._columns]
-        sampled, held = np.zeros((2, len(signals[0].sampled), 3))
+        sampled, held = np.zeros((2, 3, len(signals[0].sampled))).transpose(0, 2, 1)
         for column, signal in enumerate(signals, effect.of != Of.NOTHING):
             sampled[:, column], held[:, column] = signal
         x = sampled[:, :1]
         if effect.states:
             x0 = dense([signals[0].sampled[0] * (name in effect.resting) for name in effect.states])
-            x = self._engine.run(thetas[0], x0, held)[0].x
+            x = self._engine.run(thetas[0], x0, dense(held))[0].x
             x = _midway(x) if between and physics.time == "continuous" else x
         inputs = drive(physics, thetas[0], held if between else sampled)
         return [_outputs(physics, theta, x, inputs)[0] for theta in thetas]

@@ -63,6 +63,10 @@ class Draft:
     """The initial state of each training record. What is not here starts from its guess."""
     substeps: int
 
+    @property
+    def identity(self) -> frozenset[Any]:
+        return frozenset(term.identity for term in self.terms)
+
     def at(self, model: ModelData, starts: Sequence[Array]) -> "Draft":
         values = dict(zip(model.physics.fitted, model.fitted_values.tolist(), strict=True))
         return replace(self, values=values, starts=[dict(zip(model.states, x.tolist(), strict=True)) for x in starts])

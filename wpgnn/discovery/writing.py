@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterable
 from typing import Any
 
+from ..arrays import Array, dense
 from ..equations.parser import FUNCTIONS, WORDS, renamed, spelling, words
 from ..physics.physics import Physics, build_physics
 from .effects import Effect, Of, Place
@@ -44,6 +45,9 @@ class Written:
 
     def physics(self) -> Physics:
         return build_physics(self.arguments)
+
+    def first_guess(self) -> Array:
+        return dense([given["value"] for given in self.arguments["parameters"].values() if isinstance(given, dict)])
 
     def text_of(self, key: str | Site) -> Any:
         """Of a signal, or of `x` at a site, with all terms."""
