@@ -40,6 +40,14 @@ class Comparison(NamedTuple):
     """The RMSE on validation."""
     theirs: float
 
+    @property
+    def mean(self) -> float:
+        return (self.train + self.validation) / 2
+
+    @property
+    def least(self) -> float:
+        return min(self.train, self.validation)
+
 
 def errors_of(
     model: ModelData,

@@ -21,8 +21,6 @@ NEGLIGIBLE = PRICE / 10
 CLOSE = 0.8
 """A term with this share of the winner's gain is tried in its place again, when less else is missing."""
 MOST_TERMS, MOST_TURNS = 12, 5
-CONTENDERS = 4
-"""In one round, so many terms may be checked on validation."""
 
 
 class Step(NamedTuple):
@@ -30,7 +28,7 @@ class Step(NamedTuple):
 
     draft: Draft
     gain: float
-    """On the training data: the logarithm of the error before over the error after."""
+    """The logarithm of the error before over the error after."""
 
     @property
     def term(self) -> Term:
@@ -58,6 +56,10 @@ class State(NamedTuple):
     """Of all its terms together."""
     rivals: Mapping[Any, Rivals]
     """By the identity of each term."""
+
+    @property
+    def price(self) -> float:
+        return sum(term.effect.price for term in self.draft.terms)
 
     def with_rivals(self, term: Term, alike: Sequence[Step], close: Sequence[Step] = ()) -> "State":
         return self._replace(rivals={**self.rivals, term.identity: Rivals(alike, close, self.draft.identity)})
@@ -88,20 +90,20 @@ class Search:
     def losses(self) -> list[Comparison]:
         """Against the same without each term. A short fit that has lost more than all terms gained has gone astray."""
         draft = self.here.draft
-        gained = self.here.profit + sum(term.effect.price for term in draft.terms)
+        gained = self.here.profit + self.here.price
         steps = self._tried(draft, [draft.without(term) for term in draft.terms])
         return self._compared([(draft, self._fitted(s.draft) if -s.gain > gained else s.draft) for s in steps])
 
     def _added(self) -> State | None:
-        """With the term that gains most for its price. A flexible one would stand in for several plain ones."""
-        (screened,) = self._do("screen", [[self.here.draft]])
+        draft = self.here.draft
+        (screened,) = self._do("screen", [[draft]])
         self._luck = max(self._luck, 2 * math.log(max(screened["tried"], 1)))
-        tried = self._tried(self.here.draft, list(map(Draft.from_data, screened["finalists"])))
-        steps = [step for step in tried if step.profit > 0 and not any(_refines(other, step) for other in tried)]
-        for _ in range(CONTENDERS):
-            if not steps:
-                break
-            group = self._alike(max(steps, key=lambda step: step.gain / step.term.effect.price), steps)
+        tried = self._tried(draft, list(map(Draft.from_data, screened["finalists"])))
+        tried = [step for step in tried if step.profit > 0]
+        gains = zip(tried, self._compared([(step.draft, draft) for step in tried]), strict=True)
+        steps = [Step(step.draft, gain.mean) for step, gain in gains if self._pays(step.term, gain)]
+        while steps:
+            group = self._alike(max(steps, key=_cautious_profit), steps)
             others = [step for step in steps if step not in group]
             if taken := self._taken(self.here, group, others):
                 self._passed_over.append((self.here, others))
@@ -119,7 +121,7 @@ class Search:
             if not self._pays(term, loss):
                 (loss,) = self._compared([(draft, fitted := self._fitted(other))])
                 if not self._pays(term, loss):
-                    return State(fitted, profit - loss.train + term.effect.price, rivals)
+                    return State(fitted, profit - loss.mean + term.effect.price, rivals)
         return None
 
     def _exchanged(self) -> State | None:
@@ -135,7 +137,7 @@ class Search:
             if first is not own:
                 (loss,) = self._compared([(draft, fitted := self._fitted(first.draft))])
                 if not self._beats(term, first.term, loss):
-                    profit += term.effect.price - first.term.effect.price - loss.train
+                    profit += term.effect.price - first.term.effect.price - loss.mean
                     return State(fitted, profit, self.here.rivals).with_rivals(first.term, rest)
             self.here = self.here.with_rivals(term, [step for step in group if step is not own])
         return None
@@ -147,7 +149,7 @@ class Search:
             richest = max(steps, key=lambda step: step.profit, default=None)
             if richest and before.profit + richest.profit > self.here.profit + NEGLIGIBLE:
                 taken = self._taken(before, self._alike(richest, steps), [])
-                if taken and taken.profit > self.here.profit:
+                if taken and self._compared([(taken.draft, self.here.draft)])[0].least > taken.price - self.here.price:
                     return taken
         return None
 
@@ -156,7 +158,7 @@ class Search:
         (gain,) = self._compared([(fitted := self._fitted(first.draft), before.draft)])
         if not self._pays(first.term, gain):
             return None
-        after = State(fitted, before.profit + gain.train - first.term.effect.price, before.rivals)
+        after = State(fitted, before.profit + gain.mean - first.term.effect.price, before.rivals)
         return after.with_rivals(first.term, alike, [step for step in others if step.gain > CLOSE * first.gain])
 
     def _alike(self, leader: Step, steps: Sequence[Step]) -> list[Step]:
@@ -171,7 +173,7 @@ class Search:
     def _pays(self, term: Term, gain: Comparison) -> bool:
         """The bar for the evidence is that of the extended Bayesian information criterion (Chen and Chen, 2008)."""
         bar = (len(term.effect.parameters) + len(term.effect.states)) * math.log(self._samples) + self._luck
-        return min(gain.train, gain.validation) > term.effect.price and gain.evidence > bar
+        return gain.least > term.effect.price and gain.evidence > bar
 
     def _beats(self, term: Term, other: Term, gap: Comparison) -> bool:
         dearer = term.effect.price - other.effect.price
@@ -196,11 +198,9 @@ class Search:
         return [self._results[key] for key in keys]
 
 
-def _refines(step: Step, other: Step) -> bool:
-    """Whether it is a fuller form of the same effect, and pays for what it has more."""
-    ours, theirs = step.term, other.term
-    same = (ours.effect.kind, ours.site, ours.signals) == (theirs.effect.kind, theirs.site, theirs.signals)
-    return same and ours.effect.price > theirs.effect.price and step.profit > other.profit
+def _cautious_profit(step: Step) -> float:
+    """While much is missing, a flexible term gains most, by standing in for several plain ones. So it pays more."""
+    return step.profit - step.term.effect.price - PRICE * len(step.term.effect.states)
 
 
 def _preference(step: Step) -> tuple[float, ...]:
