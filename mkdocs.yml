@@ -8,6 +8,7 @@ nav:
   - choosing.md
   - sweep-file.md
   - equations.md
+  - terms.md
   - learned.md
   - files.md
   - structure.md

@@ -30,7 +30,7 @@ data:
 # The inputs over which the model should fall back to the physics. Default: a widened training range.
 # regularization: {range: {power: [0, 100]}}
 
-# The search finds the extra states, what to correct, and the network's size. Whatever you set stays fixed.
+# The search finds missing terms, extra states, what to correct, and the network's size. Whatever you set stays fixed.
 search: {structure: auto}
 # network: {extra_states: 0, states: [T]}
 

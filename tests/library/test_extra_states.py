@@ -200,7 +200,7 @@ def test_a_fit_that_can_take_no_step_says_so():
         ("continuous", {"p": "q", "q": "u - p - q"}, ("q",)),
         ("continuous", {"p": "u/3600", "q": "u - q"}, ("q",)),
         ("continuous", {"p": "q", "q": "u"}, ("q",)),
-        ("continuous", {"p": "q", "q": "-sin(p)"}, ("p", "q")),
+        ("continuous", {"p": "q", "q": "-sin(p)"}, ("q",)),
         ("discrete", {"p": "p + 0.1*q", "q": "0.9*q + u"}, ("q",)),
         ("discrete", {"p": "0.5*p + q", "q": "u"}, ("p",)),
     ],

@@ -12,6 +12,7 @@ from wpgnn.core.records import bind
 from wpgnn.model import data_of
 from wpgnn_pipeline.cli.models import simulate_file
 from wpgnn_pipeline.report.figures.horizon import horizon_figure
+from wpgnn_pipeline.study.snapshot import Snapshot
 from wpgnn_pipeline.worker.scoring import Experiment
 
 
@@ -68,7 +69,8 @@ def test_the_figure_plots_each_error_against_the_horizon():
     evidence = SimpleNamespace(
         physics=physics,
         records={"validation": [Experiment("log", bind(record, physics.physics))]},
-        snapshot=SimpleNamespace(stages={"search": SimpleNamespace(linear=None)}),
+        snapshot=Snapshot({"search": SimpleNamespace(physics=physics, linear=None)}, None),
+        standings=SimpleNamespace(terms=[]),
         best_label=None,
     )
     held, alone, _ = horizon_figure(evidence).axes[0].lines

@@ -32,7 +32,7 @@ SWEEP = {
     "system": {"states": ["x", "d", "e"], "dynamics": {"x": "0.7*x + 0.3*e", "d": "u", "e": "d"}},
     "data": {"train": record(300), "validation": record(200, warmup=20), "test": record(200, warmup=20)},
     "regularization": {"samples": 200},
-    "search": {"structure": "auto", "trials": 3},
+    "search": {"structure": "auto", "terms": "off", "trials": 3},
     "seeds": 2,
 }
 
@@ -137,7 +137,10 @@ def test_without_it_the_linear_model_wins_and_the_key_is_named(tmp_path, out):
     plain = SWEEP | {"search": {}, "methods": labels, "seeds": 1, "training": {"iterations": 30}}
     shown = wpgnn("sweep", written(tmp_path, plain), "--out", out, "--workers", 0).stdout
     assert "A plain linear model wins" in shown
-    assert "correlate with past values of u, so dynamics are still missing. Try search.structure: auto" in shown
+    assert (
+        "correlate with past values of u, so dynamics are still missing. Try `wpgnn suggest`, search.structure: auto"
+        in shown
+    )
     results = wpgnn_pipeline.Results(out / "late")
     assert list(results.table.index) == ["physics alone", "linear_", "linear", "physics"]
     assert results.model("physics").info["sweep"]["label"] == "physics"
