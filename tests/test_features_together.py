@@ -11,6 +11,7 @@ import pytest
 
 import wpgnn
 from support.features import draw
+from wpgnn.prior import physics_of
 from wpgnn_pipeline.spec.plan import read_plan
 from wpgnn_pipeline.study.fingerprints import configuration_key, study_parts
 from wpgnn_pipeline.study.study import read_study
@@ -100,3 +101,16 @@ def test_spoilt_data_give_a_model_that_reloads_or_an_input_error(seed, tmp_path)
     if model:
         model.save(tmp_path / "model.json")
         assert wpgnn.load(tmp_path / "model.json").parameters == model.parameters
+
+
+@pytest.mark.slow
+def test_a_prior_with_terms_fits_as_promised_and_every_form_of_it_agrees(seed, tmp_path):
+    case = draw(seed)
+    training = wpgnn.Training(loss=case.training["loss"])
+    late = [replace(record, y=np.roll(record.y, 2, axis=0) + 0.3) for record in (*case.records, case.validation)]
+    found = wpgnn.suggest(wpgnn.Prior(**case.prior), late[:-1], late[-1], horizon=case.horizon, training=training)
+    assert found.prior.states[:2] == ("p", "q")
+    assert found.validation[1] <= 1.02 * found.validation[0]
+    case.prior = physics_of(found.prior).arguments()
+    model = case.fit(late[:-1]).model
+    assert model.export("python", tmp_path, estimator=True).checked

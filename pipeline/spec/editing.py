@@ -13,6 +13,8 @@ from wpgnn.errors import InputError
 from .source import Key, parse_yaml
 
 INDENT = 2
+PASSES = 5
+"""A change to an anchor's value reaches its aliases too, and the next pass puts those right."""
 
 
 @dataclass
@@ -22,7 +24,7 @@ class _Node:
     start: int
     end: int
     column: int
-    alias: bool = False
+    anchor: str = ""
     flow: bool = False
     name: str = ""
     items: list["_Node"] = field(default_factory=list)
@@ -31,21 +33,23 @@ class _Node:
 
 def edited(text: str, data: Mapping[str, Any], comments: Mapping[Key, str]) -> str | None:
     """The text that holds `data`, with comments on some new keys. `None` if no small edit gets there."""
-    plain = text.replace("\r\n", "\n").removesuffix("\n") + "\n"
-    stream = YAML(typ="safe", pure=True).parse(plain)
-    root = _tree(next(event for event in stream if isinstance(event, events.NodeEvent)), stream, plain)
-    for spell_out_aliases in (False, True):
-        editor = _Editor(plain, comments, spell_out_aliases)
-        editor.change(root, parse_yaml(plain, "")[0], data, (), in_flow=False)
-        if _reads_as(result := editor.result(), data):
-            return result.replace("\n", "\r\n") if "\r\n" in text else result
+    result = text.replace("\r\n", "\n").removesuffix("\n") + "\n"
+    with contextlib.suppress(InputError):
+        for _ in range(PASSES):
+            if (old := parse_yaml(result, "")[0]) == data:
+                return result.replace("\n", "\r\n") if "\r\n" in text else result
+            stream, editor = YAML(typ="safe", pure=True).parse(result), _Editor(result, comments)
+            root = _tree(next(event for event in stream if isinstance(event, events.NodeEvent)), stream, result)
+            editor.change(root, old, data, (), in_flow=False)
+            result = editor.result()
     return None
 
 
 def _tree(first: Any, stream: Iterator[Any], text: str) -> _Node:
     start = first.start_mark.index
     node = _Node(start, start + len(text[start : first.end_mark.index].rstrip()), first.start_mark.column)
-    node.alias, node.name = isinstance(first, events.AliasEvent), str(getattr(first, "value", ""))
+    node.name = str(getattr(first, "value", ""))
+    node.anchor = f"&{first.anchor} " if first.anchor and not isinstance(first, events.AliasEvent) else ""
     if isinstance(first, events.CollectionStartEvent):
         children = []
         while not isinstance(event := next(stream), events.CollectionEndEvent):
@@ -60,8 +64,8 @@ def _tree(first: Any, stream: Iterator[Any], text: str) -> _Node:
 
 
 class _Editor:
-    def __init__(self, text: str, comments: Mapping[Key, str], spell_out_aliases: bool) -> None:
-        self._text, self._comments, self._spell_out = text, comments, spell_out_aliases
+    def __init__(self, text: str, comments: Mapping[Key, str]) -> None:
+        self._text, self._comments = text, comments
         self._edits: list[tuple[int, int, str]] = []
 
     def result(self, start: int = 0, end: int | None = None) -> str:
@@ -72,14 +76,15 @@ class _Editor:
         return "".join([*parts, self._text[start:end]])
 
     def change(self, node: _Node, old: Any, new: Any, key: Key, in_flow: bool) -> None:
-        if _same(old, new) and not (self._spell_out and (node.alias or node.pairs or node.items)):
+        if _same(old, new):
             return
-        if node.pairs and isinstance(new, dict) and new and (set(old) <= set(new) or not node.flow):
+        if node.pairs and isinstance(new, dict) and new and all(name in new or _has_line(node, name) for name in old):
             self._mapping(node, old, new, key, in_flow)
         elif node.items and isinstance(new, list) and len(new) >= len(old):
             self._sequence(node, old, new, key)
         else:
-            self._edits.append((node.start, node.end, " " * (node.start == node.end) + _inline(new, in_flow)))
+            space = " " * (node.start == node.end)
+            self._edits.append((node.start, node.end, space + node.anchor + _inline(new, in_flow)))
 
     def _sequence(self, node: _Node, old: list[Any], new: list[Any], key: Key) -> None:
         for i, item in enumerate(node.items):
@@ -93,9 +98,15 @@ class _Editor:
                 self._insert(self._line_end(last.end), f"\n{dash}{_inline(value, False)}")
 
     def _mapping(self, node: _Node, old: Mapping[Any, Any], new: Mapping[Any, Any], key: Key, in_flow: bool) -> None:
-        inherited = [name for name in old if str(name) not in node.pairs and not self._spell_out]
+        inherited = [name for name in old if str(name) not in node.pairs]
         added = [n for n in new if str(n) not in node.pairs and not (n in inherited and _same(old[n], new[n]))]
-        if added and node.flow and not in_flow and len(key) == 2 and "#" not in self._text[node.start : node.end]:
+        if (
+            added
+            and node.flow
+            and not in_flow
+            and len(key) == 2
+            and not {"#", "<"} & {*self._text[node.start : node.end]}
+        ):
             return self._unfold(node, old, new, key)
         first = next(iter(node.pairs.values()))[0]
         after = node.pairs.get("<<", (None, None))[1]
@@ -111,7 +122,7 @@ class _Editor:
                     self._insert(self._line_end(after.end), f"\n{lines}")
                 else:
                     self._insert(first.start, f"{lines.lstrip()}\n{' ' * first.column}")
-        for name, gone in (node.pairs[str(name)] for name in old if name not in new and str(name) in node.pairs):
+        for name, gone in (node.pairs[str(name)] for name in old if name not in new):
             self._edits.append((self._line_start(name.start), self._line_end(gone.end) + 1, ""))
         return None
 
@@ -121,14 +132,15 @@ class _Editor:
         column, lines = len(line) - len(line.lstrip()) + INDENT, []
         for name, value in new.items():
             if str(name) in node.pairs:
-                (own, typed), inner = node.pairs[str(name)], _Editor(self._text, self._comments, self._spell_out)
+                (own, typed), inner = node.pairs[str(name)], _Editor(self._text, self._comments)
                 inner.change(typed, old[name], value, (*key, name), in_flow=False)
                 lines.append(" " * column + inner.result(own.start, typed.end))
             else:
                 lines.append(self._block((*key, name), value, column))
         end = self._line_end(node.end)
         start = len(self._text[: node.start].rstrip(" "))
-        self._edits.append((start, end, "\n".join([self._text[node.end : end], *lines])))
+        header = f" {node.anchor}".rstrip() + self._text[node.end : end]
+        self._edits.append((start, end, "\n".join([header, *lines])))
 
     def _block(self, key: Key, value: Any, column: int) -> str:
         head = f"{' ' * column}{_inline(key[-1], False)}:"
@@ -145,6 +157,10 @@ class _Editor:
 
     def _line_end(self, place: int) -> int:
         return self._text.index("\n", place)
+
+
+def _has_line(mapping: _Node, name: Any) -> bool:
+    return not mapping.flow and str(name) in mapping.pairs
 
 
 def _inline(value: Any, in_flow: bool) -> str:

@@ -41,7 +41,7 @@ class Signals:
         self._sites, self._first = sites, (runs[0].x, records[0])
         self._keys: list[str | Site] = [*sites.prior.states, *sites.inputs, *sites.all]
         outputs = {f"#{number}": written.text_of(key) for number, key in enumerate(self._keys)}
-        self._reader = build_physics(written.arguments | {"outputs": outputs, "initial_state": {}, "learned": {}})
+        self._reader = build_physics(written.arguments | {"outputs": outputs, "initial_state": {}})
         self._found = [self._along(run.x, record) for record, run in zip(records, runs, strict=True)]
         self._nudged = functools.cache(self._with_nudge)
 
