@@ -177,9 +177,11 @@ def _terms(
     display.say("Looking for terms that the equations lack.")
     loss = study.plan.loss_for_terms
     fitted = alone.problems.get(loss) or study.problem("train", loss)
-    problem = term_problem(fitted.start, fitted.records, study.series("validation"), fitted.criterion)
+    problem = term_problem(
+        fitted.start, fitted.records, study.series("validation"), fitted.criterion, study.system_names
+    )
     workers.assign({STAGE: problem})
-    steps = TermSteps(ledger, digest({**parts, "data.final": None}, loss), workers.executor)
+    steps = TermSteps(ledger, digest({**parts, "data.final": None}, loss, study.system_names), workers.executor)
     try:
         return find_terms(problem, fitted.start, steps)
     except StepFailedError as error:

@@ -1,5 +1,6 @@
 """The public face of the search for missing terms."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -77,8 +78,17 @@ def suggest(
         raise InputError(NEEDS_EQUATIONS, ("prior",))
     criterion = Criterion("auto", (training or Training()).loss, horizon)
     records, later = training_records(train, physics), _validation_records(validation, physics, horizon)
+    found = suggestion(physics, records, later, criterion)
+    warn([*findings_on(physics), *found.model.findings])
+    return found
+
+
+def suggestion(
+    physics: Physics, records: list[Series], later: list[Series], criterion: Criterion, reserved: Collection[str] = ()
+) -> Suggestion:
+    """`later` are the validation records. No term takes a `reserved` name."""
     alone = fitted = physics_alone(physics, records, criterion, Training.iterations, Journal())
-    found = find_terms(term_problem(alone, records, later, criterion), alone)
+    found = find_terms(term_problem(alone, records, later, criterion, reserved), alone)
     before = after = errors_of(alone.model, records, alone.starts, later, criterion).rmse
     better = found.physics()
     if found.terms:
@@ -86,7 +96,6 @@ def suggest(
         fitted = physics_alone(better, records, criterion, Training.iterations, Journal())
         after = errors_of(fitted.model, records, fitted.starts, later, criterion).rmse
     model = with_fit_statistics(fitted.model, records, fitted.starts, criterion, Coverage())
-    warn([*findings_on(physics), *model.findings])
     return Suggestion(found.described(model), prior_of(better), Model(model), (before, after))
 
 

@@ -3,16 +3,16 @@
 import json
 import shlex
 import sys
-import warnings
 from pathlib import Path
 
-import wpgnn
+from wpgnn.core.criterion import Criterion
 from wpgnn.discovery import NEEDS_EQUATIONS
 from wpgnn.discovery.found import findings_on
 from wpgnn.errors import InputError
 from wpgnn.files import write_whole
-from wpgnn.prior import physics_of, prior_of
+from wpgnn.prior import physics_of
 from wpgnn.storage.json_file import plain
+from wpgnn.suggesting import suggestion
 
 from ..spec.plan import Plan
 from ..study.rewriting import rewritten
@@ -22,11 +22,12 @@ from ..study.study import read_study
 def suggest_terms(plan: Plan, to: Path | None, force: bool, as_json: bool) -> None:
     if not plan.has_equations:
         raise plan.source.error(("prior", "torch"), NEEDS_EQUATIONS)
-    study, training = read_study(plan), wpgnn.Training(loss=plan.loss_for_terms)
-    train, validation = (study.series(split) for split in ("train", "validation"))
-    with plan.source.at("prior"), warnings.catch_warnings(action="ignore", category=wpgnn.WpgnnWarning):
-        found = wpgnn.suggest(prior_of(study.prior), train, validation, horizon=plan.sweep.horizon, training=training)
-    findings = [*study.findings_on_data(training.loss), *findings_on(study.prior), *found.model.findings]
+    study, criterion = read_study(plan), Criterion("auto", plan.loss_for_terms, plan.sweep.horizon)
+    with plan.source.at("prior"):
+        found = suggestion(
+            study.prior, study.series("train"), study.series("validation"), criterion, study.system_names
+        )
+    findings = [*study.findings_on_data(criterion.loss), *findings_on(study.prior), *found.model.findings]
     if as_json:
         errors = dict(zip(("before", "after"), found.validation, strict=True))
         document = {"name": plan.sweep.name, "terms": found.terms, "validation": errors}

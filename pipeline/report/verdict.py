@@ -156,7 +156,7 @@ def _against_yardsticks(standings: Standings, score: float) -> list[str]:
     if linear is not None and linear < 0.98 * score:
         lines.append(
             f"A plain linear model wins on validation ({number(linear)} against {number(score)}), so the prior "
-            f"probably lacks dynamics. {more_dynamics(standings.auto_structure)}"
+            f"probably lacks dynamics. {more_dynamics(standings.plan)}"
         )
     elif linear is not None and linear < score:
         lines.append(f"A plain linear model does as well on validation ({number(linear)} against {number(score)}).")

@@ -1,7 +1,8 @@
 """Findings on what a sweep found."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from wpgnn.findings import Finding
 from wpgnn.solvers.least_squares import StopReason
@@ -36,20 +37,20 @@ def of_label(label: str, finding: Finding) -> Finding:
     return replace(finding, text=f"{label}: {finding.text}{pointer}")
 
 
-def on_echoes(fits: Sequence[Fit], auto_structure: bool) -> list[Finding]:
+def on_echoes(fits: Sequence[Fit], plan: Mapping[str, Any]) -> list[Finding]:
     """Of the inputs that the validation errors of most seeds follow."""
     echoed = [name for fit in fits for name in fit.details.get("echoed", ())]
     names = [name for name in dict.fromkeys(echoed) if 2 * echoed.count(name) > len(fits)]
     text = (
         f"The chosen model's validation errors correlate with past values of {', '.join(names)}, so dynamics are "
-        f"still missing. {more_dynamics(auto_structure)}"
+        f"still missing. {more_dynamics(plan)}"
     )
     return [Finding("missing-dynamics", text, "network.extra_states")] if names else []
 
 
-def more_dynamics(auto_structure: bool) -> str:
-    if auto_structure:
+def more_dynamics(plan: Mapping[str, Any]) -> str:
+    if plan.get("auto_structure"):
         return (
             "Try more network.extra_states than the search took, or write the missing lag or delay(…) into the prior."
         )
-    return "Try `wpgnn suggest`, search.structure: auto, or network.extra_states."
+    return f"Try {'' if 'terms' in plan else '`wpgnn suggest`, '}search.structure: auto, or network.extra_states."

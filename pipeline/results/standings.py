@@ -252,7 +252,7 @@ class Standings:
 
     def _echoes(self, label: str) -> list[Finding]:
         chosen = self.chosen(label)
-        return remarks.on_echoes(self.fits_of(chosen), self.auto_structure) if chosen else []
+        return remarks.on_echoes(self.fits_of(chosen), self.plan) if chosen else []
 
     def _stored_model(self, trial: Trial, fit: Fit) -> dict[str, Any]:
         return dict(json.loads(self.ledger.model(trial.configuration, fit.seed) or ""))

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -83,8 +84,10 @@ class _Editor:
         elif node.items and isinstance(new, list) and len(new) >= len(old):
             self._sequence(node, old, new, key)
         else:
-            space = " " * (node.start == node.end)
-            self._edits.append((node.start, node.end, space + node.anchor + _inline(new, in_flow)))
+            header = re.match(r"[|>][-+\d]*( +#.*)", self._text[node.start : node.end])
+            self._edits.append(
+                (node.start, node.end, node.anchor + _inline(new, in_flow) + (header[1] if header else ""))
+            )
 
     def _sequence(self, node: _Node, old: list[Any], new: list[Any], key: Key) -> None:
         for i, item in enumerate(node.items):
@@ -111,7 +114,10 @@ class _Editor:
         first = next(iter(node.pairs.values()))[0]
         after = node.pairs.get("<<", (None, None))[1]
         for name, value in new.items():
-            if str(name) in node.pairs:
+            if str(name) in node.pairs and (own := node.pairs[str(name)])[1].start == own[1].end:
+                after = own[0]
+                self._fill(after, value, (*key, name), node.flow)
+            elif str(name) in node.pairs:
                 self.change(after := node.pairs[str(name)][1], old[name], value, (*key, name), node.flow)
             elif name in added and node.flow:
                 pair = f"{_inline(name, True)}: {_inline(value, True)}"
@@ -125,6 +131,14 @@ class _Editor:
         for name, gone in (node.pairs[str(name)] for name in old if name not in new):
             self._edits.append((self._line_start(name.start), self._line_end(gone.end) + 1, ""))
         return None
+
+    def _fill(self, name: _Node, value: Any, key: Key, in_flow: bool) -> None:
+        """A key that had no value."""
+        if isinstance(value, dict) and value and not in_flow:
+            lines = (self._block((*key, own), item, name.column + INDENT) for own, item in value.items())
+            self._insert(self._line_end(name.end), "\n" + "\n".join(lines))
+        elif value is not None:
+            self._insert(self._text.index(":", name.end) + 1, f" {_inline(value, in_flow)}")
 
     def _unfold(self, node: _Node, old: Mapping[Any, Any], new: Mapping[Any, Any], key: Key) -> None:
         """A section in braces that gains entries gets a line for each."""

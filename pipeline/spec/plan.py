@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -62,7 +62,7 @@ class Plan:
         return asked == "auto" if asked else self.auto_structure and self.has_equations and not prior.learned
 
     @property
-    def loss_for_terms(self) -> Literal["squared", "huber"]:
+    def loss_for_terms(self) -> str:
         """No label's own, so that the terms do not depend on which labels there are."""
         return "huber" if self.sweep.training.get("loss") == "huber" else "squared"
 

@@ -27,7 +27,10 @@ def rewritten(study: Study, better: Physics, terms: Sequence[Mapping[str, Any]],
         data["system"] = _as_it_was(data["system"], study.system, source.data["prior"], data["prior"])
     if folder.resolve() != source.folder.resolve():
         _move_paths(data, source.folder, folder)
-    if text := edited(as_typed(source.text), data, _comments(terms)):
+    comments = _comments(terms)
+    for name in better.written["definitions"].keys() - study.prior.written["definitions"].keys():
+        comments["system", "definitions", name] = "the prior's, and not used here"
+    if text := edited(as_typed(source.text), data, comments):
         return text, True
     YAML().dump(data, stream := io.StringIO())
     return stream.getvalue(), False

@@ -58,6 +58,12 @@ class Study:
         self._check_networks(found["search"].problem)
         return found
 
+    @property
+    def system_names(self) -> list[str]:
+        """In a file with terms, the true plant inherits their names, so those must differ from its own."""
+        system = self.system
+        return [*system.states, *system.parameters, *system.written["definitions"]] if system else []
+
     def series(self, split: str) -> list[Series]:
         return [record.data for record in self.records[split]]
 

@@ -35,7 +35,7 @@ def log(step, seed, noise=0.01, samples=400, sensor=lambda x: x, low=-1.0):
     u, x = np.repeat(rng.uniform(low, 1, samples // 8), 8), np.zeros(samples)
     for k in range(samples - 1):
         x[k + 1] = step(x[k], u[k])
-    return wpgnn.Record(u, sensor(x) + noise * rng.normal(size=samples), warmup=10)
+    return wpgnn.Record(u, sensor(x) + noise * rng.normal(size=samples))
 
 
 def suggested(step, prior=None, training=None, **options):
@@ -106,7 +106,7 @@ def test_every_effect_can_be_written_at_every_site_and_spares_the_exact_states(t
         states=list(rates),
         inputs=["u", "s"],
         parameters={"v_offset": free(0.5), "x": 2.0, "theta": {"value": 0.15, "fit": True, "max": 0.5}},
-        definitions={"force": "x*u + delay(s, theta)"},
+        definitions={"force": "x*u + delay(s, theta) + delay(s, 2*dt)"},
         dynamics=rates if time == "continuous" else {name: f"{name} + dt*({rate})" for name, rate in rates.items()},
         outputs={"the height [m]": "q + 0.01*charge", "v": "v"},
         initial_state=dict.fromkeys(rates, 0),
@@ -116,8 +116,16 @@ def test_every_effect_can_be_written_at_every_site_and_spares_the_exact_states(t
     screen, sites, model = screen_of(prior, record)
     candidates = {(own.effect, own.site): own for _, own in screen.gains()}
     assert {effect for effect, _ in candidates} == {effect for effect in EFFECTS if effect.time in (None, time)}
-    assert {site.name for _, site in candidates} == {"v", "the height [m]", "u", "delay(s, theta)", "v_offset", "x"}
-    x, u = rng.normal(size=3), rng.normal(size=4)
+    assert {site.name for _, site in candidates} == {
+        "v",
+        "the height [m]",
+        "u",
+        "delay(s, theta)",
+        "delay(s, 2*dt)",
+        "v_offset",
+        "x",
+    }
+    x, u = rng.normal(size=3), rng.normal(size=6)
     for candidate in candidates.values():
         physics = Written(sites, screen.with_term(candidate)).physics()
         for exact in "q", "charge":
@@ -129,7 +137,7 @@ def test_every_effect_can_be_written_at_every_site_and_spares_the_exact_states(t
 def rates_of(physics, x, u, values=None):
     states, taps, fitted = physics.dynamics.arguments
     values = physics.first_guess() if values is None else values
-    named = dict(zip([*states, *taps, *fitted], [*np.resize(x, len(states)), *u, *values], strict=True))
+    named = dict(zip([*states, *sorted(taps), *fitted], [*np.resize(x, len(states)), *u, *values], strict=True))
     return physics.dynamics.graph.evaluate(physics.dynamics.roots[:3] + physics.output_map.roots, named)
 
 
@@ -164,13 +172,52 @@ def test_of_terms_that_fit_alike_the_one_that_grows_least_is_taken_and_the_other
 
     (term,) = wpgnn.suggest(lag(), record(0), record(1)).terms
     assert term["kind"] == "dead zone"
-    assert "x lacks the cube of u" in term["alike"]
+    assert "x lacks the signed square of u" in term["alike"]
 
 
 def test_a_constant_that_was_fixed_wrongly_is_fitted():
-    found = suggested(lambda x, u: 0.8 * x + 0.3 * u, lag(parameters={"a": 0.7, "b": free(0.4)}))
+    found = suggested(
+        lambda x, u: 0.8 * x + 0.3 * u, lag(parameters={"a": {"value": 0.7, "fit": False, "max": 0.9}, "b": free(0.4)})
+    )
     assert [term["words"] for term in found.terms] == ["a has another value"]
     assert found.prior.parameters["a"] == pytest.approx(0.8, abs=0.005)
+    assert physics_of(found.prior).parameters["a"].max == 0.9
+
+
+def test_a_delay_and_a_lag_are_not_taken_for_one_resonance():
+    def record(seed):
+        clean = log(lambda x, u: 0.85 * x + 0.3 * u, seed, noise=0.0)
+        seen = np.zeros(400)
+        for k in range(3, 399):
+            seen[k + 1] = 0.7 * seen[k] + 0.3 * clean.y[k - 3]
+        return wpgnn.Record(clean.u, seen + 0.02 * np.random.default_rng(seed).normal(size=400), warmup=20)
+
+    assert sorted(term["kind"] for term in wpgnn.suggest(lag(), record(0), record(1)).terms) == ["delay", "lag"]
+
+
+def test_a_delay_that_was_fixed_wrongly_is_fitted():
+    records = [log(lambda x, u: 0.8 * x + 0.3 * u, seed) for seed in (0, 1)]
+    early = (wpgnn.Record(own.u[3:], own.y[:-3], warmup=20) for own in records)
+    found = wpgnn.suggest(lag(dynamics={"x": "a*x + b*delay(u, 1)"}), *early)
+    assert [term["words"] for term in found.terms] == ["u has another delay"]
+    assert found.prior.parameters["u_delay"] == pytest.approx(3, abs=0.05)
+
+
+def test_a_store_starts_empty_if_the_plant_rested_until_the_input_came_on():
+    def record(seed):
+        own = log(lambda x, u: 0.97 * x + 0.03 * u, seed, low=0.5, noise=0.002)
+        return wpgnn.Record(own.u, own.y + 0.5 * own.u)
+
+    prior = lag(dynamics={"x": "x + u"}, outputs={"y": "b*u"}, parameters={"b": free(1)}, initial_state={"x": 0})
+    found = wpgnn.suggest(prior, record(0), record(1))
+    assert [term["kind"] for term in found.terms] == ["hidden store"]
+    assert found.validation[1] < 0.0025
+
+
+def test_a_state_that_is_guessed_from_an_output_gives_that_output_at_first():
+    prior = lag(outputs={"y": "2*x + 1"}, initial_state={"x": {"guess": "y"}})
+    model = wpgnn.fit_physics(prior, log(lambda x, u: 0.8 * x + 0.3 * u, 0, sensor=lambda x: 2 * x + 1)).model
+    assert model.simulate(wpgnn.Record([0.0, 0.0], [2.0, 1.8])).x[0, 0] == pytest.approx(0.5, abs=1e-3)
 
 
 def test_exact_data_leave_nothing_to_find():

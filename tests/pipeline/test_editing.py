@@ -49,6 +49,12 @@ def test_a_worked_example():
     )
 
 
+def test_empty_keys_and_the_comment_on_a_block_of_text_survive():
+    text = "a:\n  b:  # none yet\n  # c: 1\n  d: |  # law\n    x\n    + 1\n  e: {f: , g: 1}\n"
+    data = {"a": {"b": {"c": 2}, "d": "x + 2", "e": {"f": 3, "g": 1}}}
+    assert edited(text, data, {}) == "a:\n  b:  # none yet\n    c: 2\n  # c: 1\n  d: x + 2  # law\n  e: {f: 3 , g: 1}\n"
+
+
 @pytest.mark.parametrize("text", [TEXT, TEXT.replace("\n", "\r\n")])
 def test_with_no_change_it_is_the_same_text(text):
     assert edited(text, parse_yaml(text, "")[0], {}) == text

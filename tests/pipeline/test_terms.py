@@ -29,10 +29,10 @@ prior:
     w: (K*u - w)/tau  # no dead zone
   outputs: {y: w}
 system:
-  states: [w, seen]
+  states: [w, u_actual]
   parameters: {K: 2}
-  dynamics: {w: "(K*(u - clip(u, -0.4, 0.4)) - w)/tau", seen: (w - seen)/0.4}
-  outputs: {y: seen}
+  dynamics: {w: "(K*(u - clip(u, -0.4, 0.4)) - w)/tau", u_actual: (w - u_actual)/0.4}
+  outputs: {y: u_actual}  # a name that a term would like
 data:
   train: &record {signals: {u: "sin(0.05*k) + sin(0.31*k)*cos(0.011*k)"}, samples: 400, snr_db: 35}
   validation: {<<: *record, warmup: 20}

@@ -1,10 +1,11 @@
 """The library of effects. A new one is an entry of `EFFECTS`, and nothing else."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Flag, StrEnum, auto
 from typing import Any
 
+from ..physics.physics import Physics
 from . import quantities as q
 
 PRICE = 0.05
@@ -28,7 +29,7 @@ class Of(StrEnum):
     NOTHING = auto()
     ITSELF = auto()  # the state whose equation it is
     STATE = auto()
-    INPUT = auto()
+    SOURCE = auto()  # the input that a delay of fixed length reads
     SIGNAL = auto()  # a state or an input
     PAIR = auto()  # two different signals
 
@@ -51,8 +52,8 @@ class Effect:
     """Those of them that rest at the value of the signal. The others rest at zero."""
     time: str | None = None
     """If it is only for discrete or continuous time. In discrete time, `states` are then the next values."""
-    edit: Callable[[dict[str, Any], str], None] | None = None
-    """For an effect that is a key of the prior, and no term: it changes the prior's arguments, given the place."""
+    edit: Callable[[dict[str, Any], Physics, str], None] | None = None
+    """For an effect that is a key of the prior, and no term: it changes the arguments, given the prior and place."""
 
     @property
     def price(self) -> float:
@@ -64,11 +65,11 @@ class Effect:
         return [name for name, quantity in self.parameters.items() if quantity in q.COEFFICIENTS]
 
 
-def _fit_it(arguments: dict[str, Any], name: str) -> None:
-    arguments["parameters"][name] = {"value": arguments["parameters"][name], "fit": True}
+def _fit_it(arguments: dict[str, Any], prior: Physics, name: str) -> None:
+    arguments["parameters"][name] = replace(prior.parameters[name], fit=True).as_given()
 
 
-def _join_samples(arguments: dict[str, Any], name: str) -> None:
+def _join_samples(arguments: dict[str, Any], prior: Physics, name: str) -> None:
     arguments["input_hold"] = "linear"
 
 
@@ -111,6 +112,7 @@ EFFECTS = (
            "{x} lacks a term in {s} that acts below a level", 1, {"gain": q.coefficient, "bottom": q.level}),
 
     Effect("delay", ACTUATOR, Of.NOTHING, "delay(x, delay)", "{x} has a delay", 1, {"delay": q.dead_time}),
+    Effect("delay", ACTUATOR, Of.SOURCE, "delay(s, delay)", "{s} has another delay", 1, {"delay": q.dead_time}),
     Effect("lag", SENSOR | ACTUATOR, Of.NOTHING, "lagged", "{x} has a lag", 1,
            {"tau": q.time_constant}, {"lagged": "(x - lagged)/tau"}, ("lagged",)),
     Effect("lag", SENSOR | ACTUATOR, Of.NOTHING, "before + dt*(x - before)/tau", "{x} has a lag", 1,

@@ -1,6 +1,6 @@
 """From the physics alone to the physics with its terms, and those terms in words."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -54,9 +54,14 @@ def findings_on(prior: Physics) -> list[Finding]:
 
 
 def term_problem(
-    alone: Fitted, train: Sequence[Series], validation: Sequence[Series], criterion: Criterion
+    alone: Fitted,
+    train: Sequence[Series],
+    validation: Sequence[Series],
+    criterion: Criterion,
+    reserved: Collection[str],
 ) -> TermProblem:
-    return TermProblem(alone.model.physics, train, validation, replace(criterion, scaling="auto"), alone.model.scales)
+    model = alone.model
+    return TermProblem(model.physics, train, validation, replace(criterion, scaling="auto"), model.scales, reserved)
 
 
 def find_terms(problem: TermProblem, alone: Fitted, work: Work | None = None) -> Found:

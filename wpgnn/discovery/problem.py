@@ -1,8 +1,9 @@
 """The steps of a search for terms that need the data. Each takes and gives plain data, so any worker can do it."""
 
+import itertools
 import json
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -11,6 +12,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..calibration.attempts import Attempt
+from ..calibration.delay_scan import fitted_delays
 from ..calibration.fit import POOR
 from ..calibration.scales import rescaled
 from ..calibration.substeps import with_substeps
@@ -28,6 +30,7 @@ from ..solvers.levenberg_marquardt import minimize
 from ..stages.prediction import filtered
 from ..stages.progress import TOLERANCE
 from ..stages.schedule import schedule
+from . import quantities
 from .effects import EFFECTS, Effect
 from .evidence import Errors, compared, errors_of
 from .screening import Candidate, Screen
@@ -56,11 +59,13 @@ class TermProblem:
     criterion: Criterion
     scales: Scales
     """Of the physics alone."""
+    reserved: Collection[str] = ()
+    """Names that are in use elsewhere."""
     _memory: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def sites(self) -> Sites:
-        return Sites(self.prior)
+        return Sites(self.prior, self.reserved)
 
     @cached_property
     def _isolated(self) -> dict[Effect, Isolated]:
@@ -107,10 +112,21 @@ class TermProblem:
             if not attempt.misfit < POOR:
                 warm = start.continued(schedule(self.criterion, warm_start=True), minimize, ITERATIONS)
                 attempt = min(attempt, warm, key=lambda own: own.cost)
-            draft = _moved(draft, attempt)
+            draft = _moved(draft, attempt := self._past_kinks(attempt))
             if draft.substeps >= MOST_REFINEMENT * self.prior.substeps or not draft.terms or attempt.well_integrated:
                 return {"draft": draft.as_data()}
             draft = replace(draft, substeps=2 * draft.substeps)
+
+    def _past_kinks(self, attempt: Attempt) -> Attempt:
+        """A delay's cost has a kink at each whole sample, where a fit can stop although a new term wants it moved."""
+        objective, dt = attempt.objective, self.prior.dt
+        for index, step in itertools.product(np.flatnonzero(fitted_delays(objective.model.physics)), (-dt, dt)):
+            while objective.lower[index] <= attempt.values[index] + step <= objective.upper[index]:
+                start = attempt.moved(attempt.values + step * (np.arange(len(attempt.values)) == index))
+                if attempt.as_good_as(other := start.continued(schedule(self.criterion), minimize, QUICK_ITERATIONS)):
+                    break
+                attempt = other
+        return attempt
 
     def _compare(self, ours: Draft, theirs: Draft) -> dict[str, Any]:
         first, second = (self._remembered(self._errors, draft) for draft in (ours, theirs))
@@ -160,12 +176,17 @@ def _finalists(promises: Mapping[Candidate, float]) -> list[Candidate]:
     worths = {candidate: gain / candidate.effect.price for candidate, gain in promises.items()}
     best_gain, best_worth = max(promises.values(), default=0.0), max(worths.values(), default=0.0)
     kinds, found = Counter[Any](), []
-    for candidate in sorted(promises, key=lambda own: own.effect.price - promises[own]):
-        kinds[kind := (candidate.effect.kind, bool(candidate.effect.coefficients))] += 1
+    for candidate in sorted(
+        promises, key=lambda own: round(own.effect.price - promises[own], 3)
+    ):  # Rounding breaks no tie.
+        kinds[kind := (candidate.effect.kind, bool(candidate.effect.coefficients), candidate.effect.edit)] += 1
         rivals_the_best = promises[candidate] > HOPE * best_gain or worths[candidate] > HOPE * best_worth
         if rivals_the_best and worths[candidate] > HOPE and kinds[kind] <= OF_A_KIND:
             found.append(candidate)
-    return found[:FINALISTS]
+    # A formula with a knee can move that out of the data, and is then no more than a constant.
+    knees = {own.site for own in found[:1] if {quantities.level, quantities.size} & {*own.effect.parameters.values()}}
+    constants = [own for own in promises if own.site in knees and own.effect.kind == "offset"]
+    return list(dict.fromkeys([*found[:FINALISTS], *constants]))
 
 
 def _gain(share_of_cost: float) -> float:

@@ -41,6 +41,8 @@ class Candidate(NamedTuple):
     site: Site
     signals: tuple[str, ...]
     grid_point: tuple[Guess, ...]
+    from_zero: bool
+    """Whether a state that follows an input starts at zero, as when that input was off before the record."""
 
     @property
     def guesses(self) -> dict[str, Guess]:
@@ -62,6 +64,7 @@ class Screen:
         self._sites, self._draft, self._runs, self._present = sites, draft, point.work, present
         self._physics, self._values = objective.model.physics, objective.theta(vector := point.vector)
         self._blocks: Sequence[Block] = self._present.weights
+        self._known = not any(i < len(sites.prior.states) for block in self._blocks for i in block.record.estimated)
         self._signals = Signals(sites, draft, [block.record for block in self._blocks], point.work)
         self._peaks = peaks(weighted_errors(objective, point.work), self._physics.dt)
         self._isolated, self._kept = effects, dict[Any, list[Array]]()
@@ -80,8 +83,8 @@ class Screen:
         return list(best.values())
 
     def with_term(self, candidate: Candidate) -> Draft:
-        (effect, site, signals, _), guesses = candidate, candidate.guesses
-        names = names_for(effect, site, signals, taken_names(self._sites.prior, self._draft.terms))
+        (effect, site, signals, *_), guesses = candidate, candidate.guesses
+        names = names_for(effect, site, signals, taken_names(self._sites, self._draft.terms))
         if effect.edit:
             return replace(self._draft, terms=(*self._draft.terms, Term(effect, site)))
         bounds = {role: (_rounded(guess.min), _rounded(guess.max)) for role, guess in guesses.items()}
@@ -101,18 +104,22 @@ class Screen:
                     slope = self._signals.slope(site, signals[0]) if signals and site.place == Place.STATE else 0.0
                     setting = Setting(subject, slope, self._physics.dt, samples, self._peaks)
                     grid = itertools.product(*(quantity(setting) for quantity in effect.parameters.values()))
-                    yield from (Candidate(effect, site, signals, guesses) for guesses in grid)
+                    follows = effect.resting and (signals or [site.name])[0] in self._sites.inputs
+                    for guesses, zero in itertools.product(grid, [True, False] if follows and self._known else [False]):
+                        yield Candidate(effect, site, signals, guesses, zero)
 
     def _suits(self, effect: Effect, site: Site) -> bool:
         if effect.formula == "x":
             return site.place in effect.places and self._physics.input_hold == "step"
         return site.place in effect.places and not (
-            "delay(" in effect.formula and site.name not in self._physics.inputs
+            "delay(x" in effect.formula and site.name not in self._physics.inputs
         )
 
     def _choices(self, effect: Effect, site: Site) -> list[tuple[str, ...]]:
         states, inputs = self._sites.prior.states, tuple(self._sites.inputs)
-        singles = {Of.ITSELF: (site.name,), Of.STATE: states, Of.INPUT: inputs, Of.SIGNAL: states + inputs}
+        singles = {Of.ITSELF: (site.name,), Of.STATE: states, Of.SIGNAL: states + inputs}
+        if effect.of == Of.SOURCE:
+            return [(name,) for name in self._sites.sources(site)]
         if effect.of in singles:
             return [(name,) for name in singles[effect.of]]
         return list(itertools.combinations(states + inputs, 2)) if effect.of == Of.PAIR else [()]
@@ -157,24 +164,35 @@ class Screen:
         ]
 
     def _pushes(self, candidate: Candidate, record: int) -> list[Array]:
-        (effect, site, signals, _), guesses = candidate, candidate.guesses
+        (effect, site, signals, *_), guesses = candidate, candidate.guesses
         read = [self._signals.of(key)[record] for key in signals or [site]]
         held = site.place != Place.SENSOR and self._physics.input_hold == "step" and self._physics.time != "discrete"
         if effect.formula == "x":  # Moving inputs lead held ones by half a sample.
             return [np.diff(read[0].sampled, append=read[0].sampled[-1]) / 2]
-        key = (effect, signals or site, tuple(guess.value for guess in guesses.values()), held, record)
+        key = (
+            effect,
+            signals or site,
+            tuple(guess.value for guess in guesses.values()),
+            held,
+            candidate.from_zero,
+            record,
+        )
         if (pushes := self._kept.get(key)) is None:
-            pushes = self._isolated[effect].added(dict(zip(guesses, key[2], strict=True)), read, held)
+            pushes = self._isolated[effect].added(
+                dict(zip(guesses, key[2], strict=True)), read, held, candidate.from_zero
+            )
             if signals and len(self._kept) * len(pushes[0]) < MOST_KEPT:
                 self._kept[key] = pushes
+        if effect.of == Of.SOURCE:  # It takes the place of `x`, and is not added to it.
+            return [pushes[0] - self._signals.of(site)[record].sampled]
         return pushes
 
     def _rest(self, candidate: Candidate, role: str) -> Start:
         """A new state starts as the signal that it follows does, or at zero."""
         prior, records = self._sites.prior, [block.record for block in self._blocks]
         followed = candidate.signals[0] if candidate.signals else candidate.site.name
-        if role not in candidate.effect.resting:
-            return Start(0.0, known=not any(record.estimated for record in records))
+        if candidate.from_zero or role not in candidate.effect.resting:
+            return Start(0.0, known=self._known)
         if candidate.site.place == Place.SENSOR and not candidate.signals:
             return Start(followed, known=False)
         if followed in self._sites.inputs:

@@ -35,6 +35,10 @@ class Step(NamedTuple):
         return self.draft.terms[-1]
 
     @property
+    def worth(self) -> float:
+        return self.gain / self.term.effect.price
+
+    @property
     def profit(self) -> float:
         return self.gain - self.term.effect.price
 
@@ -71,21 +75,36 @@ class Search:
     def __init__(self, work: Work, first: Draft, samples: int) -> None:
         self._work, self._samples, self.here = work, samples, State(first, 0.0, {})
         self._luck = 0.0  # The evidence that the best of so many terms has by chance.
-        self._passed_over: list[tuple[State, list[Step]]] = []
+        self._forks: list[tuple[State, Step, list[Step]]] = []  # Where it stood, what it took, and what it passed over.
         self._results: dict[str, Mapping[str, Any]] = {}
 
     def run(self) -> State:
+        """Where a plainer term or a richer one was passed over, the search goes back and tries that way too."""
+        self._climb()
+        forks, best = list(self._forks), self.here
+        for before, taken, others in forks:
+            if (step := _worth_going_back(best, before, taken, others)) and (
+                turn := self._taken(before, self._alike(step, others), [])
+            ):
+                self.here = turn
+                self._climb()
+                (gain,) = self._compared([(self.here.draft, best.draft)])
+                cheaper = best.price - self.here.price
+                best = self.here if gain.mean + cheaper > NEGLIGIBLE and gain.least + cheaper > -PRICE else best
+        self.here = best
+        return best
+
+    def _climb(self) -> None:
         seen = set()
         for _ in range(MOST_TURNS):
             while len(self.here.draft.terms) < MOST_TERMS and (changed := self._added()):
                 self.here = changed
             while changed := self._dropped():
                 self.here = changed
-            if self.here.draft.identity in seen or not (changed := self._exchanged() or self._gone_back()):
+            if self.here.draft.identity in seen or not (changed := self._exchanged()):
                 break
             seen.add(self.here.draft.identity)
             self.here = changed
-        return self.here
 
     def losses(self) -> list[Comparison]:
         """Against the same without each term. A short fit that has lost more than all terms gained has gone astray."""
@@ -106,7 +125,7 @@ class Search:
             group = self._alike(max(steps, key=_cautious_profit), steps)
             others = [step for step in steps if step not in group]
             if taken := self._taken(self.here, group, others):
-                self._passed_over.append((self.here, others))
+                self._forks.append((self.here, group[0], others))
                 return taken
             steps.remove(group[0])
         return None
@@ -140,17 +159,6 @@ class Search:
                     profit += term.effect.price - first.term.effect.price - loss.mean
                     return State(fitted, profit, self.here.rivals).with_rivals(first.term, rest)
             self.here = self.here.with_rivals(term, [step for step in group if step is not own])
-        return None
-
-    def _gone_back(self) -> State | None:
-        """One flexible term that was passed over may do better than all the plain ones that came in its place."""
-        while self._passed_over:
-            before, steps = self._passed_over.pop()
-            richest = max(steps, key=lambda step: step.profit, default=None)
-            if richest and before.profit + richest.profit > self.here.profit + NEGLIGIBLE:
-                taken = self._taken(before, self._alike(richest, steps), [])
-                if taken and self._compared([(taken.draft, self.here.draft)])[0].least > taken.price - self.here.price:
-                    return taken
         return None
 
     def _taken(self, before: State, group: Sequence[Step], others: Sequence[Step]) -> State | None:
@@ -196,6 +204,20 @@ class Search:
         for key, result in zip(fresh, self._work(list(map(json.loads, fresh))), strict=True):
             self._results[key] = json.loads(json.dumps(result))
         return [self._results[key] for key in keys]
+
+
+def _worth_going_back(best: State, before: State, taken: Step, others: Sequence[Step]) -> Step | None:
+    """A term that alone promises more than all that came in its place, or a plain one beside a flexible one.
+
+    Further states let a term stand in for several, and then no single exchange can put those in its place.
+    """
+    richest = max(others, key=lambda step: step.profit, default=None)
+    if richest and before.profit + richest.profit > best.profit + NEGLIGIBLE:
+        return richest
+    if not (taken.term.effect.states and taken.term.identity in best.draft.identity):
+        return None
+    plain = [s for s in others if s.term.effect.price < taken.term.effect.price and s.worth > CLOSE * taken.worth]
+    return max(plain, key=lambda step: step.worth, default=None)
 
 
 def _cautious_profit(step: Step) -> float:

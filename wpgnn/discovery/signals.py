@@ -39,7 +39,7 @@ class Signals:
     def __init__(self, sites: Sites, draft: Draft, records: Sequence[Series], runs: Sequence[Trajectory]) -> None:
         written = Written(sites, draft)
         self._sites, self._first = sites, (runs[0].x, records[0])
-        self._keys: list[str | Site] = [*sites.prior.states, *sites.inputs, *sites.all]
+        self._keys: list[str | Site] = [*sites.prior.states, *sites.prior.inputs, *sites.inputs, *sites.all]
         outputs = {f"#{number}": written.text_of(key) for number, key in enumerate(self._keys)}
         self._reader = build_physics(written.arguments | {"outputs": outputs, "initial_state": {}})
         self._found = [self._along(run.x, record) for record, run in zip(records, runs, strict=True)]
@@ -108,7 +108,9 @@ class Isolated:
             }
         )
 
-    def added(self, shape: Mapping[str, float], signals: Sequence[Signal], between: bool) -> list[Array]:
+    def added(
+        self, shape: Mapping[str, float], signals: Sequence[Signal], between: bool, from_zero: bool
+    ) -> list[Array]:
         """`signals` are `x`, or else `s` and perhaps `r`. The result is at the samples, or `between` them."""
         effect, physics, values = self._effect, self._physics, [shape[name] for name in self._shapes]
         thetas = [np.array(values + column) for column in self._columns]
@@ -117,7 +119,7 @@ class Isolated:
             sampled[:, column], held[:, column] = signal
         x = sampled[:, :1]
         if effect.states:
-            x0 = dense([signals[0].sampled[0] * (name in effect.resting) for name in effect.states])
+            x0 = dense([signals[0].sampled[0] * (name in effect.resting and not from_zero) for name in effect.states])
             x = self._engine.run(thetas[0], x0, dense(held))[0].x
             x = _midway(x) if between and physics.time == "continuous" else x
         inputs = drive(physics, thetas[0], held if between else sampled)

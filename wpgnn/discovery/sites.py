@@ -17,11 +17,11 @@ Key = tuple[str, str]
 class Sites:
     """The equations of exact states, and the definitions that they use, stay as they are.
 
-    An input that only they read may still have a fault of its own.
+    An input that only they read may still have a fault of its own. No term takes a `reserved` name.
     """
 
-    def __init__(self, prior: Physics) -> None:
-        self.prior = prior
+    def __init__(self, prior: Physics, reserved: Collection[str] = ()) -> None:
+        self.prior, self.reserved = prior, reserved
         self.texts = {(section, n): str(text) for section, own in prior.written.items() for n, text in own.items()}
         self._uncertain = uncertain_states(prior)
         exact = [("dynamics", state) for state in prior.states if state not in self._uncertain]
@@ -47,6 +47,12 @@ class Sites:
         read += [Site(Place.PARAMETER if p.fit else Place.CONSTANT, name) for name, p in prior.parameters.items()]
         lengths = {word for reading in self.inputs for word in words(reading)[1:]}
         return sites + [site for site in read if self.readers(site) and spelling(site.name) not in lengths]
+
+    def sources(self, site: Site) -> tuple[str, ...]:
+        """The input that the site delays, if the length of that delay is fixed."""
+        lengths = set(words(site.name)[1:])
+        fixed = site.name not in self.prior.inputs and lengths.isdisjoint(map(spelling, self.prior.fitted))
+        return (self.inputs[site.name],) if fixed else ()
 
     def readers(self, site: Site) -> list[Key]:
         """The texts in which a change of an input or a parameter is to show."""

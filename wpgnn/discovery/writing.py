@@ -26,17 +26,17 @@ class Written:
         """What stands for each input and parameter that a term has changed."""
         self.lines: list[list[str]] = [[] for _ in draft.terms]
         """The equations that each term adds, or changes."""
-        self._taken = taken_names(prior, draft.terms)
+        self._taken = taken_names(sites, draft.terms)
         self._definitions: dict[str, Any] = {}
         for term in draft.terms:
             if term.effect.edit:
-                term.effect.edit(self.arguments, term.site.name)
+                term.effect.edit(self.arguments, prior, term.site.name)
             else:
                 self._declare(term)
         changed = self._change_readings()
         self._rewrite_readers(changed)
         for site in self._sites_with_terms(Place.EQUATION):
-            self._section(site)[site.name] = self._chain(site, str(self.text_of(site)))
+            self._section(site)[site.name] = self._chain(site, " ".join(str(self.text_of(site)).split()))
         self.arguments["definitions"] = self._definitions
         for name, given in self.arguments["parameters"].items():
             if isinstance(given, dict):
@@ -79,7 +79,7 @@ class Written:
         for site in changed:
             for section, name in self._sites.readers(site):
                 texts = self.arguments[section]
-                texts[name] = replaced(texts[name], {site.name: self._standing[site.name]})
+                texts[name] = replaced(" ".join(texts[name].split()), {site.name: self._standing[site.name]})
         self._definitions |= self.arguments["definitions"]
 
     def _sites_with_terms(self, places: Place) -> list[Site]:
@@ -101,7 +101,7 @@ class Written:
         if uses > 1 and not _ATOM.fullmatch(text):
             text = self._define(f"{stem_of(term.site.name)}_ideal", text)
         names = {role: self.text_of(signal) for role, signal in zip("sr", term.signals, strict=False)}
-        names |= term.names
+        names |= {**term.names, **({"s": term.signals[0]} if effect.of == Of.SOURCE else {})}
         added = _is_added(effect) and uses == 1
         inner = names | {"x": _bracketed(text, formula, added)}
         lines.append(renamed(formula[2:], names) if added else renamed(formula, inner))
@@ -126,15 +126,16 @@ def state_equations(effect: Effect, time: str) -> dict[str, str]:
 
 def names_for(effect: Effect, site: Site, signals: tuple[str, ...], taken: Collection[str]) -> dict[str, str]:
     """Such as `w_friction` for an effect of `w` on itself, and `w_u_gain` for one of `u` on `w`."""
-    others = [signal for signal in signals if signal != site.name or effect.of == Of.PAIR]
+    others = [signal for signal in signals if stem_of(signal) != stem_of(site.name) or effect.of == Of.PAIR]
     stem = "_".join(map(stem_of, (site.name, *others)))
     return {role: fresh_name(f"{stem}_{role}", taken) for role in (*effect.parameters, *effect.states)}
 
 
-def taken_names(prior: Physics, terms: Iterable[Term]) -> set[str]:
+def taken_names(sites: Sites, terms: Iterable[Term]) -> set[str]:
+    prior = sites.prior
     own = (prior.states, prior.inputs, prior.outputs, prior.parameters, prior.written["definitions"], prior.tables)
     names = [*(name for group in own for name in group), *(name for term in terms for name in term.names.values())]
-    return {*map(spelling, names), *prior.learned, *FUNCTIONS}
+    return {*map(spelling, names), *map(spelling, sites.reserved), *prior.learned, *FUNCTIONS}
 
 
 def fresh_name(wanted: str, taken: Collection[str]) -> str:

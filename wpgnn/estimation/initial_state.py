@@ -36,13 +36,15 @@ def with_extra_states(model: ModelData, record: Series) -> Series:
 
 
 def estimate_initial_state(model: ModelData, data: Series, hints: Sequence[ArrayLike] = ()) -> Array:
-    """Fit the estimated states to the warm-up outputs. Nothing after the warm-up is read.
+    """Fit the estimated states to the warm-up outputs. Nothing after the warm-up, or the first sample, is read.
 
     Over a long warm-up the cost has many local minima. So the search starts from the best of the guess, a fit over ever
     longer windows, and the initial states of training (the model's own, and `hints`), which the record may share.
     """
     data = with_extra_states(model, data)
-    if not (data.estimated and data.warmup):
+    if not data.warmup:
+        return _as_first_measured(model, data)
+    if not data.estimated:
         return data.x0
     problem = _WarmUp(model, data)
     grown, window = problem.guess, FIRST_WINDOW
@@ -56,6 +58,26 @@ def estimate_initial_state(model: ModelData, data: Series, hints: Sequence[Array
     ]
     start = min(starts, key=lambda vector: problem.evaluate(vector).cost)
     return problem.state(minimize(problem, start, ITERATIONS, TOLERANCE).vector)
+
+
+def _as_first_measured(model: ModelData, data: Series) -> Array:
+    """A state that is guessed from an output gives that output's first sample, also through a gain or an offset."""
+    physics = model.physics
+    named = {i: start.value for i, start in enumerate(physics.starts.values()) if i in data.estimated}
+    sources = {i: physics.outputs.index(name) for i, name in named.items() if name in physics.outputs}
+    guessed = tuple(i for i, output in sources.items() if data.x0[i] == data.y[0, output])
+    if not guessed:
+        return data.x0
+    y = np.where(np.isin(range(len(physics.outputs)), [sources[i] for i in guessed]), data.y[:1], np.nan)
+    problem = _WarmUp(
+        model.without_networks(),
+        Series(data.u[:1], y, data.x0[: len(physics.states)], guessed, 1, data.bounds, data.past),
+    )
+    if not problem.evaluate(problem.guess).cost:
+        return data.x0
+    x0 = data.x0.copy()
+    x0[list(guessed)] = minimize(problem, problem.guess, ITERATIONS, TOLERANCE).vector
+    return x0
 
 
 class _WarmUp:

@@ -1,6 +1,5 @@
 """The physics `f̃, g̃` as data: what stands behind the public `Prior`."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -91,10 +90,7 @@ class Physics(Signature):
             "substeps": "auto" if self.auto_substeps else self.substeps,
             "states": list(self.states),
             "inputs": list(self.inputs),
-            "parameters": {
-                name: {key: value for key, value in vars(p).items() if math.isfinite(value)} if p.fit else p.value
-                for name, p in self.parameters.items()
-            },
+            "parameters": {name: parameter.as_given() for name, parameter in self.parameters.items()},
             **{key: given if callable(given) else dict(given) for key, given in self.written.items()},
             "initial_state": {name: start.as_given() for name, start in self.starts.items()},
             **({"input_hold": self.input_hold} if self.input_hold != "step" else {}),

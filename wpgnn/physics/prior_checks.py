@@ -26,6 +26,9 @@ class Parameter:
     min: float = -math.inf
     max: float = math.inf
 
+    def as_given(self) -> Any:
+        return {key: value for key, value in vars(self).items() if math.isfinite(value)} if self.fit else self.value
+
 
 @dataclass(frozen=True)
 class Start:
