@@ -83,21 +83,22 @@ class Search:
         self._climb()
         forks, best = list(self._forks), self.here
         for before, taken, others in forks:
-            if (step := _worth_going_back(best, before, taken, others)) and (
-                turn := self._taken(before, self._alike(step, others), [])
-            ):
+            step = _worth_going_back(best, before, taken, others)
+            if step and (turn := self._taken(before, self._alike(step, others), [])):
                 self.here = turn
-                self._climb()
-                (gain,) = self._compared([(self.here.draft, best.draft)])
-                cheaper = best.price - self.here.price
-                best = self.here if gain.mean + cheaper > NEGLIGIBLE and gain.least + cheaper > -PRICE else best
+                self._climb(until=taken.term.identity)
+                (gain,), saved = self._compared([(self.here.draft, best.draft)]), best.price - self.here.price
+                best = self.here if gain.mean + saved > NEGLIGIBLE and gain.least + saved > -PRICE else best
         self.here = best
         return best
 
-    def _climb(self) -> None:
+    def _climb(self, until: Any = None) -> None:
+        """It stops short of the term with the identity `until`, which leads back to a way that it has gone."""
         seen = set()
         for _ in range(MOST_TURNS):
             while len(self.here.draft.terms) < MOST_TERMS and (changed := self._added()):
+                if until in changed.draft.identity:
+                    return
                 self.here = changed
             while changed := self._dropped():
                 self.here = changed
@@ -216,8 +217,9 @@ def _worth_going_back(best: State, before: State, taken: Step, others: Sequence[
         return richest
     if not (taken.term.effect.states and taken.term.identity in best.draft.identity):
         return None
-    plain = [s for s in others if s.term.effect.price < taken.term.effect.price and s.worth > CLOSE * taken.worth]
-    return max(plain, key=lambda step: step.worth, default=None)
+    effect = taken.term.effect
+    plain = [step for step in others if step.term.effect.price < effect.price and step.term.effect.kind != effect.kind]
+    return max((step for step in plain if step.worth > CLOSE * taken.worth), key=lambda step: step.worth, default=None)
 
 
 def _cautious_profit(step: Step) -> float:
