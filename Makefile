@@ -34,6 +34,7 @@ bench: .venv/.core .bench/jax/.ready .bench/numba/.ready
 
 bench-accuracy: .venv/.core
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.scoreboard
 	$(BIN)/python -m benchmarks.terms
 
 $(BIN)/pip:

@@ -19,6 +19,7 @@ DRAWS = range(5)
 MEASURED = {name: name for name in ("cascaded_tanks", "silverbox", "emps", "tclab", "racecar", "battery")}
 MEASURED |= {"dryer": "daisy", "boucwen": "bouc_wen", "disc": "unbalanced_disc", "silverbox_plain": "silverbox"}
 MEASURED |= {"ballbeam": "daisy", "battery_learned": "battery"}
+MEASURED |= {name: name for name in ("hoop", "school", "f16", "buck", "twotanks", "ship", "double_pendulum")}
 """Each sweep, and the folder of its data."""
 
 
@@ -66,13 +67,16 @@ def measured(name: str) -> None:
     summary, best = results.summary, results.summary["best"]["label"]
     print(f"\n{name}: {took:.0f} s, of which {results.fits.seconds.sum():.0f} s in fits; validation chose {best}")
     rows = {
-        row: summary[row].get("final", summary[row])["rmse"] for row in ("prior", "linear", "hold") if row in summary
+        row: summary[row].get("final", summary[row])["rmse"]
+        for row in ("prior", "terms", "linear", "hold")
+        if row in summary
     }
     for key in (key for key in rows["prior"] if key.startswith("test")):
         cells = {label: method.get("final", method)["rmse"][key] for label, method in summary["methods"].items()}
         shown = [f"{row} {rmse[key] or float('inf'):.3g}" for row, rmse in rows.items()]
         shown += [f"{label} {mean(rmse):.3g} ± {rmse['std'] or 0:.2g}" for label, rmse in cells.items()]
         print(f"  {key}: {', '.join(shown)}")
+    print(f"  exported: {summary['best']['rmse']['test'] or float('inf'):.3g}")
     print(f"  validation score: physics {summary['prior']['score']}, {best} {summary['methods'][best]['score']}")
     return print(f"  {summary.get('structure', {}).get('words', 'a fixed structure')}; {results.model().parameters}")
 

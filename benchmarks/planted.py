@@ -92,22 +92,26 @@ def draw(case: Case, seed: int, colour: float, planted: bool = True) -> Draw:
     With the effect planted, the noise is so large that the effect doubles the fitted prior's error.
     """
     rng = np.random.default_rng(seed)
-    guesses = {name: value * rng.uniform(0.7, 1.4) for name, value in case.prior["parameters"].items()}
-    fitted = {name: {"value": value, "fit": True, "min": 0} for name, value in guesses.items()}
-    prior = wpgnn.Prior(inputs=["u"], **case.prior | {"parameters": fitted})
-    truth, samples = _true_plant(case.prior, case.changes if planted else {}), int(rng.integers(300, 1000))
+    prior = guessed(case, rng)
+    truth, samples = true_plant(case.prior, case.changes if planted else {}), int(rng.integers(300, 1000))
     sizes = (samples, 1.0), (samples // 2, 1.0), (1000, 1.5)
-    train, validation, wider = (_run(truth, _steps(rng, n, case.prior in POSITIVE) * size) for n, size in sizes)
+    train, validation, wider = (clean_run(truth, case, rng, *size) for size in sizes)
     noise = train.y.std(axis=0) * rng.uniform(0.02, 0.3)
     if planted:
         alone = wpgnn.fit_physics(prior, train).model
         misfit = (alone.simulate(train, warmup=len(train.y)).y - train.y) / train.y.std(axis=0)
         noise = train.y.std(axis=0) * np.sqrt(np.mean(misfit**2) / 3)
-    noisy = [clean.y + noise * _noise(rng, clean.y.shape, colour) for clean in (train, validation)]
+    noisy = [clean.y + noise * coloured_noise(rng, clean.y.shape, colour) for clean in (train, validation)]
     return Draw(prior, wpgnn.Record(train.u, noisy[0]), wpgnn.Record(validation.u, noisy[1], warmup=20), wider)
 
 
-def _true_plant(prior: dict[str, Any], changes: dict[str, str]) -> wpgnn.Model:
+def guessed(case: Case, rng: np.random.Generator) -> wpgnn.Prior:
+    guesses = {name: value * rng.uniform(0.7, 1.4) for name, value in case.prior["parameters"].items()}
+    fitted = {name: {"value": value, "fit": True, "min": 0} for name, value in guesses.items()}
+    return wpgnn.Prior(inputs=["u"], **case.prior | {"parameters": fitted})
+
+
+def true_plant(prior: dict[str, Any], changes: dict[str, str]) -> wpgnn.Model:
     equations = prior["dynamics"] | prior["outputs"]
     equations |= {name: text.format(equations.get(name)) for name, text in changes.items()}
     outputs = {name: equations.pop(name) for name in prior["outputs"]}
@@ -117,17 +121,14 @@ def _true_plant(prior: dict[str, Any], changes: dict[str, str]) -> wpgnn.Model:
     return wpgnn.fit_physics(plant, wpgnn.Record(np.ones(9), np.arange(9.0 * len(outputs)).reshape(9, -1))).model
 
 
-def _run(truth: wpgnn.Model, u: np.ndarray) -> wpgnn.Record:
-    """After a hundred samples that are not recorded."""
+def clean_run(truth: wpgnn.Model, case: Case, rng: np.random.Generator, samples: int, size: float) -> wpgnn.Record:
+    """Random steps, after a hundred samples that are not recorded."""
+    levels = rng.uniform(0.1 if case.prior in POSITIVE else -1.0, 1.0, samples)
+    u = size * np.repeat(levels, rng.integers(3, 30, samples))[: samples + 100]
     return wpgnn.Record(u[100:], truth.simulate(u).y[100:])
 
 
-def _steps(rng: np.random.Generator, samples: int, positive: bool) -> np.ndarray:
-    levels = rng.uniform(0.1 if positive else -1.0, 1.0, samples)
-    return np.repeat(levels, rng.integers(3, 30, samples))[: samples + 100]
-
-
-def _noise(rng: np.random.Generator, shape: tuple[int, ...], pole: float) -> np.ndarray:
+def coloured_noise(rng: np.random.Generator, shape: tuple[int, ...], pole: float) -> np.ndarray:
     noise = rng.normal(size=shape)
     for k in range(1, len(noise)):
         noise[k] = pole * noise[k - 1] + np.sqrt(1 - pole**2) * noise[k]

@@ -112,3 +112,16 @@ def chosen_trial(
     """A label's winner: the careful choice if `physics` is given, and otherwise the lowest score."""
     careful = choose(dict(enumerate(map(candidate, complete))), physics) if physics else None
     return min(complete, key=Trial.rank, default=None) if careful is None else complete[careful]
+
+
+def chosen_seed(fits: Sequence[Fit], stage: str) -> Fit:
+    """The one that validates best. A final stage may have trained on validation, so there it is the most typical one.
+
+    That is the nearest to the others on a surrogate input, which shows how they differ away from the data too.
+    """
+    sketched = [fit for fit in fits if fit.details.get("sketch")]
+    if stage != "final" or "sketch" not in fits[0].details:  # Releases 0.1 and 0.2 chose on validation.
+        return min(fits, key=lambda fit: fit.score)
+    sketches = np.array([fit.details["sketch"] for fit in sketched])
+    distances = [np.linalg.norm(sketches - own, axis=1).sum() for own in sketches]
+    return sketched[int(np.argmin(distances))] if sketched else fits[0]

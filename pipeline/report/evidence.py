@@ -11,6 +11,7 @@ from wpgnn.inference.simulate import Response
 from wpgnn.storage.model_file import from_dict
 
 from ..results.standings import Standings
+from ..selection import chosen_seed
 from ..store.ledger import Trial
 from ..study.snapshot import Stage, unpack
 from ..worker.scoring import responses
@@ -75,7 +76,8 @@ class Evidence:
 
     def _load(self, trial: Trial) -> list[Fitted]:
         fits = [fit for fit in self.standings.fits_of(trial) if fit.details["starts"]]
-        best = min(fits, key=lambda fit: fit.score, default=None)
+        sound = [fit for fit in fits if fit.status == "ok"]
+        best = chosen_seed(sound, trial.stage) if sound else None
         found = []
         for fit in sorted(fits, key=lambda fit: fit is not best)[:MOST_SEEDS]:
             document = json.loads(self.standings.ledger.model(trial.configuration, fit.seed) or "")

@@ -19,7 +19,7 @@ from .figures.curves import curves
 from .figures.horizon import horizon_figure
 from .figures.residuals import residuals
 from .tables import comparison, number, settings_text
-from .verdict import departure_of_best, structure_in_words, terms_in_words, verdict
+from .verdict import departure_of_best, is_guarded, structure_in_words, terms_in_words, verdict
 
 COVERED = 0.5
 
@@ -67,6 +67,7 @@ def write_report(standings: Standings) -> None:
             parameters=_parameters(evidence),
             coverage=_coverage(evidence),
             departure=departure_of_best(standings),
+            guarded=is_guarded(standings),
             far_from_physics=FAR_FROM_PHYSICS,
             images=images,
             prior=evidence.physics.physics,

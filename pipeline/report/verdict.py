@@ -42,6 +42,11 @@ def departure_of_best(standings: Standings) -> float | None:
     return candidate.departure if candidate.parts else None
 
 
+def is_guarded(standings: Standings) -> bool:
+    winner = _winner(standings)
+    return bool(winner and winner.settings.get("network.beyond") == "fade")
+
+
 def physics_is_sound(standings: Standings) -> bool:
     """False if its parameters come from a free run of an unstable plant, and must not be recommended."""
     return bool(standings.plan.get("physics", {}).get("sound", True))
@@ -142,6 +147,8 @@ def _among_close_scores(candidates: dict[str, Candidate]) -> str:
 
 
 def _away_from_the_data(standings: Standings, winner: Trial) -> list[str]:
+    if is_guarded(standings):
+        return [f"Beyond the range of the training data, what {winner.label} learned fades out."]
     if (departure_of_best(standings) or 0.0) <= FAR_FROM_PHYSICS:
         return []
     return [

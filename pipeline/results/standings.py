@@ -15,7 +15,7 @@ from wpgnn.storage.json_file import plain
 from wpgnn.storage.model_file import from_dict
 from wpgnn.storage.upgrades import from_sentence, upgraded
 
-from ..selection import Candidate, choose, chosen_trial
+from ..selection import Candidate, choose, chosen_seed, chosen_trial
 from ..spec.advice import edges
 from ..spec.space import STARTUP, Space
 from ..store.ledger import Fit, Ledger, Trial
@@ -101,7 +101,7 @@ class Standings:
             **{name: self.plan[name] for name in ("prior", TERMS, "linear", "hold") if name in self.plan},
             **({"structure": structure} if (structure := self.ledger.get("structure")) else {}),
             "methods": methods,
-            "best": best and {"label": best[0].label, "trial": best[0].number, "seed": best[1].seed},
+            "best": best and self._described(*best),
             "warnings": [finding.text for finding in self.findings],
             **({"findings": list(map(vars, self.findings))} if "findings" in self.plan else {}),
         }
@@ -214,12 +214,19 @@ class Standings:
         )
 
     def best(self, label: str | None = None) -> tuple[Trial, Fit] | None:
-        """Validation scores alone decide. Should every final fit have diverged, the search stage's stand in."""
+        """Test records take no part. Should every final fit have diverged, the search stage's stand in."""
         for winner in (trial for trial in self.winners() if label in (None, trial.label)):
             for trial in filter(None, (self.final(winner), winner)):
                 if fits := [fit for fit in self.fits_of(trial) if fit.status == "ok"]:
-                    return trial, min(fits, key=lambda fit: fit.score)
+                    return trial, chosen_seed(fits, trial.stage)
         return None
+
+    def _described(self, trial: Trial, fit: Fit) -> dict[str, Any]:
+        """A summary of an earlier release's results stays as it was."""
+        errors = {"rmse": {name: plain(error_of(fit, name)) for name in self.plan["prior"]["rmse"]}}
+        return {"label": trial.label, "trial": trial.number, "seed": fit.seed} | (
+            errors if "findings" in self.plan else {}
+        )
 
     def _outcome(self, trial: Trial) -> dict[str, Any]:
         fits = self.fits_of(trial)

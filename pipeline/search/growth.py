@@ -69,6 +69,7 @@ class Growth(Search):
                 break
         yield from self._retreat(structures.outputs_spared, OUTPUTS_MUST_GAIN)
         yield from self._retreat(structures.held, JOINT_MUST_GAIN)
+        yield from self._try(structures.unguarded)  # It can pay only where validation leaves the training range.
         for trial in self._trials.values():
             self.settle(trial, "explored")
         declined = [{"change": change, "score": plain(score)} for change, score in self._declined.items()]

@@ -1,5 +1,6 @@
 """The queue of fits: all labels' requests, less what the ledger holds already."""
 
+import time
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -50,7 +51,8 @@ class Schedule:
         else:
             self._searches.extend(self._tuning(label) for label in plan.spaces)
         self._ready: deque[Job] = deque()
-        self._waiting: dict[tuple[str, int], list[tuple[Search, Trial]]] = {}
+        self._waiting: dict[tuple[str, int], list[tuple[Search, Trial, int]]] = {}
+        self._began = time.time()
         self.finished = 0
         self.reused = 0
         self.best: Trial | None = None
@@ -91,20 +93,26 @@ class Schedule:
 
     def record(self, job: Job, scored: Mapping[str, Any]) -> None:
         self._ledger.save_fit(job.configuration, job.seed, scored, self._time_limit)
-        for search, trial in self._waiting.pop(job.key):
-            self._deliver(search, trial, job.seed, scored["score"])
+        for search, trial, seed in self._waiting.pop(job.key):
+            if seed != job.seed:
+                self._ledger.copy_fit(job.configuration, job.seed, seed)
+            self._deliver(search, trial, seed, scored["score"])
 
     def _request(self, search: Search, trial: Trial, seeds: range) -> None:
         stored = {fit.seed: fit for fit in self._ledger.fits(trial.configuration, seeds.stop) if self._stands(fit)}
+        random = trial.settings.get("network.neurons") != 0 or bool(self._plan.sweep.prior.learned)
         for seed in seeds:
-            job = Job(trial.stage, trial.configuration, seed, trial.label, trial.settings, self._time_limit)
-            if seed in stored:
-                self.reused += 1
-                self._deliver(search, trial, seed, stored[seed].score)
+            own = seed if random or seed in stored else 0  # With no random weights, one fit stands for all seeds.
+            if own in stored:
+                if own != seed:
+                    self._ledger.copy_fit(trial.configuration, own, seed)
+                self.reused += stored[own].finished < self._began
+                self._deliver(search, trial, seed, stored[own].score)
                 continue
+            job = Job(trial.stage, trial.configuration, own, trial.label, trial.settings, self._time_limit)
             if job.key not in self._waiting:
                 self._ready.append(job)
-            self._waiting.setdefault(job.key, []).append((search, trial))
+            self._waiting.setdefault(job.key, []).append((search, trial, seed))
 
     def _stands(self, fit: Fit) -> bool:
         """A failure says nothing about the configuration, nor does a time limit that has since been raised."""

@@ -7,7 +7,8 @@ from ..spec.space import Settings
 
 EXTRA, NEURONS, ACTIVATION = "network.extra_states", "network.neurons", "network.activation"
 STATES, OUTPUTS, PARAMETERS = "network.states", "network.outputs", "training.parameters"
-KEYS = (EXTRA, NEURONS, ACTIVATION, STATES, OUTPUTS, PARAMETERS)
+BEYOND = "network.beyond"
+KEYS = (EXTRA, NEURONS, ACTIVATION, STATES, OUTPUTS, PARAMETERS, BEYOND)
 
 SIZES = (0, 3, 6, 12, 24)
 MOST_EXTRA_STATES = 8
@@ -24,7 +25,7 @@ class Structures:
 
     def first(self) -> list[Settings]:
         """A linear correction and a small network, for each way of correcting that spares the exact states."""
-        simplest = {EXTRA: 0, NEURONS: 0, ACTIVATION: "tanh", PARAMETERS: "held"}
+        simplest = {EXTRA: 0, NEURONS: 0, ACTIVATION: "tanh", PARAMETERS: "held", BEYOND: "fade"}
         ways = self._corrections()[:3]
         return self._allowed([simplest | ways[0], *(simplest | way | {NEURONS: 6} for way in ways)])
 
@@ -40,6 +41,9 @@ class Structures:
 
     def joint(self, now: Settings) -> list[Settings]:
         return self._allowed([now | {PARAMETERS: "joint"}]) if self._facts["fitted"] else []
+
+    def unguarded(self, now: Settings) -> list[Settings]:
+        return self._allowed([now | {BEYOND: "free"}])
 
     def held(self, now: Settings) -> list[Settings]:
         return self._allowed([now | {PARAMETERS: "held"}])
@@ -106,6 +110,8 @@ def change_in_words(before: Settings, after: Settings) -> str:
     if before[PARAMETERS] != after[PARAMETERS]:
         joint = after[PARAMETERS] == "joint"
         changes.append("training the physical parameters too" if joint else "holding the physical parameters again")
+    if before[BEYOND] != after[BEYOND]:
+        changes.append("letting what was learned go on beyond the data")
     return ", ".join(changes)
 
 

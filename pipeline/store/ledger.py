@@ -176,6 +176,14 @@ class Ledger:
         with self._db:
             self._db.execute("INSERT OR REPLACE INTO fits VALUES (?,?,?,?,?,?,?,?)", row)
 
+    def copy_fit(self, configuration: str, seed: int, as_seed: int) -> None:
+        """For a seed that would give the same. The copy has taken no time."""
+        query = "SELECT * FROM fits WHERE configuration = ? AND seed = ?"
+        ((_, _, *outcome, details, model),) = self._rows(query, configuration, seed)
+        row = configuration, as_seed, *outcome, json.dumps(json.loads(details) | {"seconds": 0.0}), model
+        with self._db:
+            self._db.execute("INSERT OR REPLACE INTO fits VALUES (?,?,?,?,?,?,?,?)", row)
+
     def fits(self, configuration: str, seeds: int) -> list[Fit]:
         """Those of the first `seeds` seeds that have finished."""
         query = (

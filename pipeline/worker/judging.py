@@ -21,6 +21,7 @@ from wpgnn.training.surrogate.inputs import Surrogate
 from wpgnn.training.surrogate.restarts import observer_of
 
 PARTS = 64
+SKETCH = 64
 MOST_POINTS = 5000
 
 Probe = Sequence[tuple[Series, Array]]
@@ -72,16 +73,22 @@ def probe_of(problem: Problem, recipe: Any) -> Probe:
     return [(run, EPSILON * weights(seen, points(run), SIGMA, EPSILON)) for run in runs]
 
 
-def departure(model: ModelData, probe: Probe, output_size: Array) -> float:
-    """The RMS difference from the physics alone where there are no data, in standard deviations of the outputs."""
-    engine, squares, total = Engine(model), 0.0, 0.0
-    for record, far in probe:
+def on_probe(model: ModelData, probe: Probe, output_size: Array) -> tuple[float, list[float]]:
+    """The RMS difference from the physics where there are no data, and a few of the differences everywhere.
+
+    Both are in standard deviations of the outputs. A model that blows up has no differences to show.
+    """
+    engine, differences = Engine(model), []
+    for record, _ in probe:
         run, finite = engine.run(model.theta(), with_extra_states(model, record).x0, record.u, observer_of(record))
         if not finite:
-            return np.inf
-        squares += float((far * (((run.y - record.y) / output_size) ** 2).mean(axis=1)).sum())
-        total += float(far.sum())
-    return _rounded(np.sqrt(squares / total)) if total else 0.0
+            return np.inf, []
+        differences.append((run.y - record.y) / output_size)
+    if not probe:
+        return 0.0, []
+    rows, far = np.concatenate(differences), np.concatenate([far for _, far in probe])
+    departure = np.sqrt(np.average(np.square(rows).mean(axis=1), weights=far)) if far.any() else 0.0
+    return _rounded(departure), list(map(_rounded, rows[:: len(rows) // SKETCH + 1].ravel()))
 
 
 def _rounded(value: float) -> float:

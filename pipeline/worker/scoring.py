@@ -28,7 +28,7 @@ from wpgnn.training.methods import Method
 from wpgnn.training.problem import Problem
 from wpgnn.training.train import train
 
-from .judging import Probe, departure, validation_profile
+from .judging import Probe, on_probe, validation_profile
 
 NUMERICS = 3
 """Raised by a release whose fits give other results, so that a resumed sweep never mixes the two."""
@@ -85,6 +85,7 @@ class Scored:
     # The rest is for a fit that is `ok`; see `judging.py`. Ledgers of the first release lack it.
     profile: dict[str, Any] | None = None
     departure: float = np.inf
+    sketch: list[float] = field(default_factory=list)
     misfit: float = 1.0
     echoed: list[str] = field(default_factory=list)
 
@@ -98,7 +99,8 @@ def attempt(assignment: Payload, settings: Mapping[str, Any], seed: int, time_li
     prepare(settings)
     try:
         if isinstance(assignment, TermProblem):
-            return vars(Scored("step")) | {"result": assignment.work(settings)}
+            began, result = time.perf_counter(), assignment.work(settings)
+            return vars(Scored("step", seconds=time.perf_counter() - began)) | {"result": result}
         return vars(fit_and_score(assignment, settings, seed, time_limit))
     except Exception as error:
         return vars(Scored("failed", message=f"{type(error).__name__}: {error}", traceback=traceback.format_exc()))
@@ -129,7 +131,7 @@ def fit_and_score(assignment: Assignment, settings: Mapping[str, Any], seed: int
     rmse, score = errors_of_runs(runs, assignment)
     model.info["rmse"] = {name: value if np.isfinite(value) else None for name, value in rmse.items()}
     finite, probe = np.isfinite(score) and np.isfinite(rmse["train"]), assignment.probes[model.loss]
-    strayed = departure(model, probe, assignment.output_size) if finite else np.inf
+    strayed, sketch = on_probe(model, probe, assignment.output_size) if finite else (np.inf, [])
     if finite and probe:
         model.info["departure"] = min(strayed, HOPELESS_ERROR)
     shown = np.unique(np.linspace(0, iterations - 1, min(iterations, CURVE_POINTS)).round().astype(int))
@@ -145,6 +147,7 @@ def fit_and_score(assignment: Assignment, settings: Mapping[str, Any], seed: int
         dumps(model),
         profile=validation_profile(runs["validation"], assignment.output_size) if finite else None,
         departure=strayed,
+        sketch=sketch,
         misfit=model.misfit,
         echoed=echoed_inputs(runs["validation"]) if finite else [],
     )

@@ -103,6 +103,7 @@ def draw(seed):
             "neurons": one_of(0, 3),
             "activation": one_of("rbf", "tanh"),
             "extra_states": one_of(0, 0, 2),
+            "beyond": ("free", "fade")[seed % 3 > 0],
             "inputs": one_of(None, ["u", "p"], []),
             "states": one_of(None, ["q"]),
             "outputs": one_of([], ["y"]),

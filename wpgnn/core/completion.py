@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..equations.graph import Graph
 from ..equations.parser import parse
+from ..physics.guard import Guard
 
 ACTIVATIONS = {"rbf": "exp(-a**2)", "tanh": "tanh(a)"}
 """Each activation as an equation in `a`, in the order of the kernels' codes (`engine/activation.py`)."""
@@ -19,7 +20,8 @@ WEIGHTS = ("V", "b", "W", "L", "c")
 class Completion:
     """`output_scale · (L z + W φ(V z + b) + c)` with `z = (inputs - input_mean) / input_scale`.
 
-    The result is added to the next states, or to the outputs, named in `targets`. With no targets there is no network.
+    The result, times any guard's factor, is added to the next states or to the outputs that `targets` names. With no
+    targets there is no network.
     """
 
     inputs: tuple[str, ...]
@@ -33,6 +35,8 @@ class Completion:
     W: Array
     L: Array
     c: Array
+    guard: Guard | None = None
+    """On all its inputs."""
 
     @classmethod
     def untrained(

@@ -28,11 +28,13 @@ _KNOWN: WeakKeyDictionary[OpenEquations, dict[Any, Filled]] = WeakKeyDictionary(
 
 
 def filled(model: ModelData) -> Filled:
-    """All seeds and all weights share one, and so its machine code."""
+    """Without guards, all seeds and all weights share one, and so its machine code."""
     assert model.physics.open
     known = _KNOWN.setdefault(model.physics.open, {})
-    key = tuple((c.name, c.centre.tobytes(), c.width.tobytes(), c.scale, c.size) for c in model.curves)
+    key = tuple((c.name, c.centre.tobytes(), c.width.tobytes(), c.scale, c.size, c.guard) for c in model.curves)
     if key not in known:
+        for guarded in [other for other in known if any(entry[-1] for entry in other)]:
+            del known[guarded]  # Each fit has guards of its own, so they would pile up.
         curves, weights = {c.name: c for c in model.curves}, [name for c in model.curves for name in c.weight_names()]
         known[key] = fill(model.physics.open, lambda name, graph, nodes: curves[name].call(graph, nodes), weights)
     return known[key]

@@ -169,7 +169,8 @@ class Engine:
             np.array([signals.index(name) for name in net.inputs], dtype=np.int64),
             np.array([completed.index(name) for name in net.targets], dtype=np.int64),
             scaling,
-            aligned_zeros(OUT + 1, max(len(net.inputs), len(net.b), len(net.targets))),
+            np.array(list(vars(net.guard).values())) if net.guard else np.zeros((3, 0)),
+            aligned_zeros(OUT + 1, max(len(net.inputs), len(net.b), len(net.targets), 1)),
         )
 
     def padded_theta(self, theta: Array) -> Array:

@@ -9,6 +9,7 @@ from typing import Any
 from .._version import __version__
 from ..core.memory import Memory, step_start
 from ..core.model import ModelData
+from ..inference.guarding import has_guards
 from ..inference.learned import TABLE_ROWS, slice_along
 from ..storage.model_file import dumps
 from .exporter import Estimator, Exporter
@@ -17,6 +18,10 @@ from .parts import legend
 NAME = "model_card.md"
 
 _DEFAULTS = {"network.inputs": "all", "network.states": "all", "gamma_y": "as gamma_x"}
+_GUARDED = """\
+What was learned fades out beyond the range of the signals that it reads: it is whole up to a tenth of that range's
+width outside it, and gone from six tenths on. A monotonic function keeps its value in its first argument.
+"""
 _ESTIMATOR = """\
 The estimator is the extended Kalman filter of `predict`. One call is one sample,
 `(x, P, u, y_measured) → (x_next, P_next, y)`. `y` is predicted before `y_measured` is used, and NaN marks a missing
@@ -48,7 +53,7 @@ def describe(model: ModelData) -> str:
         f"## Warnings\n\n{warnings}" if warnings else "",
         _table("Signals", ("vector", "index from 0", "name", "initial value", "range in training"), _signals(model)),
         "Outside these ranges, no data supports the model.\n" if info.get("ranges") else "",
-        _fall_back(info.get("departure")),
+        _GUARDED if has_guards(model) else _fall_back(info.get("departure")),
         *_added_states(model),
         *_parameters(model),
         _table("Terms that were added to the physics", ("term",), ((text,) for text in info.get("terms") or ())),
@@ -79,7 +84,7 @@ def _fall_back(departure: Any) -> str:
         return ""
     size = f"{departure:.2g}" if departure < 100 else "over 100"
     return (
-        f"Away from the data, the outputs differ from those of the physics alone by {size} standard deviations (RMS). "
+        f"Away from the data, the outputs differ from those of the physics by {size} standard deviations (RMS). "
         "Above one, do not count on the model to fall back to the physics there.\n"
     )
 

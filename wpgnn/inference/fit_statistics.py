@@ -9,7 +9,6 @@ import numpy as np
 from ..arrays import Array
 from ..core.criterion import Criterion
 from ..core.excerpt import Excerpt
-from ..core.filled import arguments_of, filled, taps_along
 from ..core.model import ModelData
 from ..core.records import Series
 from ..core.support import EPSILON, SIGMA, Coverage
@@ -20,16 +19,23 @@ from ..estimation.noise import estimate_noise, filter_noise
 from ..estimation.observers import settled_gains
 from ..physics.drive import taps
 from ..storage.json_file import plain
+from .guarding import arguments_along, with_guards
 from .predict import predict
 from .simulate import Response, mean_squares, rmse, run_from
 
 
 def with_fit_statistics(
-    model: ModelData, records: Sequence[Series], starts: Sequence[Array], criterion: Criterion, coverage: Coverage
+    model: ModelData,
+    records: Sequence[Series],
+    starts: Sequence[Array],
+    criterion: Criterion,
+    coverage: Coverage,
+    guarded: ModelData | None = None,
 ) -> ModelData:
+    """With `guarded`, which is the model as training began, it gets guards."""
     own = len(model.physics.states)
     model, runs = along_data(replace(model, x0=np.append(starts[0][:own], model.x0[own:])), records, starts, criterion)
-    scored = runs
+    model, scored = with_guards(model, runs, guarded) if guarded else model, runs
     if criterion.horizon:
         scored = [predict(model, record, criterion.horizon, with_std=False) for record in records]
     info: dict[str, Any] = {"rmse": {"train": plain(rmse(scored))}}
@@ -78,8 +84,7 @@ def runs_along_data(
 
 def _argument_ranges(model: ModelData, runs: Sequence[Response]) -> dict[str, Any]:
     """For each learned function, the lowest and the highest value of each argument."""
-    x, taps = np.concatenate([run.x for run in runs]), taps_along(model, model.theta(), [run.record for run in runs])
-    seen = arguments_of(filled(model), x, taps, model.theta())
+    seen = arguments_along(model, runs)
     found = ((curve.name, seen[curve.name]) for curve in model.curves)
     return {name: np.transpose([rows.min(axis=0), rows.max(axis=0)]).tolist() for name, rows in found if len(rows)}
 

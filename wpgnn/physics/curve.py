@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..equations.derivative import jacobian
 from ..equations.graph import Graph
+from .guard import Guard
 from .unknowns import Unknown
 
 NEURONS = 6
@@ -37,6 +38,8 @@ class Curve:
     W: Array
     c: Array
     """Empty if it is odd."""
+    guard: Guard | None = None
+    """On the arguments from `first_guarded` on."""
     _graph: list[tuple[Graph, list[int]]] = field(default_factory=list, repr=False)
     """With the nodes of its value and of the derivatives by its weights. Copies with other weights share it."""
 
@@ -58,6 +61,14 @@ class Curve:
         slopes = SLOPE * directions / np.linalg.norm(directions, axis=1, keepdims=True)
         offset = np.zeros(0 if shape.symmetry == "odd" else 1)
         return cls(name, shape, centre, width, scale, slopes, -SLOPE * places, np.zeros(neurons), offset)
+
+    @property
+    def first_guarded(self) -> int:
+        """A function cannot both fade and be monotonic in an argument. It stays bounded all the same."""
+        return int(bool(self.shape.monotonic))
+
+    def with_guard(self, guard: Guard | None) -> "Curve":
+        return replace(self, guard=guard, _graph=[])
 
     @property
     def size(self) -> int:
@@ -104,7 +115,12 @@ class Curve:
 
         hidden = map(neuron, nodes.V.tolist(), nodes.b.tolist())
         total = reduce(plus, zip(nodes.W.tolist(), hidden, strict=True), int(nodes.c[0]) if len(self.c) else graph.zero)
-        return graph.apply("mul", graph.const(self.scale), total)
+        value = graph.apply("mul", graph.const(self.scale), total)
+        return (
+            graph.apply("mul", value, self.guard.factor(graph, arguments[self.first_guarded :]))
+            if self.guard
+            else value
+        )
 
     def __call__(self, arguments: Array) -> Array:
         """Its value for each row."""

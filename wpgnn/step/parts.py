@@ -10,6 +10,7 @@ from ..core.model import ModelData
 from ..equations.derivative import jacobian
 from ..equations.function import Equations, VectorFunction
 from ..physics.curve import Curve
+from ..physics.guard import Guard
 from ..programs.functions import Routine
 from ..programs.tangents import linearised
 from ..programs.values import Value, inlined, join, operation, sparse, spread, take
@@ -78,7 +79,8 @@ def curve_routine(curve: Curve) -> Routine:
             image = tanh(((slopes @ mirrored).named("V_mirrored") + b).named("image_sums")).named("image")
             hidden = (hidden - image if symmetry == "odd" else hidden + image).named("pairs")
         layer = (weights("W") @ hidden).named("layer")
-        return weights("scale") * (layer + weights("c") if len(curve.c) else layer)
+        value = weights("scale") * (layer + weights("c") if len(curve.c) else layer)
+        return _faded(value.named("unfaded"), curve.guard, key, a[curve.first_guarded :]) if curve.guard else value
 
     made = f", made {symmetry} in its first argument" if symmetry else ""
     return Routine(body, key, f"A learned function: scale (W tanh(V z + b) + c){made}.", "out")
@@ -102,5 +104,18 @@ def correction(model: ModelData, net: Completion, key: str, names: tuple[str, ..
         hidden = activation_routine(net.activation)(sums.named("sums")).named("hidden")
         total += (weights("W") @ hidden).named("layer")
     added, zero = (weights("output_scale") * total).named("added"), spread(x.number(0), (1,))
+    if net.guard:
+        added = _faded(added, net.guard, key, seen).named("faded")
     places = {name: added[i : i + 1] for i, name in enumerate(net.targets)}
     return join(*(places.get(name, zero) for name in names))
+
+
+def _faded(values: Value, guard: Guard, key: str, signals: Value) -> Value:
+    """Times the guard's factor. `(a + |a|) / 2` stands for `max(a, 0)`, since every printer has its derivative."""
+    centre, radius, band = (signals.constant(f"{key}_guard_{name}", own) for name, own in vars(guard).items())
+    beyond = ((abs((signals - centre).named("offset")) - radius) / band).named("beyond")
+    excess = (0.5 * (beyond + abs(beyond))).named("excess")
+    ones = signals.constant(f"{key}_guard_sum", np.ones((1, len(signals))))
+    room = (signals.number(1) - (ones @ (excess * excess).named("squares")).named("distance")).named("room")
+    left = (0.5 * (room + abs(room))).named("left")
+    return values * spread((left * left).named("fade"), values.shape).named("fades")

@@ -23,6 +23,7 @@ from ..files import write_whole
 from ..findings import Finding
 from ..physics.curve import CURVE_WEIGHTS, Curve
 from ..physics.drive import check_delays
+from ..physics.guard import Guard
 from ..physics.physics import Physics, build_physics
 from .json_file import as_text, plain, read_model_file
 from .upgrades import upgraded
@@ -64,8 +65,8 @@ def to_dict(model: ModelData) -> dict[str, Any]:
         "initial_state": model.x0,
         "misfit": model.misfit,
         "scales": dict(zip(_SCALES, vars(model.scales).values(), strict=True)),
-        "state_network": vars(model.state_network) if model.state_network.targets else None,
-        "output_network": vars(model.output_network) if model.output_network.targets else None,
+        "state_network": _with_guard(vars(model.state_network)) if model.state_network.targets else None,
+        "output_network": _with_guard(vars(model.output_network)) if model.output_network.targets else None,
         "support": vars(model.support) if model.support else None,
         "extra_states": vars(model.extra) if model.extra else None,
         "parameter_std": model.parameter_std,
@@ -77,9 +78,14 @@ def to_dict(model: ModelData) -> dict[str, Any]:
         "findings": list(map(vars, model.findings)),
     }
     if model.curves:
-        keys = ("centre", "width", "scale", *CURVE_WEIGHTS)
-        document["curves"] = {curve.name: {key: getattr(curve, key) for key in keys} for curve in model.curves}
+        keys = ("centre", "width", "scale", *CURVE_WEIGHTS, "guard")
+        document["curves"] = {c.name: _with_guard({key: getattr(c, key) for key in keys}) for c in model.curves}
     return {key: plain(value) for key, value in document.items()}
+
+
+def _with_guard(fields: dict[str, Any]) -> dict[str, Any]:
+    """The key is there only if there is a guard."""
+    return {key: vars(value) if key == "guard" else value for key, value in fields.items() if value is not None}
 
 
 def from_dict(document: Any, prior: Physics | None = None) -> ModelData:
@@ -175,7 +181,8 @@ def _completion(stored: dict[str, Any] | None, signals: tuple[str, ...], complet
     i, t, n = len(inputs), len(targets), len(stored["b"])
     shapes = {"input_mean": (i,), "input_scale": (i,), "output_scale": (t,)}
     weights = {"V": (n, i), "b": (n,), "W": (t, n), "L": (t, i), "c": (t,)}
-    return Completion(inputs, targets, activation, **{k: _array(stored, k, *s) for k, s in (shapes | weights).items()})
+    arrays = {key: _array(stored, key, *shape) for key, shape in (shapes | weights).items()}
+    return Completion(inputs, targets, activation, **arrays, guard=_guard(stored.get("guard"), i))
 
 
 def _curve(name: str, stored: dict[str, Any], prior: Physics) -> Curve:
@@ -195,7 +202,16 @@ def _curve(name: str, stored: dict[str, Any], prior: Physics) -> Curve:
     within = (lowest.flat() <= curve.flat()).all() and (curve.flat() <= highest.flat()).all()
     if not (n and within and (curve.width > 0).all()) or (shape.symmetry and curve.centre[0]):
         raise ValueError(f"the weights of {name!r} do not have the shape that the prior gives it")
-    return curve
+    return curve.with_guard(_guard(stored.get("guard"), count - curve.first_guarded))
+
+
+def _guard(stored: dict[str, Any] | None, signals: int) -> Guard | None:
+    if stored is None:
+        return None
+    guard = Guard(*(_array(stored, key, signals) for key in ("centre", "radius", "band")))
+    if not (signals and (guard.radius > 0).all() and (guard.band > 0).all()):
+        raise ValueError("a guard needs a signal, and its radii and bands must be above zero")
+    return guard
 
 
 def _support(stored: dict[str, Any] | None, signals: tuple[str, ...]) -> Support | None:

@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..estimation.initial_state import estimate_initial_state
 from ..estimation.stability import forgets, growth_rate
 from ..inference.fit_statistics import along_data, runs_along_data
+from ..inference.guarding import without_guards
 from ..physics.physics import Physics
 from ..stages.journal import Journal
 from ..stages.progress import Fitted
@@ -81,8 +82,9 @@ def _resumed(model: ModelData, records: Sequence[Series], criterion: Criterion) 
         raise InputError(
             "this is the physics alone, which has no functions to learn; start from model.prior", ("start",)
         )
+    free = without_guards(model)
     warmups = [min(len(record), DEFAULT_WARMUP) if criterion.horizon else len(record) for record in records]
-    starts = [estimate_initial_state(model, replace(r, warmup=n)) for r, n in zip(records, warmups, strict=True)]
+    starts = [estimate_initial_state(free, replace(r, warmup=n)) for r, n in zip(records, warmups, strict=True)]
     own, calibrated = len(model.physics.states), model.fitted_values if model.calibrated is None else model.calibrated
     model = replace(model, x0=np.append(starts[0][:own], model.x0[own:]), calibrated=calibrated)
     return Fitted(model.with_findings([], outdated=(*DRIFTS, *ON_CURVES, "surrogate-runs-away")), starts, [])

@@ -29,6 +29,8 @@ class Network:
         outputs: The outputs that get a correction. By default none.
         extra_states: The number of learned states after the prior's own, for lags, delays or hysteresis that it lacks.
             The networks always see and correct them.
+        beyond: With `"fade"`, the networks and the learned functions fade out beyond the range of the data, so that far
+            from it the model is the physics. With `"free"` they go on as they were trained.
 
     Example:
         >>> network = wpgnn.Network(neurons=6, activation="tanh", outputs=["y"])
@@ -41,6 +43,7 @@ class Network:
     states: Sequence[str] | None = None
     outputs: Sequence[str] = ()
     extra_states: int = 0
+    beyond: Literal["free", "fade"] = "free"
 
     def __post_init__(self) -> None:
         check_count(self, "neurons")
@@ -48,6 +51,7 @@ class Network:
         if self.extra_states > MAX_EXTRA_STATES:
             raise InputError(f"expected at most {MAX_EXTRA_STATES}; found {self.extra_states:,}", ("extra_states",))
         check_choice(self.activation, ACTIVATIONS, "activation")
+        check_choice(self.beyond, ("free", "fade"), "beyond")
         for name in ("inputs", "states", "outputs"):
             if getattr(self, name) is not None or name == "outputs":
                 check_names(self, name)

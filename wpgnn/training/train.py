@@ -17,6 +17,7 @@ from ..diagnostics.free_run import UNSOUND, free_run_findings
 from ..errors import require
 from ..estimation.initial_state import with_extra_states
 from ..inference.fit_statistics import with_fit_statistics
+from ..inference.guarding import has_guards, without_guards
 from ..objectives.data_cost import data_objective
 from ..objectives.objective import Objective
 from ..objectives.robust import without_spikes
@@ -94,6 +95,8 @@ def _train(
         start = with_observed_scales(start, sound) if model.physics.learned else start
         model = with_networks(with_lags(start, problem.records, network.extra_states, lags), network, seed)
         model = with_curves(model, start, sound, seed)
+    fades = network.beyond == "fade" if network else has_guards(model)
+    guarded, model = model if fades else None, without_guards(model)
     records = [with_extra_states(model, record) for record in problem.records]
     starts = [np.append(x0, record.x0[len(x0) :]) for x0, record in zip(start.starts, records, strict=True)]
     check_size(model, records)
@@ -111,7 +114,7 @@ def _train(
         values = [trained.parameters[name] for name in model.physics.fitted]
         theta = np.append(values, trained.theta()[len(trained.fitted_values) :])
         whole = replace(model.with_theta(theta), noise=trained.noise)
-        whole = with_fit_statistics(whole, problem.records, starts, criterion, coverage_of(method))
+        whole = with_fit_statistics(whole, problem.records, starts, criterion, coverage_of(method), guarded)
         whole.info["settings"] = plain(
             flatten(method, network, training) | {"scaling": criterion.scaling, "seed": seed}
         )

@@ -19,11 +19,13 @@ class KernelNetwork(NamedTuple):
     inputs: NDArray[np.int64]  # positions in (x, u)
     targets: NDArray[np.int64]  # the states or outputs that it completes
     scaling: Array  # rows: the inputs' means, their inverse standard deviations, the outputs' scales
+    guard: Array  # rows: the centres, the radii and the bands. Without a guard it has no columns
     work: Array  # the rows below
 
 
 MEAN, GAIN, SCALE = 0, 1, 2
-Z, HIDDEN, SLOPE, OUT = 0, 1, 2, 3
+CENTRE, RADIUS, BAND = 0, 1, 2
+Z, HIDDEN, SLOPE, FADE, FADE_SLOPE, UNFADED, OUT = 0, 1, 2, 3, 4, 5, 6
 
 
 class KernelModel(NamedTuple):

@@ -3,12 +3,43 @@
 from ...arrays import LANES, Array
 from ..activation import activate, first_lanes
 from ..simd import fma, load, splat, store, total
-from .layout import GAIN, HIDDEN, MEAN, OUT, SCALE, SLOPE, KernelNetwork, Z
+from .layout import (
+    BAND,
+    CENTRE,
+    FADE,
+    FADE_SLOPE,
+    GAIN,
+    HIDDEN,
+    MEAN,
+    OUT,
+    RADIUS,
+    SCALE,
+    SLOPE,
+    UNFADED,
+    KernelNetwork,
+    Z,
+)
 
 
 def _output_start(net: KernelNetwork, output: int) -> int:
     inputs = len(net.inputs)
     return net.start + (inputs + 1) * net.neurons + output * (net.neurons + inputs + 1)
+
+
+def _fade(net: KernelNetwork, x: Array, u: Array, states: int) -> float:
+    """The factor of `physics/guard.py`. Its derivatives by the network's inputs go into the row `FADE_SLOPE`."""
+    left = 1.0
+    for j in range(net.guard.shape[1]):
+        source = net.inputs[j]
+        offset = (x[source] if source < states else u[source - states]) - net.guard[CENTRE, j]
+        beyond = abs(offset) - net.guard[RADIUS, j]
+        excess = beyond / net.guard[BAND, j] if beyond > 0 else 0.0
+        left -= excess * excess
+        net.work[FADE_SLOPE, j] = (-excess if offset > 0 else excess) / net.guard[BAND, j]
+    left = left if left > 0 else 0.0
+    for j in range(net.guard.shape[1]):
+        net.work[FADE_SLOPE, j] *= 4 * left
+    return left * left
 
 
 def evaluate(net: KernelNetwork, theta: Array, x: Array, u: Array, states: int) -> None:
@@ -20,6 +51,7 @@ def evaluate(net: KernelNetwork, theta: Array, x: Array, u: Array, states: int) 
         source = net.inputs[j]
         value = x[source] if source < states else u[source - states]
         work[Z, j] = (value - net.scaling[MEAN, j]) * net.scaling[GAIN, j]
+    work[FADE, 0] = _fade(net, x, u, states)
     for n in range(0, neurons, LANES):
         a = load(theta, net.start + inputs * neurons + n)
         for j in range(inputs):
@@ -35,7 +67,8 @@ def evaluate(net: KernelNetwork, theta: Array, x: Array, u: Array, states: int) 
         layer = splat(0.0)
         for n in range(0, neurons, LANES):
             layer = fma(load(theta, start + n), load(work, (HIDDEN, n)), layer)
-        work[OUT, i] = (total(layer) + bypass) * net.scaling[SCALE, i]
+        work[UNFADED, i] = (total(layer) + bypass) * net.scaling[SCALE, i]
+        work[OUT, i] = work[UNFADED, i] * work[FADE, 0]
 
 
 def add_correction(net: KernelNetwork, values: Array) -> None:
@@ -55,7 +88,10 @@ def add_slopes(net: KernelNetwork, theta: Array, by_state: Array) -> None:
                     pull = load(theta, start + n) * load(work, (SLOPE, n))
                     through_layer = fma(pull, load(theta, net.start + j * neurons + n), through_layer)
                 slope = total(through_layer) + theta[start + neurons + j]
-                by_state[net.targets[i], net.inputs[j]] += net.scaling[SCALE, i] * slope * net.scaling[GAIN, j]
+                slope = net.scaling[SCALE, i] * slope * net.scaling[GAIN, j]
+                by_state[net.targets[i], net.inputs[j]] += (
+                    slope * work[FADE, 0] + work[UNFADED, i] * work[FADE_SLOPE, j]
+                )
 
 
 def weight_derivatives(net: KernelNetwork, theta: Array, by_theta: Array) -> None:
@@ -65,7 +101,7 @@ def weight_derivatives(net: KernelNetwork, theta: Array, by_theta: Array) -> Non
     """
     work, inputs, neurons = net.work, len(net.inputs), net.neurons
     for i in range(len(net.targets)):
-        row, start, scale = by_theta[net.targets[i]], _output_start(net, i), net.scaling[SCALE, i]
+        row, start, scale = by_theta[net.targets[i]], _output_start(net, i), net.scaling[SCALE, i] * work[FADE, 0]
         for j in range(inputs + 1):  # The bias is the weight of one more input, which is always one.
             z = scale * work[Z, j] if j < inputs else scale
             for n in range(0, neurons, LANES):

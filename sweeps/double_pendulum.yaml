@@ -1,0 +1,62 @@
+# A double pendulum (Kaheman et al.), with no input; angles from the upright. M(q) is inverted by hand. Tested on larger swings.
+name: double_pendulum
+
+prior:
+  time: continuous
+  dt: 0.01
+  states: [q1, q2, w1, w2]
+  parameters:
+    g: 9.81
+    L1: 0.1727
+    m2: 0.1376
+    m1: 0.0938
+    a1: {value: 0.1, fit: true, min: 0}
+    a2: 0.1168  # known, as the rest is otherwise determined only up to a scale
+    I1: {value: 5e-4, fit: true, min: 0}
+    I2: {value: 1e-3, fit: true, min: 0}
+    k1: {value: 2e-4, fit: true, min: 0}
+    k2: {value: 1e-5, fit: true, min: 0}
+  definitions:
+    M11: I1 + m1*a1^2 + m2*L1^2
+    M12: m2*L1*a2*cos(q1 - q2)
+    M22: I2 + m2*a2^2
+    f1: (m1*a1 + m2*L1)*g*sin(q1) - m2*L1*a2*sin(q1 - q2)*w2^2 - k1*w1 - k2*(w1 - w2)
+    f2: m2*a2*g*sin(q2) + m2*L1*a2*sin(q1 - q2)*w1^2 + k2*(w1 - w2)
+    det: M11*M22 - M12^2
+  dynamics:
+    q1: w1
+    q2: w2
+    w1: (M22*f1 - M12*f2)/det
+    w2: (M11*f2 - M12*f1)/det
+  outputs: {th1: q1, th2: q2}
+
+data:
+  root: ../data/double_pendulum
+  train:
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[15]", resample: true, columns: {th1: "Y_id[15][0,:]", th2: "Y_id[15][1,:]"}}
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[16]", resample: true, columns: {th1: "Y_id[16][0,:]", th2: "Y_id[16][1,:]"}}
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[17]", resample: true, columns: {th1: "Y_id[17][0,:]", th2: "Y_id[17][1,:]"}}
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[18]", resample: true, columns: {th1: "Y_id[18][0,:]", th2: "Y_id[18][1,:]"}}
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[19]", resample: true, columns: {th1: "Y_id[19][0,:]", th2: "Y_id[19][1,:]"}}
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[20]", resample: true, columns: {th1: "Y_id[20][0,:]", th2: "Y_id[20][1,:]"}}
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[21]", resample: true, columns: {th1: "Y_id[21][0,:]", th2: "Y_id[21][1,:]"}}
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[22]", resample: true, columns: {th1: "Y_id[22][0,:]", th2: "Y_id[22][1,:]"}}
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[23]", resample: true, columns: {th1: "Y_id[23][0,:]", th2: "Y_id[23][1,:]"}}
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[24]", resample: true, columns: {th1: "Y_id[24][0,:]", th2: "Y_id[24][1,:]"}}
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[25]", resample: true, columns: {th1: "Y_id[25][0,:]", th2: "Y_id[25][1,:]"}}
+  validation:
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[13]", resample: true, columns: {th1: "Y_id[13][0,:]", th2: "Y_id[13][1,:]"}}
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[14]", resample: true, columns: {th1: "Y_id[14][0,:]", th2: "Y_id[14][1,:]"}}
+  test:
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[0]", resample: true, columns: {th1: "Y_id[0][0,:]", th2: "Y_id[0][1,:]"}}
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[1]", resample: true, columns: {th1: "Y_id[1][0,:]", th2: "Y_id[1][1,:]"}}
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[2]", resample: true, columns: {th1: "Y_id[2][0,:]", th2: "Y_id[2][1,:]"}}
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[3]", resample: true, columns: {th1: "Y_id[3][0,:]", th2: "Y_id[3][1,:]"}}
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[4]", resample: true, columns: {th1: "Y_id[4][0,:]", th2: "Y_id[4][1,:]"}}
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[5]", resample: true, columns: {th1: "Y_id[5][0,:]", th2: "Y_id[5][1,:]"}}
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[6]", resample: true, columns: {th1: "Y_id[6][0,:]", th2: "Y_id[6][1,:]"}}
+    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[7]", resample: true, columns: {th1: "Y_id[7][0,:]", th2: "Y_id[7][1,:]"}}
+
+horizon: 20
+seeds: 3
+search: {structure: auto}
