@@ -40,7 +40,7 @@ FAMILY = (
     Case(TANKS, "cone", {"h1": "({})/(0.4 + 0.6*h1)"}),
     Case(TANKS, "equal-percentage valve", {"h1": "b*0.25*exp(1.5*u) - a1*sqrt(max(h1, 1e-6))"}),
     Case(SAMPLED, "bump", {"x": "{} + 0.2*exp(-(x/0.4)^2)"}),
-    Case(SAMPLED, "second order", {"x": "{} + 0.3*(x - old) - 0.05*old^2", "old": "x"}),
+    Case(SAMPLED, "second order", {"x": "{} + 0.3*(x - old) - 0.1*tanh(old)^2", "old": "x"}),
     Case(TWO_MASSES, "nothing", {}),
     Case(TWO_MASSES, "stiffening coupling", {"v1": "{} + 150*(q2 - q1)^3", "v2": "{} - 150*(q2 - q1)^3"}),
     Case(TWO_MASSES, "friction between them", {"v1": "{} + tanh((v2 - v1)/0.1)", "v2": "{} - tanh((v2 - v1)/0.1)"}),

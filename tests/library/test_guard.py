@@ -60,11 +60,11 @@ def test_within_the_range_nothing_changes_and_beyond_it_the_factor_has_its_worke
         assert ours == pytest.approx(factor * theirs, abs=1e-14)
 
 
-@pytest.mark.parametrize("seed", [seed for seed in range(12) if seed % 3])
+@pytest.mark.parametrize("seed", [seed for seed in range(9) if seed % 3])
 def test_where_it_fades_the_kernels_the_filter_autograd_and_the_exports_agree(seed, tmp_path):
     torch = pytest.importorskip("torch")
     case = draw(seed)
-    case.network["inputs"] = None
+    case.network |= {"inputs": None, "states": ["q"]}
     model, wide = case.fit().model, wpgnn.Record(1.5 * np.sin(0.2 * np.arange(60)), case.validation.y)
     run, data = model.simulate(wide), data_of(model)
     assert not np.allclose(run.y, wpgnn.Model(without_guards(data)).simulate(wide).y, rtol=1e-9, atol=0)

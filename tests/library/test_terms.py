@@ -220,6 +220,13 @@ def test_a_state_that_is_guessed_from_an_output_gives_that_output_at_first():
     assert model.simulate(wpgnn.Record([0.0, 0.0], [2.0, 1.8])).x[0, 0] == pytest.approx(0.5, abs=1e-3)
 
 
+def test_a_term_that_would_run_away_beyond_the_data_is_held_there():
+    found = suggested(lambda x, u: 0.7 * x + 0.2 * u + 0.08 * x**2, noise=0.002)
+    assert [term["words"] for term in found.terms] == ["x lacks the square of x (held beyond the data)"]
+    assert found.validation[1] < 0.0025
+    assert np.abs(found.model.simulate(np.full(500, 10.0), initial_state=[0]).y).max() < 10
+
+
 def test_exact_data_leave_nothing_to_find():
     found = suggested(lambda x, u: 0.8 * x + 0.3 * u, noise=0.0)
     assert (found.terms, found.prior.parameters) == ([], {"a": 0.8, "b": 0.3})

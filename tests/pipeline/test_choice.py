@@ -8,7 +8,8 @@ import pytest
 from scipy.signal import lfilter
 
 from wpgnn.estimation.residuals import independent_samples
-from wpgnn_pipeline.selection import Candidate, choose, clearly_better
+from wpgnn_pipeline.selection import Candidate, choose, chosen_seed, clearly_better
+from wpgnn_pipeline.store.ledger import Fit
 from wpgnn_pipeline.worker.judging import validation_profile
 
 NO_PHYSICS = Candidate(np.inf)
@@ -81,3 +82,9 @@ def test_a_model_that_does_not_fall_back_must_win_surely_or_by_a_fifth():
     assert [choice(score, 200) for score in (1.03, 1.1, 1.15)] == ["tame", "tame", "wild"]
     assert choice(1.1, 200, departure=5.0) == "wild"
     assert [choice(score, 20) for score in (1.19, 1.3)] == ["tame", "wild"]
+
+
+def test_after_a_final_stage_the_most_typical_seed_is_taken_whatever_it_scores():
+    sketches = [[0.0, 9.0], [0.0, 1.0], [1.0, 1.0], [0.0, 0.0], []]
+    fits = [Fit(seed, "ok", 1.0 + seed, 0.0, None, {"sketch": own}) for seed, own in enumerate(sketches)]
+    assert [chosen_seed(fits, stage).seed for stage in ("search", "final")] == [0, 1]

@@ -12,8 +12,10 @@ import wpgnn as library
 import wpgnn_pipeline
 from support.sweeps import finished_fits, mlflow_runs, outcome, query, summary, wpgnn, written
 from wpgnn.export import card
+from wpgnn.inference.guarding import without_guards
 from wpgnn_pipeline.report import verdict
 from wpgnn_pipeline.results.standings import Standings
+from wpgnn_pipeline.worker import scoring
 
 
 def record(samples, **more):
@@ -75,6 +77,8 @@ def test_declined_structures_are_shown_with_the_score_that_they_had_to_beat(done
 def test_the_verdict_warns_of_a_choice_that_is_far_from_the_physics(done, monkeypatch):
     standings = Standings(done[0])
     departure = standings.candidate(standings.best()[0]).departure
+    assert any("fades out" in line for line in verdict.verdict(standings))
+    monkeypatch.setattr(verdict, "is_guarded", lambda standings: False)
     for limit, warned in (0.9 * departure, True), (1.1 * departure, False):
         monkeypatch.setattr(verdict, "FAR_FROM_PHYSICS", limit)
         assert any("does not fall back" in line for line in verdict.verdict(standings)) == warned
@@ -84,7 +88,24 @@ def test_the_report_and_the_model_card_state_the_departure_that_the_choice_used(
     standings = Standings(done[0])
     trial, fit = standings.best()
     assert f"physics by {standings.candidate(trial).departure:.2g} times" in (done[0] / "report.html").read_text()
-    assert f"physics alone by {fit.details['departure']:.2g} standard deviations" in card.describe(standings.model())
+    assert "fades out" in card.describe(model := standings.model())
+    assert f"physics by {fit.details['departure']:.2g} standard deviations" in card.describe(without_guards(model))
+
+
+def test_the_chosen_model_is_guarded_and_the_summary_has_its_own_errors(done):
+    found, model = summary(done[0]), library.load(done[0] / "best/model.json")
+    assert found["structure"]["settings"]["network.beyond"] == model.info["settings"]["network.beyond"] == "fade"
+    assert found["best"]["rmse"] == model.info["rmse"]
+    assert found["best"]["rmse"].keys() == found["prior"]["rmse"].keys()
+
+
+def test_a_model_without_random_weights_is_fitted_once(out, monkeypatch):
+    seeds, fit = [], scoring.fit_and_score
+    monkeypatch.setattr(scoring, "fit_and_score", lambda *given: seeds.append(given[2]) or fit(*given))
+    plain = {"search": {}, "methods": {"baseline": {"network.neurons": 0}}}
+    for count in 3, 5:
+        assert sweep(out, **plain, seeds=count).summary["methods"]["baseline"]["seeds"] == count
+    assert seeds == [0]
 
 
 def test_simulate_warns_of_an_initial_state_that_leaves_out_the_extra_states(done, tmp_path):

@@ -42,7 +42,8 @@ def test_summary_and_fits_agree(done):
     search = fits[fits.stage == "search"]
     label, trial = search.groupby(["label", "trial"]).rmse_validation.mean().idxmin()
     final = fits[(fits.stage == "final") & (fits.label == label)]
-    assert found["best"] == {"label": label, "trial": trial, "seed": final.seed[final.rmse_validation.idxmin()]}
+    assert (found["best"]["label"], found["best"]["trial"]) == (label, trial)
+    assert found["best"]["rmse"]["test"] == pytest.approx(final.set_index("seed").rmse_test[found["best"]["seed"]])
     values = search[(search.label == label) & (search.trial == trial)].rmse_test.tolist()
     expected = {"mean": statistics.mean(values), "std": np.std(values, ddof=1), "median": statistics.median(values)}
     assert found["methods"][label]["rmse"]["test"].pop("values") == pytest.approx(values)
@@ -70,7 +71,7 @@ def test_in_process_gives_the_same_bits_as_ray(done, out):
 def test_the_test_record_changes_no_choice_even_if_every_model_blows_up_on_it(done, out):
     overrides = {"data.test": library.Record(np.full(50, 1e9), np.zeros(50))}
     results, before = wpgnn_pipeline.sweep(SWEEP, out=out, overrides=overrides, workers=0, quiet=True), summary(done[0])
-    assert results.summary["best"] == before["best"]
+    assert results.summary["best"] | {"rmse": None} == before["best"] | {"rmse": None}
     assert np.array_equal(data_of(results.model()).theta(), data_of(library.load(done[0] / "best/model.json")).theta())
     for label, method in summary(results.folder)["methods"].items():
         assert (method["score"], method["diverged"]) == (before["methods"][label]["score"], 0)

@@ -105,6 +105,7 @@ def test_the_terms_show_everywhere(done):
     assert list(wpgnn_pipeline.Results(folder).table.index)[:3] == ["physics alone", "terms", "linear"]
 
 
+@pytest.mark.slow
 def test_each_model_without_a_network_has_the_error_of_its_row(done, tmp_path):
     record = read_study(read_plan(done[0].parent.parent / "motor.yaml")).series("test")[0]
     start = {} if record.estimated else {"w": record.x0[0]}
@@ -115,6 +116,7 @@ def test_each_model_without_a_network_has_the_error_of_its_row(done, tmp_path):
         assert run.rmse == pytest.approx(summary(done[0])[row]["final"]["rmse"]["test"], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_an_interrupted_search_repeats_no_step(done, file, out, monkeypatch):
     folder, steps, work = shutil.copytree(done[0], out / "motor"), [], TermProblem.work
     (total,) = query(folder / "ledger.db", "SELECT count(*) FROM fits WHERE status = 'step'")[0]
@@ -132,6 +134,7 @@ def test_ray_gives_the_same_bits(done, file, out):
     assert outcome(sweep(file, out, workers=2).folder) == outcome(done[0])
 
 
+@pytest.mark.slow
 def test_fits_with_and_without_terms_are_kept_apart(done, file, out):
     folder = shutil.copytree(done[0], out / "motor")
     results = sweep(file, out, **{"search.terms": "off"})
@@ -143,6 +146,7 @@ def test_fits_with_and_without_terms_are_kept_apart(done, file, out):
     assert finished_fits(folder) == fits
 
 
+@pytest.mark.slow
 def test_a_search_that_fails_leaves_the_users_physics_to_the_networks(file, out, monkeypatch):
     monkeypatch.setattr(TermProblem, "work", lambda self, task: 1 / 0)
     with pytest.warns(library.WpgnnWarning.of("terms-failed"), match="ZeroDivisionError"):

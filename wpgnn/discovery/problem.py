@@ -33,8 +33,9 @@ from ..stages.schedule import schedule
 from . import quantities
 from .effects import EFFECTS, Effect
 from .evidence import Errors, compared, errors_of
+from .holding import held, runs_away
 from .screening import Candidate, Screen
-from .signals import Isolated
+from .signals import Isolated, Signals
 from .sites import Sites
 from .terms import Draft
 from .writing import Written
@@ -79,6 +80,7 @@ class TermProblem:
             "try": self._try,
             "fit": self._fit,
             "compare": self._compare,
+            "hold": self._hold,
         }
         with np.errstate(all="ignore"):
             return steps[task["step"]](*map(Draft.from_data, task["drafts"]))
@@ -131,6 +133,20 @@ class TermProblem:
     def _compare(self, ours: Draft, theirs: Draft) -> dict[str, Any]:
         first, second = (self._remembered(self._errors, draft) for draft in (ours, theirs))
         return compared(first, second, robust=self.criterion.loss == "huber")._asdict()
+
+    def _hold(self, draft: Draft, alone: Draft) -> dict[str, Any]:
+        """If the draft runs away where the physics `alone` does not, hold its terms, from the one that grows most."""
+        order = sorted(draft.terms, key=lambda term: -term.effect.growth)
+        order = [term for term in order if term.signals and term.effect.coefficients and not term.effect.states]
+        if order and (runs_away(self._at(draft)) > (allowed := runs_away(self._at(alone)))).any():
+            objective, point, _ = self._remembered(self._judged, draft)
+            signals, tamed = Signals(self.sites, draft, [block.record for block in objective.data], point.work), draft
+            for term in order:
+                new = held(term, list(map(signals.of, term.signals)))
+                tamed = replace(tamed, terms=tuple(new if own is term else own for own in tamed.terms))
+                if not (runs_away(self._at(tamed)) > allowed).any():
+                    return {"draft": tamed.as_data()}
+        return {"draft": draft.as_data()}
 
     def _at(self, draft: Draft) -> Attempt:
         physics = self._remembered(self._compiled, replace(draft, values={}, starts=(), substeps=1))

@@ -80,6 +80,7 @@ class Search:
 
     def run(self) -> State:
         """Where a plainer term or a richer one was passed over, the search goes back and tries that way too."""
+        first = self.here.draft
         self._climb()
         forks, best = list(self._forks), self.here
         for before, taken, others in forks:
@@ -90,7 +91,7 @@ class Search:
                 (gain,), saved = self._compared([(self.here.draft, best.draft)]), best.price - self.here.price
                 best = self.here if gain.mean + saved > NEGLIGIBLE and gain.least + saved > -PRICE else best
         self.here = best
-        return best
+        return best._replace(draft=Draft.from_data(self._do("hold", [(best.draft, first)])[0]["draft"]))
 
     def _climb(self, until: Any = None) -> None:
         """It stops short of the term with the identity `until`, which leads back to a way that it has gone."""

@@ -26,6 +26,8 @@ class Term:
     """Of the effect's parameters."""
     rest: Mapping[str, Any] = field(default_factory=dict)
     """The `initial_state` of the effect's states."""
+    limits: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    """The lowest and the highest value at which it holds some of its signals."""
     subtracted: Sequence[str] = ()
     """The effect's coefficients that are written with a minus, so that their values are positive."""
 
@@ -42,7 +44,8 @@ class Term:
     def words(self) -> str:
         roles = {Place.SENSOR: "the sensor of {}", Place.ACTUATOR: "the input {}"}
         place = roles.get(self.site.place, "{}").format(self.site.name)
-        return self.effect.words.format(x=place, **dict(zip("sr", self.signals, strict=False)))
+        words = self.effect.words.format(x=place, **dict(zip("sr", self.signals, strict=False)))
+        return f"{words} (held beyond the data)" if self.limits else words
 
     def as_data(self) -> dict[str, Any]:
         return vars(self) | {"effect": EFFECTS.index(self.effect), "site": (self.site.place.name, self.site.name)}

@@ -101,6 +101,8 @@ class Written:
         if uses > 1 and not _ATOM.fullmatch(text):
             text = self._define(f"{stem_of(term.site.name)}_ideal", text)
         names = {role: self.text_of(signal) for role, signal in zip("sr", term.signals, strict=False)}
+        for role, signal in zip("sr", term.signals if term.limits else (), strict=False):
+            names[role] = "clip({}, {:.12g}, {:.12g})".format(names[role], *term.limits[signal])
         names |= {**term.names, **({"s": term.signals[0]} if effect.of == Of.SOURCE else {})}
         added = _is_added(effect) and uses == 1
         inner = names | {"x": _bracketed(text, formula, added)}
