@@ -19,11 +19,11 @@ from wpgnn import WPGNN, Network
 from wpgnn.core.completion import WEIGHTS
 from wpgnn.core.model import ModelData
 from wpgnn.training.flat_settings import configure
-from wpgnn.training.lags import with_lags
 from wpgnn.training.methods import coverage_of
-from wpgnn.training.networks import with_networks
 from wpgnn.training.problem import Problem
 from wpgnn.training.train import train
+from wpgnn.training.untrained.lags import with_lags
+from wpgnn.training.untrained.networks import with_networks
 from wpgnn_pipeline.worker.scoring import Assignment, errors_of_runs, load_kernels, responses
 
 from .common import DATA, ROOT, seconds, shipped

@@ -16,9 +16,9 @@ from wpgnn.findings import Finding
 from wpgnn.physics.physics import Physics
 from wpgnn.training.flat_settings import configure
 from wpgnn.training.methods import residuals_of
-from wpgnn.training.networks import check_size, with_networks
 from wpgnn.training.problem import Problem, training_records
 from wpgnn.training.surrogate.inputs import Surrogate
+from wpgnn.training.untrained.networks import check_size, with_networks
 
 from ..logs.keys import MeasuredRecord
 from ..logs.suspects import find_suspects, stirred_by

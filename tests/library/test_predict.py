@@ -12,7 +12,7 @@ from wpgnn.engine import filtering
 from wpgnn.estimation.noise import filter_noise
 from wpgnn.model import Model, data_of
 from wpgnn.prior import physics_of
-from wpgnn.training.networks import with_networks
+from wpgnn.training.untrained.networks import with_networks
 
 PENDULUM = {
     "time": "continuous",

@@ -227,6 +227,15 @@ def test_a_term_that_would_run_away_beyond_the_data_is_held_there():
     assert np.abs(found.model.simulate(np.full(500, 10.0), initial_state=[0]).y).max() < 10
 
 
+def test_a_term_is_found_where_the_physics_alone_blows_up_on_validation():
+    def step(x, u):
+        return 1.06 * x - 0.05 * x**3 + 0.1 * u
+
+    prior = lag(parameters={"a": 1.06, "b": 0.1})
+    found = wpgnn.suggest(prior, log(step, 0, samples=48, noise=0.001), log(step, 1, samples=4800, noise=0.001))
+    assert found.validation[0] == np.inf > found.validation[1]
+
+
 def test_exact_data_leave_nothing_to_find():
     found = suggested(lambda x, u: 0.8 * x + 0.3 * u, noise=0.0)
     assert (found.terms, found.prior.parameters) == ([], {"a": 0.8, "b": 0.3})

@@ -90,8 +90,13 @@ def _gain(ours: Array, theirs: Array, robust: bool) -> tuple[float, float]:
     ours, theirs = ours * weights, theirs * weights
     own, other = (float(np.nansum(errors**2)) + ROUNDING**2 for errors in (ours, theirs))
     if np.inf in (own, other):
-        return (np.inf, np.inf) if own < other else (-np.inf, -np.inf)
+        return (log_gain(0.0), np.inf) if own < other else (log_gain(np.inf), -np.inf)
     change = np.nan_to_num(theirs - ours)
     length = np.sqrt(np.square(change).sum())
     chance = score_covariance((change / length)[None], ours)[0, 0] if length else 1.0
-    return float(np.log(other / own) / 2), float(np.divide(other - own, chance))
+    return log_gain(own / other), float(np.divide(other - own, chance))
+
+
+def log_gain(share_of_cost: float) -> float:
+    """The logarithm of the error before over the error after. It is finite also if one of them is not."""
+    return -float(np.log(np.clip(np.nan_to_num(share_of_cost, nan=1.0), 1e-30, 1e30))) / 2

@@ -2,7 +2,6 @@
 
 import itertools
 import json
-from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -30,19 +29,15 @@ from ..solvers.levenberg_marquardt import minimize
 from ..stages.prediction import filtered
 from ..stages.progress import TOLERANCE
 from ..stages.schedule import schedule
-from . import quantities
 from .effects import EFFECTS, Effect
-from .evidence import Errors, compared, errors_of
+from .evidence import Errors, compared, errors_of, log_gain
 from .holding import held, runs_away
-from .screening import Candidate, Screen
+from .screening import Screen, most_promising
 from .signals import Isolated, Signals
 from .sites import Sites
 from .terms import Draft
 from .writing import Written
 
-FINALISTS, OF_A_KIND = 7, 2
-HOPE = 0.6
-"""A term is fitted if it promises this share of its price, and of what the most promising one does."""
 QUICK_ITERATIONS, ITERATIONS = 20, 100
 MOST_REFINEMENT = 8
 """Terms may multiply the substeps by this much."""
@@ -91,8 +86,8 @@ class TermProblem:
         if not (0 < cost < np.inf and np.isfinite((present := objective.linearize(point)).hessian).all()):
             return {"finalists": [], "tried": 0}
         screen = Screen(self.sites, self._isolated, draft, objective, point, present)
-        promises = {candidate: _gain(1 - share) for share, candidate in screen.gains()}
-        finalists = [screen.with_term(candidate).as_data() for candidate in _finalists(promises)]
+        promises = {candidate: log_gain(1 - share) for share, candidate in screen.gains()}
+        finalists = [screen.with_term(candidate).as_data() for candidate in most_promising(promises)]
         return {"finalists": finalists, "tried": len(promises)}
 
     def _try(self, draft: Draft, parent: Draft) -> dict[str, Any]:
@@ -103,7 +98,7 @@ class TermProblem:
             observers = [_for_states(block.observer, own.model.states, objective.model.states) for block in own.data]
             objective = predicting(objective, observers, horizon) if len(observers[0].gain) else objective
         outcome = minimize(objective, attempt.vector, QUICK_ITERATIONS, TOLERANCE, _until_it_slows())
-        gain = _gain(np.divide(outcome.cost, cost))
+        gain = log_gain(np.divide(outcome.cost, cost))
         return {"draft": _moved(draft, replace(attempt, vector=outcome.vector)).as_data(), "gain": gain}
 
     def _fit(self, draft: Draft) -> dict[str, Any]:
@@ -136,8 +131,10 @@ class TermProblem:
 
     def _hold(self, draft: Draft, alone: Draft) -> dict[str, Any]:
         """If the draft runs away where the physics `alone` does not, hold its terms, from the one that grows most."""
-        order = sorted(draft.terms, key=lambda term: -term.effect.growth)
-        order = [term for term in order if term.signals and term.effect.coefficients and not term.effect.states]
+        feeding_back = [
+            term for term in draft.terms if {*term.signals} & {*self.prior.states} and not term.effect.states
+        ]
+        order = sorted(feeding_back, key=lambda term: -term.effect.growth)
         if order and (runs_away(self._at(draft)) > (allowed := runs_away(self._at(alone)))).any():
             objective, point, _ = self._remembered(self._judged, draft)
             signals, tamed = Signals(self.sites, draft, [block.record for block in objective.data], point.work), draft
@@ -185,29 +182,6 @@ class TermProblem:
         if len(self._memory) > REMEMBERED:
             del self._memory[next(iter(self._memory))]
         return kept
-
-
-def _finalists(promises: Mapping[Candidate, float]) -> list[Candidate]:
-    """A few of each kind. Those that gain most have a place beside those that gain most for their price."""
-    worths = {candidate: gain / candidate.effect.price for candidate, gain in promises.items()}
-    best_gain, best_worth = max(promises.values(), default=0.0), max(worths.values(), default=0.0)
-    kinds, found = Counter[Any](), []
-    for candidate in sorted(
-        promises, key=lambda own: round(own.effect.price - promises[own], 3)
-    ):  # Rounding breaks no tie.
-        kinds[kind := (candidate.effect.kind, bool(candidate.effect.coefficients), candidate.effect.edit)] += 1
-        rivals_the_best = promises[candidate] > HOPE * best_gain or worths[candidate] > HOPE * best_worth
-        if rivals_the_best and worths[candidate] > HOPE and kinds[kind] <= OF_A_KIND:
-            found.append(candidate)
-    # A formula with a knee can move that out of the data, and is then no more than a constant.
-    knees = {own.site for own in found[:1] if {quantities.level, quantities.size} & {*own.effect.parameters.values()}}
-    constants = [own for own in promises if own.site in knees and own.effect.kind == "offset"]
-    return list(dict.fromkeys([*found[:FINALISTS], *constants]))
-
-
-def _gain(share_of_cost: float) -> float:
-    """The logarithm of the error before over the error after."""
-    return -float(np.log(np.clip(np.nan_to_num(share_of_cost, nan=1.0), 1e-30, 1e30))) / 2
 
 
 def _for_states(observer: Observer, own: Sequence[str], states: Sequence[str]) -> Observer:

@@ -6,6 +6,7 @@ free to follow.
 """
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ from ..objectives.objective import Block, Objective
 from ..physics.physics import Physics, build_physics
 from ..physics.prior_checks import Start
 from ..solvers.least_squares import Point, Quadratic
+from . import quantities
 from .effects import Effect, Of, Place
 from .quantities import Guess, Setting
 from .signals import Isolated, Signals, peaks
@@ -34,6 +36,9 @@ NEW = 1e-9
 MOST_KEPT = 10_000_000
 """Samples of signals that are kept for the next site."""
 PUSH = "wpgnn_push"
+FINALISTS, OF_A_KIND = 7, 2
+HOPE = 0.6
+"""A term is fitted if it promises this share of its price, and of what the most promising one does."""
 
 
 class Candidate(NamedTuple):
@@ -238,3 +243,20 @@ def _gain(candidate: Candidate, slope: Array, curvature: Array) -> float:
 
 def _rounded(value: float) -> float:
     return float(f"{value:.3g}")
+
+
+def most_promising(promises: Mapping[Candidate, float]) -> list[Candidate]:
+    """A few of each kind. Those that gain most have a place beside those that gain most for their price."""
+    worths = {candidate: gain / candidate.effect.price for candidate, gain in promises.items()}
+    best_gain, best_worth = max(promises.values(), default=0.0), max(worths.values(), default=0.0)
+    kinds, found = Counter[Any](), []
+    # Equivalent terms differ by rounding errors alone, and keep the library's order.
+    for candidate in sorted(promises, key=lambda own: round(own.effect.price - promises[own], 3)):
+        kinds[kind := (candidate.effect.kind, bool(candidate.effect.coefficients), candidate.effect.edit)] += 1
+        rivals_the_best = promises[candidate] > HOPE * best_gain or worths[candidate] > HOPE * best_worth
+        if rivals_the_best and worths[candidate] > HOPE and kinds[kind] <= OF_A_KIND:
+            found.append(candidate)
+    # A formula with a knee can move that out of the data, and is then no more than a constant.
+    knees = {own.site for own in found[:1] if {quantities.level, quantities.size} & {*own.effect.parameters.values()}}
+    constants = [own for own in promises if own.site in knees and own.effect.kind == "offset"]
+    return list(dict.fromkeys([*found[:FINALISTS], *constants]))

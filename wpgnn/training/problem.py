@@ -21,10 +21,10 @@ from ..inference.guarding import without_guards
 from ..physics.physics import Physics
 from ..stages.journal import Journal
 from ..stages.progress import Fitted
-from .lags import Lag
 from .settings import Training
 from .surrogate.inputs import Surrogate, surrogate_findings, surrogate_records
 from .surrogate.short_runs import short_runs
+from .untrained.lags import Lag
 
 _ON_VALUES = ("parameter-sign", "parameter-on-bound", "parameter-uncertain", "parameter-undetermined")
 """Where learned functions are still to come, the physics alone is known to lack a part, and these say nothing."""

@@ -28,15 +28,15 @@ from ..stages.journal import Journal
 from ..stages.progress import Fitted, Progress
 from ..stages.schedule import schedule
 from ..storage.json_file import plain
-from .curves import with_curves, with_observed_scales
 from .flat_settings import flatten
-from .lags import Lag, with_lags
 from .methods import Method, coverage_of
-from .networks import check_size, with_networks
 from .penalties import penalised
 from .problem import Problem
 from .settings import Network, Training
 from .surrogate.restarts import restarted_often
+from .untrained.curves import with_curves, with_observed_scales
+from .untrained.lags import Lag, with_lags
+from .untrained.networks import check_size, with_networks
 
 MOVED = 0.999
 LOOSER = 6

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, symmetric, typical_size
-from ..core.completion import Completion
-from ..core.extra_states import ExtraStates
-from ..core.model import ModelData
-from ..core.records import Series, heads
-from ..engine.dynamics.rollout import Observer
-from ..engine.engine import FREE_RUN, Engine
-from ..errors import free_names
-from ..estimation.initial_state import with_extra_states
-from ..estimation.observers import SENSOR_NOISE, observers
-from ..objectives.data_cost import data_objective
-from ..stages.progress import Fitted
+from ...arrays import Array, symmetric, typical_size
+from ...core.completion import Completion
+from ...core.extra_states import ExtraStates
+from ...core.model import ModelData
+from ...core.records import Series, heads
+from ...engine.dynamics.rollout import Observer
+from ...engine.engine import FREE_RUN, Engine
+from ...errors import free_names
+from ...estimation.initial_state import with_extra_states
+from ...estimation.observers import SENSOR_NOISE, observers
+from ...objectives.data_cost import data_objective
+from ...stages.progress import Fitted
 
 MOST_SOURCES = 12
 MOST_TARGETS = 4

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..core.filled import Filled, along, arguments_of, fill, filled, taps_along
-from ..core.model import ModelData
-from ..core.records import Series
-from ..core.scales import Scales
-from ..engine.engine import FREE_RUN, Engine
-from ..equations.derivative import jacobian
-from ..equations.graph import Graph
-from ..errors import InputError
-from ..estimation.observers import SENSOR_NOISE, observers
-from ..physics.curve import Curve
-from ..stages.progress import Fitted
+from ...arrays import Array
+from ...core.filled import Filled, along, arguments_of, fill, filled, taps_along
+from ...core.model import ModelData
+from ...core.records import Series
+from ...core.scales import Scales
+from ...engine.engine import FREE_RUN, Engine
+from ...equations.derivative import jacobian
+from ...equations.graph import Graph
+from ...errors import InputError
+from ...estimation.observers import SENSOR_NOISE, observers
+from ...physics.curve import Curve
+from ...stages.progress import Fitted
 
 MOST_PASSES, SETTLED = 10, 0.2
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..core.completion import Completion
-from ..core.model import ModelData
-from ..core.records import Series
-from ..errors import InputError, chosen
-from .settings import Network
+from ...arrays import Array
+from ...core.completion import Completion
+from ...core.model import ModelData
+from ...core.records import Series
+from ...errors import InputError, chosen
+from ..settings import Network
 
 MAX_UNKNOWNS = 10_000
 
