@@ -137,7 +137,8 @@ def test_an_interrupted_search_in_one_process_resumes_to_the_bits_of_ray(done, o
 @pytest.mark.slow
 def test_test_data_change_no_choice(done, out):
     results, before = sweep(out, **{"data.test": library.Record(np.full(50, 1e9), np.zeros(50))}), summary(done[0])
-    assert (results.summary["best"], results.summary["structure"]) == (before["best"], before["structure"])
+    assert results.summary["structure"] == before["structure"]
+    assert results.summary["best"] | {"rmse": None} == before["best"] | {"rmse": None}
 
 
 @pytest.mark.slow

@@ -68,7 +68,8 @@ def test_a_structure_search_of_release_0_2_can_be_extended(structure_home):
     old = finished_fits(structure_home / "runs/lag")
     results = sweep(structure_home, **{"search.trials": 3})
     assert finished_fits(results.folder).items() > old.items()
-    assert results.summary["structure"]["settings"]["network.extra_states"] == 1
+    assert "lag" in [term["kind"] for term in results.summary["terms"]["found"]]  # which was an extra state
+    assert results.summary["best"]["rmse"]["validation"] < 0.1 * results.summary["prior"]["rmse"]["validation"]
 
 
 def test_the_same_command_keeps_a_finished_sweep(home):
