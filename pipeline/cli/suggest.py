@@ -14,6 +14,7 @@ from wpgnn.prior import physics_of
 from wpgnn.storage.json_file import plain
 from wpgnn.suggesting import suggestion
 
+from ..progress import as_warning
 from ..spec.plan import Plan
 from ..study.rewriting import rewritten
 from ..study.study import read_study
@@ -33,7 +34,7 @@ def suggest_terms(plan: Plan, to: Path | None, force: bool, as_json: bool) -> No
         document = {"name": plan.sweep.name, "terms": found.terms, "validation": errors}
         print(json.dumps(plain(document | {"findings": list(map(vars, findings))}), indent=2, allow_nan=False))
     else:
-        print(found, *(f"Warning: {finding}" for finding in findings), sep="\n")
+        print(found, *map(as_warning, findings), sep="\n")
     if to:
         text, commented = rewritten(study, physics_of(found.prior), found.terms, to.parent)
         if to.exists() and not force and not (to.is_file() and to.read_bytes() == text.encode()):

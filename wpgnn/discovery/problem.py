@@ -82,8 +82,8 @@ class TermProblem:
 
     def _screen(self, draft: Draft) -> dict[str, Any]:
         """The drafts with one more term that promise most, and how many terms were tried."""
-        objective, point, cost = self._remembered(self._judged, draft)
-        if not (0 < cost < np.inf and np.isfinite((present := objective.linearize(point)).hessian).all()):
+        objective, point = self._remembered(self._judged, draft)
+        if not (0 < point.cost < np.inf and np.isfinite((present := objective.linearize(point)).hessian).all()):
             return {"finalists": [], "tried": 0}
         screen = Screen(self.sites, self._isolated, draft, objective, point, present)
         promises = {candidate: log_gain(1 - share) for share, candidate in screen.gains()}
@@ -92,13 +92,13 @@ class TermProblem:
 
     def _try(self, draft: Draft, parent: Draft) -> dict[str, Any]:
         """A short fit, and its gain over the parent. With a horizon it keeps the parent's filter."""
-        attempt, (own, _, cost) = self._at(draft), self._remembered(self._judged, parent)
+        attempt, (own, before) = self._at(draft), self._remembered(self._judged, parent)
         objective = attempt.objective
         if horizon := self.criterion.horizon:
             observers = [_for_states(block.observer, own.model.states, objective.model.states) for block in own.data]
             objective = predicting(objective, observers, horizon) if len(observers[0].gain) else objective
         outcome = minimize(objective, attempt.vector, QUICK_ITERATIONS, TOLERANCE, _until_it_slows())
-        gain = log_gain(np.divide(outcome.cost, cost))
+        gain = log_gain(np.divide(outcome.cost, before.cost))
         return {"draft": _moved(draft, replace(attempt, vector=outcome.vector)).as_data(), "gain": gain}
 
     def _fit(self, draft: Draft) -> dict[str, Any]:
@@ -136,7 +136,7 @@ class TermProblem:
         ]
         order = sorted(feeding_back, key=lambda term: -term.effect.growth)
         if order and (runs_away(self._at(draft)) > (allowed := runs_away(self._at(alone)))).any():
-            objective, point, _ = self._remembered(self._judged, draft)
+            objective, point = self._remembered(self._judged, draft)
             signals, tamed = Signals(self.sites, draft, [block.record for block in objective.data], point.work), draft
             for term in order:
                 new = held(term, list(map(signals.of, term.signals)))
@@ -165,11 +165,11 @@ class TermProblem:
     def _compiled(self, draft: Draft) -> Physics:
         return Written(self.sites, draft).physics()
 
-    def _judged(self, draft: Draft) -> tuple[Objective, Point, float]:
+    def _judged(self, draft: Draft) -> tuple[Objective, Point]:
         attempt = self._at(draft)
         staged = filtered(attempt.objective, attempt.vector, self.criterion) if self.criterion.horizon else None
-        point = (objective := staged or attempt.objective).evaluate(attempt.vector)
-        return objective, point, point.cost
+        objective = staged or attempt.objective
+        return objective, objective.evaluate(attempt.vector)
 
     def _errors(self, draft: Draft) -> Errors:
         attempt = self._at(draft)

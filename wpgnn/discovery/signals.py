@@ -3,12 +3,12 @@
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, dense
+from ..core.filled import along
 from ..core.model import ModelData
 from ..core.records import Series
 from ..engine.dynamics.rollout import Trajectory
@@ -76,8 +76,7 @@ def _outputs(physics: Physics, values: Array, x: Array, inputs: Array) -> list[A
     """They are not compiled, since that takes longer."""
     equations = physics.output_map
     assert isinstance(equations, Equations)
-    named = dict(zip(chain(*equations.arguments), [*x.T, *inputs.T, *values], strict=True))
-    return [y + np.zeros(len(x)) for y in equations.graph.evaluate(equations.roots, named)]
+    return list(along(equations, equations.roots, x, inputs, values).T)
 
 
 def _midway(x: Array) -> Array:

@@ -8,6 +8,7 @@ from typing import Any
 from ..arrays import Array, dense
 from ..equations.parser import FUNCTIONS, WORDS, renamed, spelling, words
 from ..physics.physics import Physics, build_physics
+from ..physics.prior_checks import Parameter
 from .effects import Effect, Of, Place
 from .sites import Sites, replaced
 from .terms import Draft, Site, Term
@@ -61,8 +62,7 @@ class Written:
 
     def _declare(self, term: Term) -> None:
         for role, (lowest, highest) in term.bounds.items():
-            bounds = {side: bound for side, bound in (("min", lowest), ("max", highest)) if math.isfinite(bound)}
-            self.arguments["parameters"][term.names[role]] = {"value": 0.0, "fit": True, **bounds}
+            self.arguments["parameters"][term.names[role]] = Parameter(0.0, True, lowest, highest).as_given()
         for role, start in term.rest.items():
             self.arguments["states"].append(term.names[role])
             self.arguments["initial_state"][term.names[role]] = start
