@@ -49,7 +49,7 @@ FAMILY = (
 
 
 def sweep_of(number: int) -> dict[str, Any]:
-    case, rng = FAMILY[number], np.random.default_rng([number, 20])
+    case, rng = FAMILY[number % len(FAMILY)], np.random.default_rng([number, 20])
     truth, samples = true_plant(case.prior, case.changes), int(np.exp(rng.uniform(np.log(150), np.log(1500))))
     sizes = (samples, 1.0), (samples // 2, 1.0), (600, rng.uniform(1.4, 2.0))
     runs = [clean_run(truth, case, rng, *size) for size in sizes]

@@ -22,7 +22,7 @@ from wpgnn.training.flat_settings import configure
 from wpgnn.training.methods import coverage_of
 from wpgnn.training.problem import Problem
 from wpgnn.training.train import train
-from wpgnn.training.untrained.lags import with_lags
+from wpgnn.training.untrained.extra_states import with_idle_states
 from wpgnn.training.untrained.networks import with_networks
 from wpgnn_pipeline.worker.scoring import Assignment, errors_of_runs, load_kernels, responses
 
@@ -57,7 +57,7 @@ def task(assignment: Assignment, settings: dict[str, Any], options: list[tuple[A
     arrays |= {"seen": model.positions(net.inputs), "placement": np.eye(len(model.states))[targets]}
     arrays |= {"covered": covered, "width": sigma * units.std[covered], "f_unit": units.step[targets]}
     arrays |= {name: getattr(net, name) for name in ("input_mean", "input_scale", "output_scale")}
-    arrays |= {name: getattr(model.extra, name) for name in ("pole", "gain", "offset")}
+    arrays |= {name: getattr(model.extra, name) for name in ("A", "B", "offset")}
     halves = {
         name: {"roots": half.roots, "nodes": [(i, half.graph.nodes[i]) for i in half.graph.needed(half.roots)]}
         for name, half in (("f", prior.dynamics), ("g", prior.output_map))
@@ -83,7 +83,8 @@ def task(assignment: Assignment, settings: dict[str, Any], options: list[tuple[A
 
 
 def _untrained(problem: Problem, network: Network, seed: int) -> ModelData:
-    return with_networks(with_lags(problem.start, problem.records, network.extra_states, problem.lags), network, seed)
+    physics = with_idle_states(problem.start, problem.records, network.extra_states, problem.extensions)
+    return with_networks(physics, network, seed)
 
 
 def _error(model: ModelData, assignment: Assignment, starts: list[Any], split: str) -> float:

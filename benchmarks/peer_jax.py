@@ -62,7 +62,7 @@ class Plant:
             k3 = self.physics("f", own + h / 2 * k2, u, p)
             following = own + h / 6 * (k1 + 2 * k2 + 2 * k3 + self.physics("f", own + h * k3, u, p))
         sources = jnp.concatenate([x, u])[jnp.array(self.task["sources"], dtype=int)]
-        return jnp.concatenate([following, self.a["pole"] * extra + self.a["gain"] * sources + self.a["offset"]])
+        return jnp.concatenate([following, self.a["A"] @ extra + self.a["B"] @ sources + self.a["offset"]])
 
     def step(self, x: Any, u: Any, theta: Any) -> Any:
         following = self.advance(self.raw(x), u, theta[0]) + self.correction(x, u, theta) @ self.a["placement"]

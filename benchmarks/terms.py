@@ -11,8 +11,8 @@ from pathlib import Path
 
 import wpgnn
 from wpgnn.prior import physics_of, prior_of
+from wpgnn_pipeline.results.yardsticks import physics_alone
 from wpgnn_pipeline.spec.plan import read_plan
-from wpgnn_pipeline.store.manifest import physics_alone
 from wpgnn_pipeline.study.study import read_study
 from wpgnn_pipeline.worker.scoring import load_kernels
 

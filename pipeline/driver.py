@@ -20,13 +20,13 @@ from .execution.term_steps import STAGE, StepFailedError, TermSteps
 from .progress import Display
 from .redaction import redacted
 from .results.files import write_results
+from .results.manifest import Manifest
 from .results.standings import Standings
 from .search.schedule import Job, Schedule
 from .spec.plan import Plan
 from .store import upgrades
 from .store.ledger import Ledger
 from .store.lock import driving
-from .store.manifest import Manifest
 from .study.digest import digest
 from .study.fingerprints import study_parts
 from .study.study import Study, read_study

@@ -1,117 +1,114 @@
-"""A choice that respects what validation can tell.
-
-A short record whose errors are correlated holds few independent samples, and cannot rank models whose scores are near
-each other, however well their seeds agree. Among those, the model that stays nearest the physics is the safer one.
-"""
+"""Whether one model is better than another, as far as validation can tell, and the choices that follow from that."""
 
 import math
 import statistics
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .store.ledger import Fit, Trial
 
 NEGLIGIBLE = 0.02
-"""A difference in score below this share never counts."""
-SURE, LIKELY = (1.65, 2.0), (0.7, 1.4)
-"""The standard errors by which scores must differ: taken each by itself, or compared band by band."""
-AS_NEAR = 1.1
-"""Departures from the physics within this factor count as equal."""
-FAR_FROM_PHYSICS = 1.0
-"""A model that departs by more than this many of the outputs' standard deviations does not fall back to the physics."""
-WORTH_FALLING_BACK = 1.2
-"""The factor by which the score may rise for a model that does, if validation is not sure of the difference."""
+"""A difference in score of this share is not worth having."""
+STUDENT = 1.14
+"""Student's t for the 84% that one standard error stands for, when it comes from the five blocks of a record."""
+
+UNTUNED = "structure found"
+"""The origin of the trial that the search for a structure ended with. Tuning must clearly improve on it."""
 
 Key = TypeVar("Key")
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A trial's evidence, averaged over its seeds so far."""
+    """A model's evidence, averaged over its seeds so far."""
 
     score: float
+    blocks: Sequence[float] = ()
+    """The squared score, by stretch of the validation records. Ledgers of releases 0.1 and 0.2 lack them."""
     seed_variance: float = 0.0
-    """Of the logarithm of that mean."""
-    parts: Sequence[float] = ()
-    independent: float = 1.0
-    departure: float = math.inf
+    """Of the logarithm of the score."""
+    complexity: tuple[int, ...] = ()
+    """Lower is simpler."""
 
     @classmethod
-    def of(cls, fits: Sequence[Fit]) -> "Candidate":
-        profiles = [fit.details.get("profile") for fit in fits]
-        if not fits or None in profiles:
-            return cls(statistics.fmean(fit.score for fit in fits) if fits else math.inf)
-        logs = [math.log(max(fit.score, 1e-300)) for fit in fits]
+    def of(cls, trial: Trial, fits: Sequence[Fit]) -> "Candidate":
+        score = statistics.fmean(fit.score for fit in fits) if fits else math.inf
+        if not 0 < score < math.inf:
+            return cls(score)
+        logs = [math.log(fit.score or score) for fit in fits]
         return cls(
-            statistics.fmean(fit.score for fit in fits),
+            score,
+            np.mean([fit.details.get("blocks", ()) for fit in fits], axis=0).tolist(),
             statistics.variance(logs) / len(logs) if len(logs) > 1 else 0.0,
-            np.mean([fit.details["profile"]["parts"] for fit in fits], axis=0).tolist(),
-            statistics.geometric_mean(fit.details["profile"]["independent"] for fit in fits),
-            statistics.fmean(fit.details["departure"] for fit in fits),
+            (_liberties(trial.settings), fits[0].details.get("weights", 0), trial.origin != UNTUNED),
         )
 
     @classmethod
-    def of_physics(cls, plan: Mapping[str, Any]) -> "Candidate":
-        score, profile = plan.get("terms", plan["prior"])["score"], plan["physics"]["profile"]
-        if score is None or profile is None:
-            return cls(math.inf)
-        return cls(score, 0.0, profile["parts"], profile["independent"], 0.0)
+    def of_yardstick(cls, plan: Mapping[str, Any], name: str) -> "Candidate":
+        """Of a row of the stored plan, such as `prior` or `linear`."""
+        score = plan[name]["score"]
+        return cls(math.inf if score is None else score, plan.get("blocks", {}).get(name, ()))
 
 
-def clearly_better(first: Candidate, second: Candidate, margins: tuple[float, float] = SURE) -> bool:
-    """Whether validation can tell that `first` has the lower error."""
-    if not first.score < (1 - NEGLIGIBLE) * second.score:
-        return False
-    if not (first.parts and second.parts and first.score):
-        return True
-    # One wild seed must not hide behind the variance that it causes, so the worse candidate's counts at most as much.
-    seeds = first.seed_variance + min(second.seed_variance, first.seed_variance)
-    record = 0.5 / first.independent + 0.5 / second.independent  # the variance of the logarithm of a ratio of RMSEs
-    if math.log(second.score / first.score) > margins[0] * math.sqrt(record + seeds):
-        return True
-    # Errors that both share, such as noise or a drift, cancel band by band. A gain in few bands may be chance.
-    gains = np.subtract(second.parts, first.parts) / (sum(first.parts) + sum(second.parts))
-    return bool(gains.sum() > margins[1] * math.sqrt(np.square(gains).sum() + seeds))
+def _liberties(settings: Mapping[str, Any]) -> int:
+    """Each costs some trust: in the model's states, in its parameters, and in its ways beyond the data."""
+    both = settings.get("network.states") != [] and bool(settings.get("network.outputs"))
+    return both + (settings.get("training.parameters") != "held") + (settings.get("network.beyond") != "fade")
 
 
-def alike(candidates: Mapping[Key, Candidate], physics: Candidate, best: Candidate | None = None) -> list[Key]:
-    """Those that validation cannot tell from the best.
+class Comparison(NamedTuple):
+    gain: float
+    """The logarithm of the other's score over the first's."""
+    error: float
+    """Its standard error."""
 
-    If the best clearly beats the physics, then nearness to the physics is worth less: the margin is the smaller one,
-    and they must beat the physics too.
+    @property
+    def is_clear(self) -> bool:
+        """A gain that is in truth negligible passes this about one time in five, and no gain at all less often."""
+        return self.gain - self.error > NEGLIGIBLE
+
+    @property
+    def is_possible(self) -> bool:
+        return self.gain + self.error > NEGLIGIBLE
+
+
+def compare(first: Candidate, other: Candidate) -> Comparison:
+    """The error is that of a paired block jackknife, with that of the mean over seeds.
+
+    Each stretch of the record is left out in turn. So noise that both models share cancels, errors may be correlated
+    within a stretch, and a gain that rests on one event counts for little. A model that runs wild in one stretch, or
+    with one seed, must not hide behind the variance that it causes. So the other's counts at most as the first's does.
     """
-    best = best or min(candidates.values(), key=lambda candidate: candidate.score)
-    ceiling, margins = (physics.score, LIKELY) if clearly_better(best, physics) else (math.inf, SURE)
-    return [key for key, own in candidates.items() if own.score < ceiling and not clearly_better(best, own, margins)]
+    if not 0 < min(first.score, other.score) <= max(first.score, other.score) < math.inf:
+        return Comparison(math.inf if first.score < other.score else -math.inf, 0.0)
+    variance = first.seed_variance + min(other.seed_variance, first.seed_variance)
+    if first.blocks and other.blocks:
+        own, theirs = (np.log(np.maximum(sum(c.blocks) - np.array(c.blocks), 1e-300)) / 2 for c in (first, other))
+        variance += (len(own) - 1) * float(min(np.var(theirs - own), np.var(2 * own)))
+    return Comparison(math.log(other.score / first.score), STUDENT * math.sqrt(variance))
 
 
-def choose(candidates: Mapping[Key, Candidate], physics: Candidate, best: Candidate | None = None) -> Key | None:
-    """Of those alike, the one nearest the physics away from the data. `None` if no score is finite."""
-    if not candidates:
-        return None
-    best = best or min(candidates.values(), key=lambda candidate: candidate.score)
-    keys = alike(candidates, physics, best)
-    if all(candidates[key].departure > FAR_FROM_PHYSICS for key in keys):
-        keys += [key for key, own in candidates.items() if _falls_back_cheaply(own, best, physics)]
-    nearest = min((candidates[key].departure for key in keys), default=0.0)
-    keys = [key for key in keys if candidates[key].departure <= AS_NEAR * nearest]
-    return min(keys, key=lambda key: candidates[key].score, default=None)
+def contenders(candidates: Mapping[Key, Candidate]) -> list[Key]:
+    """Those that are not clearly worse than the best, simplest first, and then by their scores."""
+    best = min(candidates.values(), key=lambda candidate: candidate.score)
+    keys = [key for key, own in candidates.items() if not compare(best, own).is_clear]
+    return sorted(keys, key=lambda key: (candidates[key].complexity, candidates[key].score))
 
 
-def _falls_back_cheaply(own: Candidate, best: Candidate, physics: Candidate) -> bool:
-    cheap = own.score < min(WORTH_FALLING_BACK * best.score, physics.score) and not clearly_better(best, own)
-    return cheap and own.departure <= FAR_FROM_PHYSICS
+def simplest_trial(trials: Iterable[Trial], candidate: Callable[[Trial], Candidate]) -> Trial:
+    """The one-standard-error rule. If every trial has seeds that diverged, the one with the fewest."""
+    ranked = sorted(trials, key=Trial.rank)
+    return ranked[contenders(dict(enumerate(map(candidate, ranked))))[0]]
 
 
-def chosen_trial(
-    complete: Sequence[Trial], candidate: Callable[[Trial], Candidate], physics: Candidate | None
-) -> Trial | None:
-    """A label's winner: the careful choice if `physics` is given, and otherwise the lowest score."""
-    careful = choose(dict(enumerate(map(candidate, complete))), physics) if physics else None
-    return min(complete, key=Trial.rank, default=None) if careful is None else complete[careful]
+def chosen_trial(complete: Sequence[Trial], candidate: Callable[[Trial], Candidate], simplest: bool) -> Trial | None:
+    """A label's winner: with `structure: auto` the simplest that is not clearly worse, and else the lowest score."""
+    if complete and simplest:
+        return simplest_trial(complete, candidate)
+    return min(complete, key=Trial.rank, default=None)
 
 
 def chosen_seed(fits: Sequence[Fit], stage: str) -> Fit:

@@ -14,12 +14,11 @@ from wpgnn.training.problem import Problem
 from ..execution.cpus import available_cpus
 from ..progress import as_warning, duration
 from ..report.tables import number
+from ..results.yardsticks import physics_runs, simplest_linear_model, yardsticks
 from ..search.estimate import fitting_seconds
 from ..spec.plan import Plan
-from ..store.manifest import yardsticks
 from ..study.study import Study, read_study
 from ..worker.scoring import Assignment, Experiment
-from ..worker.yardsticks import best_linear_model, physics_runs
 from .show import print_table
 
 
@@ -46,7 +45,7 @@ def _understood(study: Study, assignment: Assignment) -> dict[str, Any]:
             for split, records in study.records.items()
         },
         "regularization": _surrogate(problem),
-        **yardsticks(assignment, best_linear_model(assignment)),
+        **yardsticks(assignment, simplest_linear_model(assignment)),
         "substeps": problem.start.model.physics.substeps,
         "methods": {label: {"sampler": plan.sampler(label), "trials": plan.trials(label)} for label in plan.spaces},
         "seeds": plan.sweep.seeds,

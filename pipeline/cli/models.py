@@ -19,7 +19,7 @@ from wpgnn.storage.model_file import load
 
 from ..logs.keys import MeasuredRecord
 from ..progress import as_warning
-from ..report.verdict import beats_physics
+from ..report.verdict import physics_is_safer
 from ..results.files import cell
 from ..results.standings import Standings
 from ..spec.overrides import override, parse_override
@@ -48,9 +48,9 @@ def export_model(source: Path, format: str, to: Path, label: str | None, overwri
         raise InputError(f"--format {format} is unknown; {suggestion(format, formats)}")
     exported = export_with(formats[format], find_model(source, label), to, overwrite=overwrite, estimator=estimator)
     print(*(f"Wrote {path}" for path in exported.files), exported.message, sep="\n")
-    if source.is_dir() and label is None and not beats_physics(standings := Standings(source)):
-        words, own, _ = standings.fallback
-        text = f"this model does not beat {words} on validation, which --label {own} exports."
+    if source.is_dir() and label is None and physics_is_safer(standings := Standings(source)):
+        physics = standings.fallback
+        text = f"this model does not clearly beat {physics.words} on validation, which --label {physics.label} exports."
         print(as_warning(Finding("no-gain", text)))
 
 

@@ -14,7 +14,7 @@ from wpgnn.storage.json_file import plain
 
 from ..progress import as_warning, console
 from ..report.tables import comparison, number, settings_text
-from ..report.verdict import beats_physics, physics_is_sound, structure_in_words, terms_in_words, verdict
+from ..report.verdict import physics_is_safer, physics_is_sound, structure_in_words, terms_in_words, verdict
 from ..results.standings import Standings
 from ..store.ledger import Trial
 from ..store.lock import is_running
@@ -41,7 +41,7 @@ def show_outcome(standings: Standings, tracking_uri: str | None) -> None:
     if not (tracking_uri or os.environ.get("MLFLOW_TRACKING_URI")):
         print("  wpgnn ui" + (f" --out {out}" if out != "runs" else ""))
     if physics_is_sound(standings):
-        label = "" if beats_physics(standings) else f" --label {standings.fallback.label}"
+        label = f" --label {standings.fallback.label}" if physics_is_safer(standings) else ""
         print(f"  wpgnn export {folder} --format python --to model{label}")
 
 

@@ -11,11 +11,11 @@ from wpgnn.inference.simulate import Response
 from wpgnn.storage.model_file import from_dict
 
 from ..results.standings import Standings
+from ..results.yardsticks import linear_runs
 from ..selection import chosen_seed
 from ..store.ledger import Trial
 from ..study.snapshot import Stage, unpack
 from ..worker.scoring import responses
-from ..worker.yardsticks import linear_runs
 
 MOST_SEEDS = 10
 

@@ -11,7 +11,6 @@ from wpgnn.files import write_whole
 from wpgnn.storage.json_file import plain
 
 from ..results.standings import Standings
-from ..selection import FAR_FROM_PHYSICS
 from .evidence import MOST_SEEDS, Evidence
 from .figures import canvas, search, time_series
 from .figures.correction import MOST_PANELS, correction
@@ -19,7 +18,7 @@ from .figures.curves import curves
 from .figures.horizon import horizon_figure
 from .figures.residuals import residuals
 from .tables import comparison, number, settings_text
-from .verdict import departure_of_best, is_guarded, structure_in_words, terms_in_words, verdict
+from .verdict import FAR_FROM_PHYSICS, departure_of_best, guard_of_best, structure_in_words, terms_in_words, verdict
 
 COVERED = 0.5
 
@@ -67,7 +66,7 @@ def write_report(standings: Standings) -> None:
             parameters=_parameters(evidence),
             coverage=_coverage(evidence),
             departure=departure_of_best(standings),
-            guarded=is_guarded(standings),
+            guard=guard_of_best(standings),
             far_from_physics=FAR_FROM_PHYSICS,
             images=images,
             prior=evidence.physics.physics,

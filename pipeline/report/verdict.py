@@ -1,25 +1,25 @@
 """What a sweep's results show, in plain words."""
 
 import math
+from typing import Any
 
 from wpgnn.discovery.found import headline, in_lines
 
 from ..results.remarks import more_dynamics
-from ..results.standings import Standings, statistics_of
-from ..selection import FAR_FROM_PHYSICS, Candidate, clearly_better
+from ..results.standings import Standings
+from ..selection import Candidate, Comparison, compare
 from ..store.ledger import Trial
 from .tables import number
 
+DECLINED_SHOWN = 3
+FAR_FROM_PHYSICS = 1.0
+"""A model that departs by more than this many of the outputs' standard deviations does not fall back to the physics."""
 
-def beats_physics(standings: Standings) -> bool:
-    """On validation, by 2% or more, and by more than the 95% confidence interval of the mean over seeds."""
-    from scipy.special import stdtrit
 
-    if not (winner := _winner(standings)):
-        return False
-    mean, seeds, physics = winner.score, len(winner.scores), _physics_score(standings)
-    margin = stdtrit(seeds - 1, 0.975) * _deviation(winner) / seeds**0.5 if seeds > 1 else 0.0
-    return bool(mean < 0.98 * physics and mean + margin < physics)
+def physics_is_safer(standings: Standings) -> bool:
+    """Whether the best model has learned something that validation does not clearly reward."""
+    winner = _winner(standings)
+    return not winner or not (_is_bare(standings) or _over_physics(standings, winner).is_clear)
 
 
 def verdict(standings: Standings) -> list[str]:
@@ -31,20 +31,19 @@ def verdict(standings: Standings) -> list[str]:
         return [f"Every trial has seeds that diverge. {label} has the fewest; do not rely on it without more checks."]
     lines = [_against_physics(standings, winner), *_against_other_labels(standings, winner)]
     lines += _away_from_the_data(standings, winner)
-    return lines + _against_yardsticks(standings, mean) + _on_test(standings, label)
+    return lines + _against_yardsticks(standings, winner) + _on_test(standings, label)
 
 
 def departure_of_best(standings: Standings) -> float | None:
-    """How far the best label strays from the physics away from the data. Fits of the first release do not say."""
-    if not (winner := _winner(standings)):
-        return None
-    candidate = standings.candidate(winner)
-    return candidate.departure if candidate.parts else None
+    """How far the best model strays from the physics away from the data. Fits of the first release do not say."""
+    return None if _is_bare(standings) else _of_best(standings).get("departure")
 
 
-def is_guarded(standings: Standings) -> bool:
-    winner = _winner(standings)
-    return bool(winner and winner.settings.get("network.beyond") == "fade")
+def guard_of_best(standings: Standings) -> str:
+    """What holds it to the physics beyond the data, if anything is sure to."""
+    if _is_bare(standings):
+        return f"The model has no network, so beyond the data too it is {standings.fallback.words}."
+    return str(_of_best(standings).get("guard", ""))
 
 
 def physics_is_sound(standings: Standings) -> bool:
@@ -68,20 +67,17 @@ def structure_in_words(standings: Standings) -> list[str]:
     physics = standings.fallback.words
     held = structure["settings"]["training.parameters"] == "held"
     parameters = f" The physical parameters are held at the fit of {physics}." * held
-    lines = [f"The structure is {structure['words']}.{parameters if standings.plan['physics']['fitted'] else ''}"]
-    for i, step in enumerate(structure["steps"]):
+    stated = standings.plan["physics"]["fitted"] and not _is_bare(standings)
+    lines = [f"The structure is {structure['words']}.{parameters if stated else ''}"]
+    for i, step in enumerate(() if _is_bare(standings) else structure["steps"]):
         before, after = number(step["before"]), number(step["after"])
         effect = f"validation score {after}, where {physics} has {before}" if i == 0 else f"from {before} to {after}"
         lines.append(f"{i + 1}. {step['change']}: {effect}.")
-    if len(structure["steps"]) > 1:
-        lines.append(
-            "After each gain the penalties are weakened and the model is fitted again. So a step may start from "
-            "another score than the last one ended on."
-        )
     if declined := [f"{step['change']} ({number(step['score'])})" for step in structure["declined"]]:
+        rest = [f"{more} more"] if (more := len(declined) - DECLINED_SHOWN) > 0 else []
         lines.append(
             f"Against {number(structure['declined_against'])}, validation did not clearly gain from: "
-            f"{'; '.join(declined)}."
+            f"{'; '.join(declined[:DECLINED_SHOWN] + rest)}."
         )
     return lines
 
@@ -92,90 +88,88 @@ def _winner(standings: Standings) -> Trial | None:
     return best and standings.chosen(best[0].label)
 
 
-def _physics_score(standings: Standings) -> float:
-    score = standings.fallback.row["score"]
-    return math.inf if score is None else float(score)
+def _of_best(standings: Standings) -> dict[str, Any]:
+    best = standings.best()
+    return best[1].details if best else {}
+
+
+def _is_bare(standings: Standings) -> bool:
+    return _of_best(standings).get("weights") == 0
+
+
+def _over_physics(standings: Standings, winner: Trial) -> Comparison:
+    return compare(standings.candidate(winner), standings.fallback.candidate)
 
 
 def _against_physics(standings: Standings, winner: Trial) -> str:
-    mean, physics, fallback = winner.score, _physics_score(standings), standings.fallback
+    mean, fallback, found = winner.score, standings.fallback, _over_physics(standings, winner)
+    physics = fallback.candidate.score
     if not physics_is_sound(standings):
         return (
             f"{winner.label} has the score {number(mean)}, but a free run does not suit this plant. Rely on neither "
             "this model nor the fitted parameters; set horizon, and sweep again under another name."
         )
-    if not beats_physics(standings):
+    if _is_bare(standings):
+        return f"No network clearly improves on {fallback.words}, so that is the model to use, under every label."
+    if not found.is_clear:
         return (
-            f"The completion does not beat {fallback.words} on validation ({number(mean)} against {number(physics)}, "
-            "allowing for the variation over seeds). The physics with its fitted parameters is the safer model; "
+            f"The completion does not {'clearly ' * (mean < physics)}beat {fallback.words} on validation "
+            f"{_scores(mean, physics, found)}. The physics with its fitted parameters is the safer model; "
             f"export it with --label {fallback.label}."
         )
     share = f"{mean / physics:.1%} of that of {fallback.words}" if physics < math.inf else "finite, unlike the physics'"
-    if not standings.auto_structure:
-        return f"{winner.label} is best on validation: its score is {share}."
-    clear = clearly_better(standings.candidate(winner), Candidate.of_physics(standings.plan))
-    doubt = "" if clear else " The validation record is too short to be sure of that gain."
-    return f"{winner.label} is chosen: its validation error is {share}.{doubt}"
+    if standings.auto_structure:
+        return f"{winner.label} is chosen: its validation error is {share}."
+    return f"{winner.label} is best on validation: its score is {share}."
+
+
+def _scores(own: float, other: float, found: Comparison) -> str:
+    doubt = f", a ratio that is uncertain by {found.error:.0%}" if found.error >= 0.005 and own != other else ""
+    return f"({number(own)} against {number(other)}{doubt})"
 
 
 def _against_other_labels(standings: Standings, winner: Trial) -> list[str]:
-    others = {
-        label: trial for label in standings.spaces if label != winner.label and (trial := standings.chosen(label))
-    }
-    if standings.auto_structure:
-        own, *rest = map(standings.candidate, [winner, *others.values()])
-        close = {label: other for label, other in zip(others, rest, strict=True) if not clearly_better(own, other)}
-        return [_among_close_scores({winner.label: own} | close)] if close else []
-    alike = [name for name, t in others.items() if t.score - winner.score < max(_deviation(winner), _deviation(t))]
-    lines = [f"On validation, {winner.label} and {', '.join(alike)} differ by less than their seeds do."] * bool(alike)
-    if len(winner.scores) == 1 and others:
+    own, others = standings.candidate(winner), [trial for trial in standings.winners() if trial.label != winner.label]
+    if not others or _is_bare(standings):
+        return []
+    close = [trial for trial in others if not compare(own, standings.candidate(trial)).is_clear]
+    rivals = " or ".join(f"{trial.label} ({number(trial.score)})" for trial in close)
+    why = ", so the simpler or less tuned model is taken" if any(t.score < winner.score for t in close) else ""
+    lines = [f"Validation cannot tell {winner.label} ({number(winner.score)}) from {rivals}{why}."] if close else []
+    if len(winner.scores) == 1:
         lines.append("With one seed, nothing says whether the methods differ by more than chance.")
     return lines
 
 
-def _among_close_scores(candidates: dict[str, Candidate]) -> str:
-    """The chosen label comes first."""
-    chosen, *others = candidates
-    distances = ", ".join(
-        f"{label} {f'{own.departure:.2g}' if own.departure < 100 else 'over 100'}" for label, own in candidates.items()
-    )
-    return (
-        f"Validation cannot tell {chosen} from {' or '.join(others)}: its errors count as about "
-        f"{candidates[chosen].independent:,.0f} independent sample(s). Among close scores, the choice goes to the "
-        f"model that stays nearest the physics away from the data (in standard deviations: {distances})."
-    )
-
-
 def _away_from_the_data(standings: Standings, winner: Trial) -> list[str]:
-    if is_guarded(standings):
-        return [f"Beyond the range of the training data, what {winner.label} learned fades out."]
+    if guard := guard_of_best(standings):
+        return [] if _is_bare(standings) else [guard]
     if (departure_of_best(standings) or 0.0) <= FAR_FROM_PHYSICS:
         return []
     return [
         f"Where there are no data, {winner.label} does not fall back to the physics: they differ by more than the "
-        "outputs' standard deviation. Stay within the covered region, raise γ, or validate on a wider record."
+        "outputs' standard deviation. Stay within the covered region, raise γ, or set network.beyond: fade."
     ]
 
 
-def _against_yardsticks(standings: Standings, score: float) -> list[str]:
-    linear, hold = (standings.summary.get(name, {}).get("score") for name in ("linear", "hold"))
-    lines = []
-    if linear is not None and linear < 0.98 * score:
-        lines.append(
-            f"A plain linear model wins on validation ({number(linear)} against {number(score)}), so the prior "
-            f"probably lacks dynamics. {more_dynamics(standings.plan)}"
-        )
-    elif linear is not None and linear < score:
-        lines.append(f"A plain linear model does as well on validation ({number(linear)} against {number(score)}).")
-    if hold is not None and hold < score:
-        lines.append(f"Repeating the last output wins on validation ({number(hold)} against {number(score)}).")
+def _against_yardsticks(standings: Standings, winner: Trial) -> list[str]:
+    lines, own = [], standings.candidate(winner)
+    advice = {"linear": f", so the prior probably lacks dynamics. {more_dynamics(standings.plan)}", "hold": "."}
+    for name, words in {"linear": "A plain linear model", "hold": "Repeating the last output"}.items():
+        if name in standings.plan:
+            other = Candidate.of_yardstick(standings.plan, name)
+            scores = _scores(other.score, own.score, found := compare(other, own))
+            if found.is_clear:
+                lines.append(f"{words} wins on validation {scores}{advice[name]}")
+            elif not compare(own, other).is_clear:
+                lines.append(f"{words} does as well, as far as validation can tell {scores}.")
     return lines
 
 
 def _on_test(standings: Standings, label: str) -> list[str]:
     method, row = standings.summary["methods"][label], standings.fallback.row
     own, physics = (method["final"], row["final"]) if "final" in method else (method, row)
-    if "test" not in own["rmse"]:
+    if "test" not in own["rmse"] or _is_bare(standings):
         return []
     test, alone = own["rmse"]["test"], physics["rmse"]["test"]
     if test["mean"] is None:
@@ -184,8 +178,3 @@ def _on_test(standings: Standings, label: str) -> list[str]:
         rival = f"the physics{' with its terms' * bool(standings.terms)}"
         return [f"On the test data {label} does not beat {rival} ({number(test['mean'])} against {number(alone)})."]
     return []
-
-
-def _deviation(trial: Trial) -> float:
-    """Of its score over seeds. Zero with one seed, or if one diverged."""
-    return statistics_of(trial.scores)["std"] or 0.0

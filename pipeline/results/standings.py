@@ -15,11 +15,11 @@ from wpgnn.storage.json_file import plain
 from wpgnn.storage.model_file import from_dict
 from wpgnn.storage.upgrades import from_sentence, upgraded
 
-from ..selection import Candidate, choose, chosen_seed, chosen_trial
+from ..selection import Candidate, chosen_seed, chosen_trial
 from ..spec.advice import edges
 from ..spec.space import STARTUP, Space
 from ..store.ledger import Fit, Ledger, Trial
-from . import remarks
+from . import release_0_2, remarks
 
 if TYPE_CHECKING:
     from wpgnn.core.model import ModelData
@@ -36,6 +36,7 @@ class Fallback(NamedTuple):
     words: str
     label: str
     row: dict[str, Any]
+    candidate: Candidate
 
 
 class Standings:
@@ -73,8 +74,10 @@ class Standings:
     @property
     def fallback(self) -> Fallback:
         if self.terms:
-            return Fallback("the physics with its terms", self.built_in(TERMS), self.plan[TERMS])
-        return Fallback("the physics alone", self.physics_label, self.plan["prior"])
+            words, label, row = "the physics with its terms", self.built_in(TERMS), TERMS
+        else:
+            words, label, row = "the physics alone", self.physics_label, "prior"
+        return Fallback(words, label, self.plan[row], Candidate.of_yardstick(self.plan, row))
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -183,23 +186,26 @@ class Standings:
         return [t for t in self.trials if t.label == label and t.stage == "search" and t.state != "pending"]
 
     def chosen(self, label: str) -> Trial | None:
-        physics = Candidate.of_physics(self.plan) if self.auto_structure else None
-        return chosen_trial(self._complete(label), self.candidate, physics)
+        return self._choice(complete := self._complete(label), complete)
 
     def candidate(self, trial: Trial) -> Candidate:
         if trial.configuration not in self._candidates:
-            self._candidates[trial.configuration] = Candidate.of(self.fits_of(trial))
+            self._candidates[trial.configuration] = Candidate.of(trial, self.fits_of(trial))
         return self._candidates[trial.configuration]
 
     def winners(self) -> list[Trial]:
         """Each label's chosen trial, the best first."""
         ranked = sorted(filter(None, map(self.chosen, self.spaces)), key=lambda trial: trial.rank()[:3])
         if self.auto_structure and ranked:
-            lowest = min((trial for label in self.spaces for trial in self._complete(label)), key=Trial.rank)
-            candidates = dict(enumerate(map(self.candidate, ranked)))
-            first = choose(candidates, Candidate.of_physics(self.plan), self.candidate(lowest))
-            ranked.insert(0, ranked.pop(first or 0))
+            first = self._choice(ranked, [trial for label in self.spaces for trial in self._complete(label)])
+            ranked.sort(key=lambda trial: trial is not first)
         return ranked
+
+    def _choice(self, trials: Sequence[Trial], rivals: Sequence[Trial]) -> Trial | None:
+        if trials and release_0_2.wrote(self.plan):
+            ranked, lowest = sorted(trials, key=lambda trial: trial.rank()[:3]), min(rivals, key=Trial.rank)
+            return ranked[release_0_2.choice(list(map(self.fits_of, ranked)), self.plan, self.fits_of(lowest))]
+        return chosen_trial(trials, self.candidate, self.auto_structure)
 
     def _complete(self, label: str) -> list[Trial]:
         return [trial for trial in self.searched(label) if trial.state == "complete"]

@@ -19,13 +19,11 @@ Task = Generator[Condition, None, None]
 
 
 class Search:
-    """With `physics`, the winner is the careful choice of `selection.py`, and otherwise the lowest score."""
-
     ranks = True
     """Whether a trial can be chosen once it has all seeds."""
 
-    def __init__(self, own: LabelTrials, seeds: int, expected_fits: int, physics: Candidate | None) -> None:
-        self.own, self.plan, self.seeds, self.expected, self.physics = own, own.plan, seeds, expected_fits, physics
+    def __init__(self, own: LabelTrials, seeds: int, expected_fits: int) -> None:
+        self.own, self.plan, self.seeds, self.expected = own, own.plan, seeds, expected_fits
         self.settled: set[tuple[str, int]] = set()
         self._asked: dict[tuple[str, int], int] = {}
         self._scores: dict[tuple[str, int], dict[int, float]] = {}
@@ -76,7 +74,7 @@ class Search:
         return [score for _, score in sorted(self._scores.get(trial.place, {}).items())]
 
     def candidate(self, trial: Trial) -> Candidate:
-        return Candidate.of(self.own.ledger.fits(trial.configuration, len(self.scores(trial))))
+        return Candidate.of(trial, self.own.ledger.fits(trial.configuration, len(self.scores(trial))))
 
     def settle(self, trial: Trial, state: str) -> None:
         self.own.settle(trial, state, self.scores(trial))
@@ -85,7 +83,7 @@ class Search:
     def final_stage(self, trials: Sequence[Trial]) -> Task:
         """Train the winner of these settled trials again, if there are final records."""
         complete = [trial for trial in trials if trial.state == "complete"]
-        if self.plan.sweep.data.final and (winner := chosen_trial(complete, self.candidate, self.physics)):
+        if self.plan.sweep.data.final and (winner := chosen_trial(complete, self.candidate, self.plan.auto_structure)):
             yield self.fit([(self.own.final(winner), self.seeds)])
 
 

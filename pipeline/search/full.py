@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from functools import partial
 
-from ..selection import Candidate
 from ..spec.space import STARTUP, Space
 from ..store.ledger import Trial
 from ..study.digest import digest
@@ -18,9 +17,9 @@ class FullSearch(Search):
     So `parallel` trials can be under way, and no round waits for its slowest fit.
     """
 
-    def __init__(self, own: LabelTrials, space: Space, physics: Candidate | None) -> None:
+    def __init__(self, own: LabelTrials, space: Space) -> None:
         plan, label = own.plan, own.label
-        super().__init__(own, plan.sweep.seeds, plan.label_fits(label), physics)
+        super().__init__(own, plan.sweep.seeds, plan.label_fits(label))
         self._space, self._search = space, plan.sweep.search
         self._sampler, self._count = plan.sampler(label), plan.trials(label)
         self._origin = "grid" if self._sampler == "grid" else f"{self._sampler}:{self._search.seed}"
@@ -109,7 +108,7 @@ class FullSearch(Search):
 
     def _mark(self) -> None:
         """Record which trials the sweep file asks for now. The others stay in the ledger, out of every ranking."""
-        if self.physics is None:  # Otherwise the search for a structure has withdrawn them, and has trials of its own.
+        if not self.plan.auto_structure:  # The search for a structure has withdrawn them, and has trials of its own.
             self.own.withdraw(kept=self.trials)
         changed = []
         for trial in self.trials:

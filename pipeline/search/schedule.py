@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..selection import Candidate
 from ..spec.plan import Plan
 from ..spec.space import Space
 from ..store.ledger import Fit, Ledger, Trial
@@ -15,6 +14,7 @@ from .engine import Search
 from .full import FullSearch
 from .growth import Growth, pilot_label
 from .race import Race
+from .structures import has_network
 from .trials import LabelTrials
 
 
@@ -78,18 +78,19 @@ class Schedule:
         return self._ready.popleft() if self._ready else None
 
     def _tuning(self, label: str, growth: Growth | None = None) -> Search:
-        plan, space, physics, first = self._plan, self._plan.spaces[label], None, None
+        plan, space, first = self._plan, self._plan.spaces[label], None
         if growth:
-            stored = self._ledger.get("plan")
-            physics, samples = Candidate.of_physics(stored), stored["physics"]["samples"]
+            samples = self._ledger.get("plan")["physics"]["samples"]
             found = {key: value for key, value in growth.structure.items() if key not in space.searched}
             space = Space(found | space.fixed, space.searched)
             if not plan.sweep.methods:
                 space = strengths.narrowed(space, growth.cost, samples)
             first = strengths.mild(space, growth.cost, samples)
+            if not (has_network(growth.structure) or plan.sweep.prior.learned) and plan.races(label):
+                space = Space(first, {})
         if plan.races(label):
-            return Race(self._trials[label], space, physics, first)
-        return FullSearch(self._trials[label], space, physics)
+            return Race(self._trials[label], space, first, untuned=bool(growth and growth.own.label == label))
+        return FullSearch(self._trials[label], space)
 
     def record(self, job: Job, scored: Mapping[str, Any]) -> None:
         self._ledger.save_fit(job.configuration, job.seed, scored, self._time_limit)

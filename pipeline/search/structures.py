@@ -17,53 +17,43 @@ MOST_EXTRA_STATES = 8
 class Structures:
     """`facts` are those that the ledger holds about the physics. `fixed` are the user's values, which never change."""
 
-    def __init__(self, facts: Mapping[str, Any], fixed: Settings) -> None:
-        self._facts, self._fixed = facts, fixed
+    def __init__(self, facts: Mapping[str, Any], fixed: Settings, linear_order: int) -> None:
+        self._facts, self._fixed, self._linear_order = facts, fixed, linear_order
         if facts.get("learned"):  # The physics alone lacks a part, so its parameters are no values to hold.
             no_network = {EXTRA: 0, NEURONS: 0} if fixed.get(STATES) == fixed.get(OUTPUTS) == [] else {}
             self._fixed = no_network | {PARAMETERS: "joint"} | fixed
 
-    def first(self) -> list[Settings]:
-        """A linear correction and a small network, for each way of correcting that spares the exact states."""
-        simplest = {EXTRA: 0, NEURONS: 0, ACTIVATION: "tanh", PARAMETERS: "held", BEYOND: "fade"}
-        ways = self._corrections()[:3]
-        return self._allowed([simplest | ways[0], *(simplest | way | {NEURONS: 6} for way in ways)])
+    def start(self) -> Settings:
+        """No network, unless the user has asked for one."""
+        bare = {EXTRA: 0, NEURONS: 0, ACTIVATION: "tanh", STATES: [], OUTPUTS: [], PARAMETERS: "held", BEYOND: "fade"}
+        bare |= self._fixed
+        if has_network(bare) or not (bare[NEURONS] or bare[EXTRA]):
+            return bare
+        return next(iter(self._allowed([bare | way for way in self._corrections()])), bare)
 
     def neighbours(self, now: Settings) -> list[Settings]:
-        return self._allowed([now | change for change in self._steps(now)])
+        return self._allowed([now | change for change in (self._steps(now) if has_network(now) else self._firsts())])
 
     def leaps(self, now: Settings) -> list[Settings]:
-        """For when no single step pays: some dynamics show only to several states and neurons together."""
-        counts = [now[EXTRA] + more for more in (2, 4) if now[EXTRA] + more <= MOST_EXTRA_STATES]
+        """For when no single step pays. Some dynamics show only to several states and neurons together."""
         both = self._corrections()[2] | {NEURONS: max(now[NEURONS], 6)}
-        changes = [{EXTRA: count} | change for count, change in zip(counts, (both, {}), strict=False)]
-        return self._allowed([now | change for change in changes]) if changes else []
+        changes = [{EXTRA: now[EXTRA] + 2} | both, {EXTRA: now[EXTRA] + 4}, self._like_linear(), {BEYOND: "free"}]
+        changes += [{PARAMETERS: "joint"}] if self._facts["fitted"] else []
+        return self._allowed([now | change for change in changes])
 
-    def joint(self, now: Settings) -> list[Settings]:
-        return self._allowed([now | {PARAMETERS: "joint"}]) if self._facts["fitted"] else []
+    def _firsts(self) -> Iterator[Settings]:
+        """A small network for each way of correcting that spares the exact states, and linear corrections."""
+        ways = self._corrections()[:3]
+        yield from (way | {NEURONS: 6} for way in ways)
+        yield from (ways[0], ways[0] | {EXTRA: 2}, self._like_linear())
 
-    def unguarded(self, now: Settings) -> list[Settings]:
-        return self._allowed([now | {BEYOND: "free"}])
-
-    def held(self, now: Settings) -> list[Settings]:
-        return self._allowed([now | {PARAMETERS: "held"}])
-
-    def outputs_spared(self, now: Settings) -> list[Settings]:
-        """Only where the prior's states are corrected too."""
-        return self._allowed([now if now[STATES] == [] else now | {OUTPUTS: []}])
-
-    def weights(self, structure: Settings) -> int:
-        """About how many weights it has, which is what "simpler" means."""
-        seen = len(self._facts["states"]) + len(self._facts["inputs"]) + structure[EXTRA] + 1
-        states = self._facts["states"] if structure[STATES] is None else structure[STATES]
-        sizes = (len(states) + structure[EXTRA], len(structure[OUTPUTS]))
-        return sum(structure[NEURONS] * (seen + targets) + seen * targets for targets in sizes if targets)
+    def _like_linear(self) -> Settings:
+        """It can do whatever the linear model does."""
+        return self._corrections()[1] | {EXTRA: self._linear_order, NEURONS: 0}
 
     def _steps(self, now: Settings) -> Iterator[Settings]:
         # A delay or a resonance shows only with two states at once.
-        for more in (1, 2):
-            if now[EXTRA] + more <= MOST_EXTRA_STATES:
-                yield {EXTRA: now[EXTRA] + more}
+        yield from ({EXTRA: now[EXTRA] + more} for more in (1, 2))
         if now[NEURONS] and not now[EXTRA]:
             yield {EXTRA: 2, NEURONS: 0}
         for size in [size for size in SIZES if size > now[NEURONS]][: 1 if now[NEURONS] else 2]:
@@ -72,7 +62,7 @@ class Structures:
             yield {NEURONS: size}
         if now[NEURONS]:
             yield {ACTIVATION: "rbf" if now[ACTIVATION] == "tanh" else "tanh"}
-        yield from self._corrections()
+        yield from (*self._corrections(), {PARAMETERS: "held"}, {BEYOND: "fade"})
 
     def _corrections(self) -> list[Settings]:
         uncertain, states, outputs = (list(self._facts[key]) for key in ("uncertain_states", "states", "outputs"))
@@ -86,19 +76,31 @@ class Structures:
             structure = structure | self._fixed
             if not structure[NEURONS] and ACTIVATION not in self._fixed:
                 structure[ACTIVATION] = "tanh"
-            if structure not in found and (structure[STATES] != [] or structure[OUTPUTS]):
+            within = structure[EXTRA] <= self._fixed.get(EXTRA, MOST_EXTRA_STATES)
+            if structure not in found and within and (has_network(structure) or self._facts.get("learned")):
                 found.append(structure)
-        return found or [structures[0] | self._fixed]
+        return found
+
+
+def has_network(structure: Settings) -> bool:
+    return structure[STATES] != [] or bool(structure[OUTPUTS])
 
 
 def in_words(structure: Settings) -> str:
-    if structure[STATES] == [] and not structure[OUTPUTS] and not structure[EXTRA]:
+    if not (has_network(structure) or structure[EXTRA]):
         return "the equations as written, with no added network"
     parts = [_network(structure), _corrected(structure), _extra(structure[EXTRA])]
     return f"{parts[0]} that corrects {parts[1]}, with {parts[2]}"
 
 
 def change_in_words(before: Settings, after: Settings) -> str:
+    if has_network(before) != has_network(after):
+        plain = before | {key: after[key] for key in (EXTRA, NEURONS, ACTIVATION, STATES, OUTPUTS)}
+        return ", ".join([in_words(after), *_changes(plain, after)])
+    return ", ".join(_changes(before, after)) or "weaker penalties"
+
+
+def _changes(before: Settings, after: Settings) -> list[str]:
     changes = []
     if before[EXTRA] != after[EXTRA]:
         changes.append(_extra(after[EXTRA]))
@@ -111,8 +113,9 @@ def change_in_words(before: Settings, after: Settings) -> str:
         joint = after[PARAMETERS] == "joint"
         changes.append("training the physical parameters too" if joint else "holding the physical parameters again")
     if before[BEYOND] != after[BEYOND]:
-        changes.append("letting what was learned go on beyond the data")
-    return ", ".join(changes)
+        free = after[BEYOND] == "free"
+        changes.append(f"letting what was learned {'go on' if free else 'fade out again'} beyond the data")
+    return changes
 
 
 def _network(structure: Settings) -> str:

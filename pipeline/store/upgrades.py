@@ -1,7 +1,10 @@
 """Whether a results folder can be continued: a user's edit is refused, and a change by an upgrade never is."""
 
+import io
 from collections.abc import Mapping
 from typing import Any
+
+from ruamel.yaml import YAML
 
 from wpgnn import __version__
 from wpgnn.errors import InputError
@@ -11,7 +14,6 @@ from ..spec.source import parse_yaml
 from ..study.fingerprints import NUMERICS_PART, file_digests, source_files
 from ..study.study import Study
 from .ledger import Ledger
-from .manifest import as_run
 
 _READ_PARTS = ("data.", "regularization", "prior.tables")
 _SEARCH_KEYS = ("methods", "network", "training", "search", "seeds", "data.final")
@@ -106,3 +108,21 @@ def _value(keys: Any, dotted: str) -> Any:
     for step in dotted.split("."):
         keys = keys.get(step) if isinstance(keys, dict) else None
     return keys
+
+
+def as_run(plan: Plan) -> str:
+    """The sweep file itself, or its keys as they stand after `--set`."""
+    source = plan.source
+    if source.text and not source.overrides:
+        return source.text
+
+    def described(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: described(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [described(item) for item in value]
+        return value if type(value) in (str, int, float, bool, type(None)) else f"<{type(value).__name__}>"
+
+    text = io.StringIO()
+    YAML().dump(described(source.data), text)
+    return text.getvalue()

@@ -1,4 +1,4 @@
-"""What a careful choice needs to know of a fit, besides its score: how its errors lie, and how far it strays."""
+"""What there is to know of a fit besides its score: how its errors lie, and how far it strays."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,14 +13,13 @@ from wpgnn.core.support import EPSILON, SIGMA
 from wpgnn.engine.coverage import weights
 from wpgnn.engine.engine import Engine
 from wpgnn.estimation.initial_state import with_extra_states
-from wpgnn.estimation.residuals import independent_samples
 from wpgnn.inference.fit_statistics import runs_along_data
 from wpgnn.inference.simulate import Response
 from wpgnn.training.problem import Problem, surrogate_runs
 from wpgnn.training.surrogate.inputs import Surrogate
 from wpgnn.training.surrogate.restarts import observer_of
 
-PARTS = 64
+BLOCKS = 5
 SKETCH = 64
 MOST_POINTS = 5000
 
@@ -28,28 +27,13 @@ Probe = Sequence[tuple[Series, Array]]
 """Runs of the physics alone, and for each sample how far it is from the data, from zero to one."""
 
 
-def validation_profile(runs: Sequence[Response], output_size: Array) -> dict[str, Any]:
-    """The squared score by band of frequency, and the number of independent samples that the record is worth.
-
-    However correlated the errors are in time, their parts in different bands are nearly independent.
-    """
+def score_by_block(runs: Sequence[Response], output_size: Array) -> list[float]:
+    """The squared score, split among successive stretches with equally many measured samples."""
     measured = np.concatenate([run.record.scored for run in runs])
-    errors = (np.concatenate([run.y for run in runs]) - measured) / output_size
-    columns = [column[present] for column, present in zip(errors.T, np.isfinite(measured).T, strict=True)]
-    columns = [column for column in columns if len(column)]
-    parts = np.array([_band_powers(column) for column in columns])
-    shares = parts.sum(axis=1) / (parts.sum() or 1.0)
-    variance = sum(share**2 / independent_samples(column) for share, column in zip(shares, columns, strict=True))
-    return {"parts": [_rounded(value) for value in parts.sum(axis=0)], "independent": _rounded(1 / (variance or 1.0))}
-
-
-def _band_powers(errors: Array) -> Array:
-    """They add up to the mean square. The lowest bands hold one cosine each, and the others widen in proportion."""
-    powers = np.abs(np.fft.rfft(np.append(errors, errors[::-1]))[:-1]) ** 2 / (2 * len(errors) ** 2)
-    powers[0] /= 2
-    bands = np.arange(PARTS)
-    starts = np.maximum(bands, np.floor(len(errors) ** (bands / PARTS)) - 1)
-    return np.bincount(np.searchsorted(starts, np.arange(len(errors)), side="right") - 1, powers, PARTS).astype(float)
+    present, errors = np.isfinite(measured), (np.concatenate([run.y for run in runs]) - measured) / output_size
+    shares = (np.where(present, errors, 0.0) ** 2 / present.sum(axis=0).clip(1)).sum(axis=1)
+    blocks = [_rounded(block.sum()) for block in np.array_split(shares[present.any(axis=1)], BLOCKS)]
+    return blocks if np.isfinite(blocks).all() else []
 
 
 def probe_of(problem: Problem, recipe: Any) -> Probe:

@@ -16,6 +16,7 @@ from wpgnn.diagnostics.echoes import echoed_inputs
 from wpgnn.discovery.problem import TermProblem
 from wpgnn.errors import require
 from wpgnn.estimation.initial_state import estimate_initial_state
+from wpgnn.inference.guarding import guard_in_words
 from wpgnn.inference.predict import predict
 from wpgnn.inference.simulate import Response, run_from, squared_errors
 from wpgnn.physics.physics import build_physics
@@ -28,7 +29,7 @@ from wpgnn.training.methods import Method
 from wpgnn.training.problem import Problem
 from wpgnn.training.train import train
 
-from .judging import Probe, on_probe, validation_profile
+from .judging import Probe, on_probe, score_by_block
 
 NUMERICS = 3
 """Raised by a release whose fits give other results, so that a resumed sweep never mixes the two."""
@@ -82,8 +83,10 @@ class Scored:
     starts: list[list[float]] = field(default_factory=list)  # of the training records
     model: str | None = None
     traceback: str = ""  # of a fit that failed
-    # The rest is for a fit that is `ok`; see `judging.py`. Ledgers of the first release lack it.
-    profile: dict[str, Any] | None = None
+    # The rest is for a fit that is `ok`; see `judging.py`. Ledgers of earlier releases lack some of it.
+    blocks: list[float] = field(default_factory=list)
+    weights: int = 0  # of all that was learned
+    guard: str = ""  # what it does, in words
     departure: float = np.inf
     sketch: list[float] = field(default_factory=list)
     misfit: float = 1.0
@@ -145,7 +148,9 @@ def fit_and_score(assignment: Assignment, settings: Mapping[str, Any], seed: int
         [(int(i) + 1, result.history[i][1]) for i in shown],
         [x0.tolist() for x0 in result.starts],
         dumps(model),
-        profile=validation_profile(runs["validation"], assignment.output_size) if finite else None,
+        blocks=score_by_block(runs["validation"], assignment.output_size) if finite else [],
+        weights=len(model.theta()) - len(model.fitted_values),
+        guard=guard_in_words(model),
         departure=strayed,
         sketch=sketch,
         misfit=model.misfit,

@@ -7,8 +7,8 @@ import pytest
 
 import wpgnn
 from support.features import draw
+from wpgnn.core.model import without_guards
 from wpgnn.core.records import bind
-from wpgnn.inference.guarding import without_guards
 from wpgnn.model import data_of
 from wpgnn.objectives.data_cost import data_objective
 

@@ -160,19 +160,46 @@ def test_a_lucky_first_seed_earns_no_more_among_trials_that_agree(tmp_path, monk
     assert len(ran) <= 2 * 12 + 3
 
 
-@pytest.mark.parametrize(("gain", "outputs"), [(0.07, []), (0.15, ["y"])])
-def test_outputs_are_corrected_beside_the_states_only_for_a_tenth_of_the_error(tmp_path, gain, outputs):
-    facts = {"states": ["x"], "uncertain_states": ["x"], "inputs": ["u"], "outputs": ["y"], "fitted": []}
-    physics = facts | {"samples": 100, "profile": None, "misfit": 0.5, "cost_unit": 1.0}
-    ledger = Ledger(tmp_path, create=True)
-    ledger.put(plan={"prior": {"score": 3.0}, "physics": physics})
-    plan = read_plan(small(methods={"wpgnn": {}}, network={}, search={"structure": "auto", "trials": 1}))
-    schedule = Schedule(plan, {}, ledger)
+def grown(folder, error, **keys):
+    """The entry `structure`, and the ledger's trials, if fits err as `error(settings, seed)` says."""
+    facts = {"states": ["x"], "uncertain_states": ["x"], "inputs": ["u"], "outputs": ["y"], "fitted": ["a"]}
+    folder.mkdir(exist_ok=True)
+    ledger = Ledger(folder, create=True)
+    ledger.put(plan={"prior": {"score": 1.0}, "physics": facts | {"samples": 100, "misfit": 0.5, "cost_unit": 1.0}})
+    sweep = {"methods": {"wpgnn": {}}, "network": {}, "search": {"structure": "auto", "trials": 1}}
+    schedule = Schedule(read_plan(small(**sweep | keys)), {}, ledger)
     while job := schedule.next_job():
-        error = (1 - gain * bool(job.settings["network.outputs"])) if job.settings["network.states"] else 2.0
-        schedule.record(job, vars(Scored("ok", error)))
-    assert ledger.get("structure")["settings"]["network.outputs"] == outputs
+        own, has_network = job.settings, job.settings["network.states"] != [] or job.settings["network.outputs"]
+        weights = (1 + own["network.neurons"]) * (3 + own["network.extra_states"]) if has_network else 0
+        schedule.record(job, vars(Scored("ok", error(own, job.seed) if has_network else 1.0, weights=weights)))
+    found = ledger.get("structure"), ledger.trials()
     ledger.close()
+    return found
+
+
+@pytest.mark.parametrize(("gain", "outputs"), [(0.01, []), (0.15, ["y"])])
+def test_outputs_are_corrected_beside_the_states_only_for_a_clear_gain(tmp_path, gain, outputs):
+    def error(settings, seed):
+        return 0.5 * (1 - gain * bool(settings["network.outputs"])) if settings["network.states"] else 2.0
+
+    assert grown(tmp_path, error)[0]["settings"]["network.outputs"] == outputs
+
+
+def test_where_no_network_pays_there_is_none_unless_the_user_has_asked_for_one(tmp_path):
+    assert "no added network" in grown(tmp_path / "a", lambda settings, seed: 0.99)[0]["words"]
+    assert "4 tanh neurons" in grown(tmp_path / "b", lambda settings, seed: 0.99, network={"neurons": 4})[0]["words"]
+
+
+@pytest.mark.parametrize("draw", range(6))
+def test_whatever_fits_give_each_step_gains_and_no_proven_model_is_clearly_better_than_the_last(tmp_path, draw):
+    def error(settings, seed):
+        return random.Random(f"{draw} {settings}").lognormvariate(-0.3 * settings["network.extra_states"], 0.5)
+
+    structure, trials = grown(tmp_path, error)
+    scores = [1.0, *(step["after"] for step in structure["steps"])]
+    assert scores == sorted(scores, reverse=True)
+    assert [step["before"] for step in structure["steps"]] == scores[:-1]
+    assert scores[-1] < 1.021 * min(trial.score for trial in trials if trial.state == "explored")
 
 
 def test_a_grid_stays_complete_in_a_race(tmp_path):

@@ -11,8 +11,8 @@ import pytest
 import wpgnn as library
 import wpgnn_pipeline
 from support.sweeps import finished_fits, mlflow_runs, outcome, query, summary, wpgnn, written
+from wpgnn.core.model import without_guards
 from wpgnn.export import card
-from wpgnn.inference.guarding import without_guards
 from wpgnn_pipeline.report import verdict
 from wpgnn_pipeline.results.standings import Standings
 from wpgnn_pipeline.worker import scoring
@@ -50,22 +50,24 @@ def done(tmp_path_factory, empty_store):
     return home / "runs/late", wpgnn("sweep", written(home, SWEEP), cwd=home).stdout
 
 
-def test_it_finds_the_two_missing_states_and_keeps_the_parameters(done):
+def test_it_finds_the_missing_states_and_keeps_the_parameters(done):
     found, model = summary(done[0]), library.load(done[0] / "best/model.json")
     best = found["methods"][found["best"]["label"]]
     assert list(found["methods"]) == ["baseline", "pgnn", "wpgnn"]
-    assert (best["settings"]["network.extra_states"], best["seeds"]) == (2, 2)
+    assert (best["settings"]["network.extra_states"], best["settings"]["network.neurons"], best["seeds"]) == (3, 0, 2)
     assert best["rmse"]["test_noise_free"]["mean"] < 0.03 * found["prior"]["rmse"]["test_noise_free"]
     assert model.parameters == found["prior"]["parameters"]
     assert found["linear"]["order"] == 3
+    assert "A plain linear model does as well" in done[1]
     assert found["linear"]["rmse"].keys() == found["prior"]["rmse"].keys()
 
 
 def test_the_terminal_and_the_report_say_what_each_addition_bought(done):
-    *_, step = (step for step in summary(done[0])["structure"]["steps"] if "2 extra states" in step["change"])
+    steps = summary(done[0])["structure"]["steps"]
     for text in done[1], (done[0] / "report.html").read_text(encoding="utf-8"):
-        assert "with 2 extra states" in text
-        assert f"from {step['before']:.4g} to {step['after']:.4g}" in text
+        assert "with 3 extra states" in text
+        assert f"score {steps[0]['after']:.4g}, where the physics alone has {steps[0]['before']:.4g}" in text
+        assert all(f"from {step['before']:.4g} to {step['after']:.4g}" in text for step in steps[1:])
 
 
 def test_declined_structures_are_shown_with_the_score_that_they_had_to_beat(done):
@@ -76,18 +78,18 @@ def test_declined_structures_are_shown_with_the_score_that_they_had_to_beat(done
 
 def test_the_verdict_warns_of_a_choice_that_is_far_from_the_physics(done, monkeypatch):
     standings = Standings(done[0])
-    departure = standings.candidate(standings.best()[0]).departure
+    departure = standings.best()[1].details["departure"]
     assert any("fades out" in line for line in verdict.verdict(standings))
-    monkeypatch.setattr(verdict, "is_guarded", lambda standings: False)
+    monkeypatch.setattr(verdict, "guard_of_best", lambda standings: "")
     for limit, warned in (0.9 * departure, True), (1.1 * departure, False):
         monkeypatch.setattr(verdict, "FAR_FROM_PHYSICS", limit)
         assert any("does not fall back" in line for line in verdict.verdict(standings)) == warned
 
 
-def test_the_report_and_the_model_card_state_the_departure_that_the_choice_used(done):
+def test_the_report_and_the_model_card_state_the_models_departure(done):
     standings = Standings(done[0])
-    trial, fit = standings.best()
-    assert f"physics by {standings.candidate(trial).departure:.2g} times" in (done[0] / "report.html").read_text()
+    fit = standings.best()[1]
+    assert f"physics by {fit.details['departure']:.2g} times" in (done[0] / "report.html").read_text()
     assert "fades out" in card.describe(model := standings.model())
     assert f"physics by {fit.details['departure']:.2g} standard deviations" in card.describe(without_guards(model))
 
@@ -116,9 +118,9 @@ def test_simulate_warns_of_an_initial_state_that_leaves_out_the_extra_states(don
 
 def test_optuna_and_mlflow_hold_the_structures_that_were_tried(done):
     study = optuna.load_study(study_name="late/wpgnn", storage=f"sqlite:///{done[0]}/optuna.db")
-    assert {trial.params["network.extra_states"] for trial in study.trials} >= {0, 1, 2}
+    assert {trial.params["network.extra_states"] for trial in study.trials} >= {0, 2, 3}
     runs = mlflow_runs(done[0].parent, "late")[1]
-    assert {run.data.params.get("network.extra_states") for run in runs} >= {"0", "1", "2"}
+    assert {run.data.params.get("network.extra_states") for run in runs} >= {"0", "2", "3"}
 
 
 @pytest.mark.slow

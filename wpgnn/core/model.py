@@ -136,3 +136,12 @@ class ModelData:
             seen = self.state_network.inputs or self.output_network.inputs
             return tuple(name for name in seen if name in everything) or everything
         return chosen(None if wanted == "all" else wanted, everything, ("coverage",))
+
+
+def has_guards(model: ModelData) -> bool:
+    return bool(model.state_network.guard or model.output_network.guard or any(c.guard for c in model.curves))
+
+
+def without_guards(model: ModelData) -> ModelData:
+    f, g = (replace(net, guard=None) for net in (model.state_network, model.output_network))
+    return replace(model, state_network=f, output_network=g, curves=tuple(c.with_guard(None) for c in model.curves))

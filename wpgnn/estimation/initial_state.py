@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..core.model import ModelData
+from ..core.model import ModelData, has_guards, without_guards
 from ..core.records import Series
 from ..engine.dynamics.sensitivity import output_residuals, sum_of_squares
 from ..engine.engine import Engine
@@ -46,6 +46,8 @@ def estimate_initial_state(model: ModelData, data: Series, hints: Sequence[Array
         return _as_first_measured(model, data)
     if not data.estimated:
         return data.x0
+    if has_guards(model):  # Where a guard has faded, nothing shows the way back to the states that would fit.
+        hints = [*hints, estimate_initial_state(without_guards(model), data, hints)]
     problem = _WarmUp(model, data)
     grown, window = problem.guess, FIRST_WINDOW
     while 2 * window < data.warmup:

@@ -9,7 +9,7 @@ from typing import Any
 from .._version import __version__
 from ..core.memory import Memory, step_start
 from ..core.model import ModelData
-from ..inference.guarding import has_guards
+from ..inference.guarding import guard_in_words
 from ..inference.learned import TABLE_ROWS, slice_along
 from ..storage.model_file import dumps
 from .exporter import Estimator, Exporter
@@ -18,9 +18,8 @@ from .parts import legend
 NAME = "model_card.md"
 
 _DEFAULTS = {"network.inputs": "all", "network.states": "all", "gamma_y": "as gamma_x"}
-_GUARDED = """\
-What was learned fades out beyond the range of the signals that it reads: it is whole up to a tenth of that range's
-width outside it, and gone from six tenths on. A monotonic function keeps its value in its first argument.
+_FADING = """\
+It is whole up to a tenth of a signal's range outside that range, and gone from six tenths on.
 """
 _ESTIMATOR = """\
 The estimator is the extended Kalman filter of `predict`. One call is one sample,
@@ -53,7 +52,7 @@ def describe(model: ModelData) -> str:
         f"## Warnings\n\n{warnings}" if warnings else "",
         _table("Signals", ("vector", "index from 0", "name", "initial value", "range in training"), _signals(model)),
         "Outside these ranges, no data supports the model.\n" if info.get("ranges") else "",
-        _GUARDED if has_guards(model) else _fall_back(info.get("departure")),
+        f"{_escaped(guard)} {_FADING}" if (guard := guard_in_words(model)) else _fall_back(info.get("departure")),
         *_added_states(model),
         *_parameters(model),
         _table("Terms that were added to the physics", ("term",), ((text,) for text in info.get("terms") or ())),

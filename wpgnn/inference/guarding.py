@@ -11,19 +11,21 @@ import numpy as np
 from ..arrays import Array
 from ..core.completion import Completion
 from ..core.filled import arguments_of, filled, taps_along
-from ..core.model import ModelData
+from ..core.model import ModelData, has_guards
 from ..physics.curve import Curve
 from ..physics.guard import Guard
 from .simulate import Response
 
 
-def has_guards(model: ModelData) -> bool:
-    return bool(model.state_network.guard or model.output_network.guard or any(c.guard for c in model.curves))
-
-
-def without_guards(model: ModelData) -> ModelData:
-    f, g = (replace(net, guard=None) for net in (model.state_network, model.output_network))
-    return replace(model, state_network=f, output_network=g, curves=tuple(c.with_guard(None) for c in model.curves))
+def guard_in_words(model: ModelData) -> str:
+    """What the guards do, if there are any. A network that sees no signal has none, nor has a monotonic argument."""
+    if not has_guards(model):
+        return ""
+    lasting = [f"{curve.name} stays bounded in its first argument" for curve in model.curves if curve.first_guarded]
+    if any(net.targets and not net.guard for net in (model.state_network, model.output_network)):
+        lasting.append("a constant correction remains")
+    end = f", except that {' and '.join(lasting)}" if lasting else ", and the model is only as good as its physics"
+    return f"Beyond the range of the training data, what was learned fades out{end}."
 
 
 def with_guards(model: ModelData, runs: Sequence[Response], earlier: ModelData) -> ModelData:

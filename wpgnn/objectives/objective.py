@@ -141,9 +141,9 @@ class Objective:
         if self.damps_starts:
             hessian.ravel()[:: len(vector) + 1][size:] += self._start_damping
         if self.weight_decay:
-            weights = self.shared_scale
-            gradient[weights] += self.weight_decay * vector[weights]
-            hessian.ravel()[:: len(vector) + 1][weights] += self.weight_decay
+            entries, centres = self._decaying
+            gradient[entries] += self.weight_decay * (vector[entries] - centres)
+            hessian[entries, entries] += self.weight_decay
         return Quadratic(self._cost(vector, blocks, runs), gradient, hessian, blocks)
 
     @cached_property
@@ -173,6 +173,19 @@ class Objective:
         return np.hstack([of_theta, *(block.record.limits() for block in self.data)])
 
     @cached_property
+    def _decaying(self) -> tuple[np.ndarray, Array]:
+        """The entries that weight decay acts on, and the values that it draws them to.
+
+        An extra state's initial value counts as a weight. Left free, it grows until its transient is one more curve to
+        fit the record with, which no other record has.
+        """
+        decays, own = np.zeros(len(self.lower), bool), len(self.model.physics.states)
+        decays[self.shared_scale] = True
+        decays[self._engine.size :] = [state >= own for block in self.data for state in block.record.estimated]
+        centres = self.vector(np.zeros(self._engine.size), [block.record.x0 for block in self.data])
+        return np.flatnonzero(decays), centres[decays]
+
+    @cached_property
     def _start_damping(self) -> Array:
         """After a warm-up the errors may hardly depend on the initial state, and a plain step would fling it far away.
 
@@ -194,7 +207,10 @@ class Objective:
         return sum((block.cost(run) for block, run in zip(blocks, runs, strict=True)), self._decay(vector))
 
     def _decay(self, vector: Array) -> float:
-        return self.weight_decay * float(np.square(vector[self.shared_scale]).sum()) if self.weight_decay else 0.0
+        if not self.weight_decay:
+            return 0.0
+        entries, centres = self._decaying
+        return self.weight_decay * float(np.square(vector[entries] - centres).sum())
 
 
 def _start(record: Series, estimates: Array) -> Array:

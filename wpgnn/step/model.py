@@ -58,9 +58,9 @@ class Step:
             (following,) = repeat(self.rk4, substeps, x[: self._own], u, rows=numbers)
         following.named("physics")
         if extra:
-            pole, gain, offset = (x.constant(f"lag_{key}", getattr(extra, key)) for key in ("pole", "gain", "offset"))
-            lags = pole * x[self._own :] + gain * take(model.positions(extra.sources), x, u).named("sources") + offset
-            following = join(following, lags).named("uncorrected")
+            a, b, offset = (x.constant(f"extra_{key}", getattr(extra, key)) for key in ("A", "B", "offset"))
+            sources = take(model.positions(extra.sources), x, u).named("sources")
+            following = join(following, a @ x[self._own :] + b @ sources + offset).named("uncorrected")
         return following + self.state_network(x, u).named("correction") if model.state_network.targets else following
 
     @routine("out")

@@ -149,15 +149,15 @@ def _model(document: dict[str, Any], prior: Physics) -> ModelData:
 def _extra_states(stored: dict[str, Any] | None, prior: Physics) -> ExtraStates:
     if stored is None:
         return NO_EXTRA_STATES
-    names, sources, known = tuple(stored["names"]), tuple(stored["sources"]), [*prior.states, *prior.inputs]
-    for name, source in zip(names, sources, strict=True):
-        if not isinstance(name, str) or not name.isidentifier() or name in known or source not in known:
-            raise ValueError(f"the extra state {name!r} needs a name of its own, and an earlier signal as its source")
-        known.append(name)
-    extra = ExtraStates(names, sources, *(_array(stored, key, len(names)) for key in ("pole", "gain", "offset")))
-    if (np.abs(extra.pole) >= 1).any():
-        raise ValueError("an extra state's pole must lie between -1 and 1")
-    return extra
+    names, sources, known = tuple(stored["names"]), tuple(stored["sources"]), {*prior.states, *prior.inputs}
+    if not all(isinstance(name, str) and name.isidentifier() for name in names) or len({*names} - known) < len(names):
+        raise ValueError("each extra state needs a name of its own")
+    if len({*sources} & known) < max(len(sources), 1):
+        raise ValueError("the extra states' sources must be states or inputs of the prior, each named once")
+    a, b = _array(stored, "A", len(names), len(names)), _array(stored, "B", len(names), len(sources))
+    if (np.abs(np.linalg.eigvals(a)) >= 1).any():
+        raise ValueError("the extra states' poles must lie inside the unit circle")
+    return ExtraStates(names, sources, a, b, _array(stored, "offset", len(names)))
 
 
 def _horizon(stored: Any) -> int | None:

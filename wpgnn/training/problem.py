@@ -8,7 +8,7 @@ import numpy as np
 
 from ..calibration.fit import calibrate
 from ..core.criterion import Criterion
-from ..core.model import OVERFLOW, ModelData
+from ..core.model import OVERFLOW, ModelData, without_guards
 from ..core.records import DEFAULT_WARMUP, Series, bind
 from ..diagnostics.confounding import ON_CURVES
 from ..diagnostics.drift import DRIFTS
@@ -17,14 +17,13 @@ from ..errors import InputError
 from ..estimation.initial_state import estimate_initial_state
 from ..estimation.stability import forgets, growth_rate
 from ..inference.fit_statistics import along_data, runs_along_data
-from ..inference.guarding import without_guards
 from ..physics.physics import Physics
 from ..stages.journal import Journal
 from ..stages.progress import Fitted
 from .settings import Training
 from .surrogate.inputs import Surrogate, surrogate_findings, surrogate_records
 from .surrogate.short_runs import short_runs
-from .untrained.lags import Lag
+from .untrained.extra_states import Extensions
 
 _ON_VALUES = ("parameter-sign", "parameter-on-bound", "parameter-uncertain", "parameter-undetermined")
 """Where learned functions are still to come, the physics alone is known to lack a part, and these say nothing."""
@@ -38,8 +37,8 @@ class Problem:
     surrogate: Sequence[Series]
     criterion: Criterion
     start: Fitted
-    lags: list[Lag] = field(default_factory=list)
-    """The extra states' first lags, as far as any fit has needed them."""
+    extensions: Extensions = field(default_factory=Extensions)
+    """What extra states start as, as far as any fit has needed them."""
 
     @classmethod
     def of(

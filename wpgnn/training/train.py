@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..calibration.fit import calibrate, near_the_guess
 from ..core.criterion import Criterion
-from ..core.model import ModelData
+from ..core.model import ModelData, has_guards, without_guards
 from ..core.records import Series
 from ..diagnostics.confounding import curve_findings, held_findings, redundant_parameters, with_standard_errors
 from ..diagnostics.drift import parameter_drift, state_drift
@@ -17,7 +17,6 @@ from ..diagnostics.free_run import UNSOUND, free_run_findings
 from ..errors import require
 from ..estimation.initial_state import with_extra_states
 from ..inference.fit_statistics import with_fit_statistics
-from ..inference.guarding import has_guards, without_guards
 from ..objectives.data_cost import data_objective
 from ..objectives.objective import Objective
 from ..objectives.robust import without_spikes
@@ -35,7 +34,7 @@ from .problem import Problem
 from .settings import Network, Training
 from .surrogate.restarts import restarted_often
 from .untrained.curves import with_curves, with_observed_scales
-from .untrained.lags import Lag, with_lags
+from .untrained.extra_states import Extensions, with_idle_states
 from .untrained.networks import check_size, with_networks
 
 MOVED = 0.999
@@ -67,11 +66,11 @@ def train(
         guessed = calibrate(physics.physics, problem.records, problem.criterion, 0, Journal())
         if training.iterations:
             guessed = replace(guessed, model=replace(physics, fitted_values=guessed.model.fitted_values))
-        return _train(problem, guessed, [], method, network, training, seed, journal)
+        return _train(problem, guessed, Extensions(), method, network, training, seed, journal)
 
     if network and not training.iterations:
         return from_guesses()
-    fitted = _train(problem, problem.start, problem.lags, method, network, training, seed, journal)
+    fitted = _train(problem, problem.start, problem.extensions, method, network, training, seed, journal)
     # Without its learned functions, the physics may have been bent so far that no training leads back.
     bent = physics.physics.learned and training.parameters == "joint" and not near_the_guess(physics)
     if network and bent and fitted.stop != StopReason.TIME_LIMIT:
@@ -82,7 +81,7 @@ def train(
 def _train(
     problem: Problem,
     start: Fitted,
-    lags: list[Lag],
+    extensions: Extensions,
     method: Method,
     network: Network | None,
     training: Training,
@@ -93,7 +92,7 @@ def _train(
     if network:
         sound = without_spikes(problem.records) if criterion.loss == "huber" else problem.records
         start = with_observed_scales(start, sound) if model.physics.learned else start
-        model = with_networks(with_lags(start, problem.records, network.extra_states, lags), network, seed)
+        model = with_networks(with_idle_states(start, problem.records, network.extra_states, extensions), network, seed)
         model = with_curves(model, start, sound, seed)
     fades = network.beyond == "fade" if network else has_guards(model)
     guarded, model = model if fades else None, without_guards(model)

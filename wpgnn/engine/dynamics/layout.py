@@ -42,8 +42,8 @@ class KernelModel(NamedTuple):
     g_jacobian: int
     f: KernelNetwork
     g: KernelNetwork
-    sources: NDArray[np.int64]  # what each extra state lags behind, as a position in (x, u)
-    lags: Array  # rows: their poles, gains and offsets
+    sources: NDArray[np.int64]  # what the extra states' filter reads, themselves included, as positions in (x, u)
+    filter: Array  # a row for each extra state: a gain for each of those, and its offset
     work: Array  # the rows below
     f_rows: Array  # what `f_jacobian` stores
     g_rows: Array  # what `g_jacobian` stores
@@ -55,5 +55,4 @@ class KernelModel(NamedTuple):
     d: Array  # `∂y/∂θ`
 
 
-POLE, LAG_GAIN, OFFSET = 0, 1, 2
 X, NEXT, Y, STAGE, RATE, SUM = 0, 1, 2, 3, 4, 5

@@ -2,7 +2,7 @@
 
 from ...arrays import Array
 from ..simd import call_physics
-from .layout import LAG_GAIN, POLE, KernelModel
+from .layout import KernelModel
 from .network import add_slopes, evaluate, weight_derivatives
 from .physics import advance_jacobian
 
@@ -12,11 +12,10 @@ def linearise_step(model: KernelModel, theta: Array, x: Array, u: Array) -> None
     advance_jacobian(model, theta, x, u)
     evaluate(model.f, theta, x, u, model.states)
     _by_own_states(model.flow, model.physical, model.physical, model.a)
-    for i in range(len(model.sources)):
-        own, source = model.physical + i, model.sources[i]
-        model.a[own, own] = model.lags[POLE, i]
-        if source < model.states:
-            model.a[own, source] += model.lags[LAG_GAIN, i]
+    for j in range(len(model.sources)):
+        if model.sources[j] < model.states:
+            for i in range(len(model.filter)):
+                model.a[model.physical + i, model.sources[j]] = model.filter[i, j]
     add_slopes(model.f, theta, model.a)
 
 

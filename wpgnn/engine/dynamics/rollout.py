@@ -8,7 +8,7 @@ from ...arrays import Array
 from ...core.model import OVERFLOW
 from ..jit import kernel
 from ..simd import call_physics
-from .layout import LAG_GAIN, NEXT, OFFSET, POLE, KernelModel, X
+from .layout import NEXT, KernelModel, X
 from .network import add_correction, evaluate
 from .physics import advance
 
@@ -37,11 +37,12 @@ def output(model: KernelModel, theta: Array, x: Array, u: Array, y: Array) -> No
 def step(model: KernelModel, theta: Array, x: Array, u: Array, x_next: Array) -> None:
     evaluate(model.f, theta, x, u, model.states)
     advance(model, theta, x, u, x_next)
-    for i in range(len(model.sources)):
-        own, source = model.physical + i, model.sources[i]
-        signal = x[source] if source < model.states else u[source - model.states]
-        lagged = model.lags[POLE, i] * x[own] + model.lags[LAG_GAIN, i] * signal
-        x_next[own] = lagged + model.lags[OFFSET, i]
+    for i in range(len(model.filter)):
+        total = model.filter[i, len(model.sources)]
+        for j in range(len(model.sources)):
+            source = model.sources[j]
+            total += model.filter[i, j] * (x[source] if source < model.states else u[source - model.states])
+        x_next[model.physical + i] = total
     add_correction(model.f, x_next)
 
 
