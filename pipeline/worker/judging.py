@@ -13,11 +13,11 @@ from wpgnn.core.support import EPSILON, SIGMA
 from wpgnn.engine.coverage import weights
 from wpgnn.engine.engine import Engine
 from wpgnn.estimation.initial_state import with_extra_states
+from wpgnn.estimation.observers import observer_of
 from wpgnn.inference.fit_statistics import runs_along_data
 from wpgnn.inference.simulate import Response
 from wpgnn.training.problem import Problem, surrogate_runs
 from wpgnn.training.surrogate.inputs import Surrogate
-from wpgnn.training.surrogate.restarts import observer_of
 
 BLOCKS = 5
 SKETCH = 64

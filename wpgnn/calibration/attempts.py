@@ -22,8 +22,12 @@ from .substeps import TOLERANCE, well_integrated
 
 TIE = 0.02
 """Fits whose costs differ by less than this share are equally good."""
-EXACT = 1e-12
-"""So are all fits that leave less than this share of the outputs' variance."""
+EXACT = 1e-6
+"""So are all fits with less misfit than this, which leave nothing to explain."""
+POOR = 0.5
+"""A fit whose error is more than this share of a constant's says little about the plant."""
+FAILED = 0.95
+"""A fit whose error is this share of a constant's says nothing at all."""
 NEGLIGIBLE = 0.1
 """An integration error below this share of the model's own error does no harm."""
 
@@ -96,7 +100,7 @@ class Attempt:
         return self.values * self.objective.model.physics.first_guess() < 0
 
     def as_good_as(self, other: "Attempt", tie: float = TIE) -> bool:
-        return self.cost <= (1 + tie) * other.cost or self.misfit**2 < EXACT
+        return self.cost <= (1 + tie) * other.cost or self.misfit < EXACT
 
 
 def preferred(attempts: Sequence[Attempt], tie: float = TIE) -> Attempt:

@@ -22,11 +22,11 @@ from ..stages.journal import Journal
 from ..stages.prediction import as_judged
 from ..stages.progress import Fitted
 from ..stages.schedule import cold_and_warm, schedule
-from .attempts import Attempt, preferred
+from .attempts import FAILED, POOR, Attempt, preferred
 from .delay_scan import fitted_delays
 from .identifiability import parameter_findings
 from .input_hold import hold_findings
-from .multistart import DOUBTFUL, with_other_starts
+from .multistart import with_other_starts
 from .scales import rescaled
 from .standard_errors import uncertainty
 from .substeps import (
@@ -44,10 +44,6 @@ SAME = 1e-4
 """Two fits from one start whose costs differ by less than this share ended alike."""
 NEAR = 3.0
 """A guess within this factor of the fitted value was a good one."""
-POOR = 0.5
-"""A fit whose error is more than this share of a constant's says little about the plant."""
-FAILED = 0.95
-"""A fit whose error is this share of a constant's says nothing at all."""
 FINER = 0.3
 """`substeps: auto` keeps the integration error below this share of what would be warned about."""
 ROUNDS = 4
@@ -143,7 +139,7 @@ def _too_few_substeps(best: Attempt, iterations: int) -> Shortfall | None:
         if best.well_integrated:
             return None
         # The free run of an unstable plant drives a fit to nonsense, however finely that is integrated.
-        if best.model.horizon is None and best.misfit > DOUBTFUL and is_unstable(guess, records, starts):
+        if best.model.horizon is None and best.misfit > POOR and is_unstable(guess, records, starts):
             return None
         return shortfall(best.model, records, best.starts, best.tolerance)
     found = shortfall(guess, records, starts)

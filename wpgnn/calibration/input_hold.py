@@ -6,13 +6,11 @@ from ..core.criterion import Criterion
 from ..findings import Finding
 from ..solvers.levenberg_marquardt import minimize
 from ..stages.schedule import schedule
-from .attempts import Attempt
+from .attempts import EXACT, POOR, Attempt
 
 ITERATIONS = 8
 CLEARLY = 0.6
 """The share of the error that may remain. A smaller gain can come from any missing dynamics."""
-EXACT = 1e-6
-"""A fit with less misfit than this leaves nothing to explain."""
 
 
 def hold_findings(best: Attempt, criterion: Criterion) -> list[Finding]:
@@ -20,7 +18,7 @@ def hold_findings(best: Attempt, criterion: Criterion) -> list[Finding]:
     model = best.objective.model
     if model.physics.time == "discrete" or model.physics.input_hold == "linear" or not model.inputs:
         return []
-    if not EXACT < best.misfit < CLEARLY:
+    if not EXACT < best.misfit < POOR:
         return []
     moving = Attempt.at(replace(model.physics, input_hold="linear"), best.values, best.records, criterion)
     moving = replace(moving, vector=best.vector).continued(schedule(criterion), minimize, ITERATIONS)

@@ -11,11 +11,9 @@ from ..core.records import Series
 from ..core.scales import Scales
 from ..engine.engine import Engine
 from ..estimation.observers import SENSOR_NOISE, observers
+from ..estimation.stability import ASTRAY
 from ..objectives.data_cost import data_objective
 from ..physics.physics import Physics
-
-ASTRAY = 10
-"""A run whose outputs stray this many standard deviations from the measurements tells nothing of the states."""
 
 
 def first_model(prior: Physics, values: Array, records: Sequence[Series], horizon: int | None) -> ModelData:

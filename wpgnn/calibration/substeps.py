@@ -10,13 +10,12 @@ from ..core.model import ModelData
 from ..core.records import Series
 from ..engine.dynamics.rollout import Trajectory
 from ..engine.engine import Engine
-from ..estimation.stability import growth_rate
+from ..estimation.stability import ASTRAY, MOST_GROWTH, growth_rate, magnification
 from ..physics.physics import Physics
 from ..physics.prior_checks import MAX_SUBSTEPS
 
 TOLERANCE = 3e-3
 """The integration error that is allowed, as a share of the outputs' standard deviation."""
-BLOWN_UP = 10.0
 UNSTABLE = np.log(1000.0)
 """The logarithm of the growth, within one record, at which no free run can follow the data."""
 FEWEST_SAMPLES = 200
@@ -24,8 +23,6 @@ MOST_STEPS = 200_000
 """Of RK4, in one trial run. PyTorch code gets the fewest samples."""
 MOST_TORCH_SUBSTEPS = 32
 NUDGE = 1e-7
-MOST_GROWTH = 100
-"""Once a run has amplified a nudge this much, it says more about the plant's instability than about the step."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +35,7 @@ class Shortfall:
 
     @property
     def blows_up(self) -> bool:
-        return not self.error < BLOWN_UP
+        return not self.error < ASTRAY
 
     def __str__(self) -> str:
         effect = "blows up" if self.blows_up else f"errs by {self.error:.1%} of the outputs' standard deviation"
@@ -100,14 +97,15 @@ def integration_error(
     physics, values, largest = model.physics, model.fitted_values, 0.0
     if physics.time == "discrete":
         return 0.0
-    rough, exact = (Engine(ModelData.untrained(with_substeps(physics, count))) for count in (coarse, fine))
+    models = [ModelData.untrained(with_substeps(physics, count)).with_theta(values) for count in (coarse, fine)]
+    engines = list(map(Engine, models))
     left = max(MOST_STEPS // fine if physics.symbolic else 0, FEWEST_SAMPLES)
     for record, x0 in zip(records, starts, strict=True):
         u = record.u[:left]
-        found, reference = (engine.run(values, x0, u)[0] for engine in (rough, exact))
+        found, reference = (engine.run(values, x0, u)[0] for engine in engines)
         error = _difference(found.y, reference.y, model.scales.output)
         if not error < tolerance:
-            stable = _stable_samples(exact, values, u, reference)
+            stable = _stable_samples(models[1], u, reference)
             error = _difference(found.y[:stable], reference.y[:stable], model.scales.output)
         largest, left = max(largest, error), left - len(u)
         if not left:
@@ -122,13 +120,9 @@ def _difference(found: Array, reference: Array, output_std: Array) -> float:
     return float(np.sqrt(np.mean(((found - reference) / np.maximum(output_std, reference.std(axis=0))) ** 2)))
 
 
-def _stable_samples(engine: Engine, values: Array, u: Array, run: Trajectory) -> int:
-    """How far a run goes before it amplifies a nudge of its start, and two samples more to show a sudden blow-up."""
-    reach = np.fmax.accumulate(np.abs(run.x), axis=0)
-    nudge = NUDGE * reach[min(10, len(u) - 1)] * np.cos(np.arange(run.x.shape[1]))
-    nudged, _ = engine.run(values, run.x[0] + nudge, u)
+def _stable_samples(physics: ModelData, u: Array, run: Trajectory) -> int:
+    """How far a run goes before it magnifies a nudge of its start, and two samples more to show a sudden blow-up."""
     # Each state is measured against the most that it reaches early on, since later it may have run away.
-    size = reach[min(FEWEST_SAMPLES // 4, len(u) - 1)]
-    with np.errstate(invalid="ignore"):
-        stable = (np.abs(nudged.x - run.x) <= MOST_GROWTH * NUDGE * np.where(size > 0, size, np.inf)).all(axis=1)
+    size = np.fmax.reduce(np.abs(run.x[: FEWEST_SAMPLES // 4]), axis=0)
+    stable = magnification(physics, Series(u, run.y, run.x[0]), run.x, size, NUDGE, len(u)) < MOST_GROWTH
     return len(u) if stable.all() else int(stable.argmin()) + 2

@@ -68,6 +68,15 @@ class Series:
     def __len__(self) -> int:
         return len(self.u)
 
+    @property
+    def restarting(self) -> np.ndarray:
+        """Which samples have a restart."""
+        return np.zeros(len(self), bool) if self.restarts is None else np.isfinite(self.restarts[:, 0])
+
+    def restarted(self, x: Array, samples: np.ndarray) -> "Series":
+        """With its run put on the states `x` wherever `samples` is true."""
+        return replace(self, restarts=np.where(samples[:, None], x, np.nan))
+
     def head(self, samples: int) -> "Series":
         return replace(self, u=self.u[:samples], y=self.y[:samples], warmup=min(self.warmup, samples))
 

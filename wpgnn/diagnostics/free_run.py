@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from ..calibration.attempts import FAILED
 from ..calibration.scales import first_model
 from ..calibration.substeps import TOLERANCE, is_unstable, well_integrated
 from ..core.criterion import Criterion
@@ -23,7 +24,6 @@ FOLLOWS = 0.01
 """A free run with a misfit below this has followed the data, stable or not."""
 NEAR = 0.1
 """Parameters within this share of their first guesses have not been bent."""
-AS_A_CONSTANT = 0.98
 SAMPLES, ITERATIONS = 2000, 30
 UNSOUND = ("unstable-physics", "useless-free-run")
 """With one of these findings, the fitted parameters are not to be recommended."""
@@ -56,7 +56,7 @@ def free_run_findings(fitted: Fitted, records: Sequence[Series], criterion: Crit
 def _hopeless(fitted: Fitted, records: Sequence[Series]) -> bool:
     """Stable physics with no parameter to fit may well be that far off. It leaves the more for the networks to do."""
     model = fitted.model
-    if model.misfit < AS_A_CONSTANT or not well_integrated(model, records, fitted.starts, TOLERANCE):
+    if model.misfit < FAILED or not well_integrated(model, records, fitted.starts, TOLERANCE):
         return False
     return bool(model.physics.fitted) or not forgets(growth_rate(model, records, fitted.starts), records)
 

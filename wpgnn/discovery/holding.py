@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..calibration.attempts import Attempt
-from ..calibration.scales import ASTRAY
 from ..engine.engine import Engine
+from ..estimation.stability import ASTRAY
 from ..physics.guard import MARGIN
 from .signals import Signal
 from .terms import Term
@@ -26,7 +26,7 @@ def runs_away(attempt: Attempt) -> np.ndarray:
         for wide in LARGER * record.u, middle + LARGER * (record.u - middle), middle - LARGER * (record.u - middle):
             for u in wide, 0 * wide + wide.max(axis=0), 0 * wide + wide.min(axis=0):
                 y = engine.run(attempt.values, x0, u)[0].y
-                found.append(not (np.abs(y) < ASTRAY * LARGER * (reach + model.scales.output)).all())
+                found.append(not (np.abs(y) < ASTRAY * (reach + model.scales.output)).all())
     return np.array(found)
 
 

@@ -10,9 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..arrays import Array
-from ..calibration.attempts import Attempt
+from ..calibration.attempts import POOR, Attempt
 from ..calibration.delay_scan import fitted_delays
-from ..calibration.fit import POOR
 from ..calibration.scales import rescaled
 from ..calibration.substeps import with_substeps
 from ..core.criterion import Criterion

@@ -13,6 +13,7 @@ from ..engine.dynamics.sensitivity import output_residuals, sum_of_squares
 from ..engine.engine import Engine
 from ..solvers.least_squares import Point, Quadratic
 from ..solvers.levenberg_marquardt import minimize
+from .noise import START_WIDTH
 
 ITERATIONS = 50
 TOLERANCE = 1e-6
@@ -96,7 +97,7 @@ class _WarmUp:
         self.drive = self.engine.drive(self.theta, data.u[: data.warmup], data.past)
         self.residuals = output_residuals(data.y[: data.warmup], 1 / model.scales.output)
         self.guess = data.x0[self.states]
-        self.pull = (model.misfit / (3 * model.scales.state[self.states])) ** 2
+        self.pull = (model.misfit / (START_WIDTH * model.scales.state[self.states])) ** 2
         self.lower, self.upper = data.limits()
 
     def state(self, vector: Array) -> Array:

@@ -10,6 +10,7 @@ from ..core.model import ModelData
 from ..core.noise import Noise
 from ..core.records import Series
 from ..engine.dynamics.rollout import Observer
+from ..engine.engine import FREE_RUN
 from ..engine.filtering import KalmanFilter, Stretch
 from .noise import WINDOW
 
@@ -48,3 +49,7 @@ def settled_gains(
             return None
         observers.append(filtered.observer)
     return observers
+
+
+def observer_of(record: Series) -> Observer:
+    return FREE_RUN if record.restarts is None else FREE_RUN._replace(restarts=record.restarts)

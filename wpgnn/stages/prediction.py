@@ -9,13 +9,13 @@ from ..arrays import Array
 from ..core.criterion import Criterion
 from ..core.noise import Noise
 from ..engine.filtering import KalmanFilter
-from ..estimation.noise import attentive_noise, estimate_noise
+from ..estimation.noise import estimate_noise
 from ..estimation.observers import settled_gains
 from ..objectives.objective import Objective
 from ..objectives.prediction_cost import movement, predicting, with_lighter_penalty
 from ..solvers.least_squares import Minimizer, StopReason
 from .journal import Journal
-from .progress import TOLERANCE, WARM_SHARE, WARM_TOLERANCE, Progress
+from .progress import TOLERANCE, Progress
 
 FIRST_ROUND, LONGEST_ROUND = 10, 40
 """In iterations. Each round is twice as long as the last, since the gains change less and less."""
@@ -36,39 +36,24 @@ class _Round(NamedTuple):
 
 
 def for_prediction(
-    criterion: Criterion,
-    warm: bool,
-    objective: Objective,
-    vector: Array,
-    iterations: int,
-    minimize: Minimizer,
-    journal: Journal,
+    criterion: Criterion, objective: Objective, vector: Array, iterations: int, minimize: Minimizer, journal: Journal
 ) -> Progress:
-    """The warm start follows the measurements closely, and then fits the next sample.
+    """The physics alone is first fitted to the next sample.
 
-    The physics alone is always fitted to the next sample. Under feedback only that fit is free of bias, since later
-    inputs give away the errors that the controller saw. So it stands unless the physics is too incomplete for it.
+    Under feedback only that fit is free of bias, since later inputs give away the errors that the controller saw. So it
+    stands unless the physics is too incomplete for it.
     """
     horizon, model = criterion.horizon or 1, objective.model
-    alone = len(model.theta()) == len(model.fitted_values)
     rounds = _Rounds(objective, criterion, minimize, journal)
-    here = first = Progress(vector, [], np.inf, StopReason.ITERATION_LIMIT, model.noise)
-    if warm:
-        here = rounds.attentive(here, int(WARM_SHARE * iterations))
-    if horizon > 1 and (alone or warm) and here.stop != StopReason.TIME_LIMIT:
-        share, tolerance = (PHYSICS_SHARE, TOLERANCE) if alone else (WARM_SHARE, WARM_TOLERANCE)
-        here = rounds.run(rounds.renewed(here, 1), len(here.history) + int(share * iterations), "observer", tolerance)
+    here = Progress(vector, [], np.inf, StopReason.ITERATION_LIMIT, model.noise)
+    if horizon == 1 or not iterations or len(model.theta()) > len(model.fitted_values):
+        return rounds.run(rounds.renewed(here, horizon), iterations, "prediction")
+    here = rounds.run(rounds.renewed(here, 1), int(PHYSICS_SHARE * iterations), "observer")
     if here.stop == StopReason.TIME_LIMIT:
         return here
     begun = rounds.renewed(here, horizon)
-    last = rounds.run(begun, iterations, "prediction", TOLERANCE)
-    if last.stop == StopReason.TIME_LIMIT:
-        return last
-    if horizon > 1 and alone:
-        return begun.progress if last.cost > CLEARLY * begun.progress.cost else last
-    if warm and (again := rounds.renewed(first._replace(history=last.history), horizon)).progress.cost < last.cost:
-        return rounds.run(again, iterations, "prediction", TOLERANCE)  # The warm start misled the fit.
-    return last
+    last = rounds.run(begun, iterations, "prediction")
+    return last if last.stop == StopReason.TIME_LIMIT or last.cost <= CLEARLY * begun.progress.cost else begun.progress
 
 
 def filtered(objective: Objective, vector: Array, criterion: Criterion, noise: Noise | None = None) -> Objective | None:
@@ -87,11 +72,11 @@ def as_judged(objective: Objective, vector: Array, criterion: Criterion, noise: 
     return filtered(objective, vector, replace(criterion, horizon=1), noise) or objective
 
 
-def _renewed(objective: Objective, criterion: Criterion, here: Progress, horizon: int, estimate: bool = True) -> _Round:
+def _renewed(objective: Objective, criterion: Criterion, here: Progress, horizon: int) -> _Round:
     starts, records = objective.initial_states(here.vector), [block.record for block in objective.data]
     model = replace(objective.model.with_theta(objective.theta(here.vector)), x0=starts[0], loss=criterion.loss)
     kalman = KalmanFilter(model)
-    noise = estimate_noise(kalman, records, starts, horizon, here.noise) if estimate else attentive_noise(model)
+    noise = estimate_noise(kalman, records, starts, horizon, here.noise)
     if noise is None or (gains := settled_gains(kalman, records, starts, noise)) is None:
         return _Round(None, here._replace(cost=np.inf), horizon)
     staged = predicting(objective, gains, horizon)
@@ -110,27 +95,23 @@ class _Rounds:
     def renewed(self, here: Progress, horizon: int) -> _Round:
         return _renewed(self.objective, self.criterion, here, horizon)
 
-    def attentive(self, here: Progress, iterations: int) -> Progress:
-        staged = _renewed(self.objective, self.criterion, here, 1, estimate=False).objective
-        return here if staged is None else self._minimised(staged, here, iterations, "observer", WARM_TOLERANCE)
-
-    def run(self, first: _Round, end: int, stage: str, tolerance: float) -> Progress:
+    def run(self, first: _Round, end: int, stage: str) -> Progress:
         """The best point that a round ends at, each judged with its own filter. The history may grow to `end`."""
         (staged, best, horizon), length = first, FIRST_ROUND
         while staged is not None and np.isfinite(best.cost):
             if len(best.history) >= end:
                 return best._replace(stop=StopReason.ITERATION_LIMIT)
-            reached = self._minimised(staged, best, min(length, end - len(best.history)), stage, tolerance)
+            reached = self._minimised(staged, best, min(length, end - len(best.history)), stage)
             if reached.stop == StopReason.TIME_LIMIT:
                 return reached
             staged, reached, _ = self.renewed(reached, horizon)
-            if not reached.cost < (1 - max(ROUND_GAIN, tolerance)) * best.cost:
+            if not reached.cost < (1 - ROUND_GAIN) * best.cost:
                 stop = StopReason.CONVERGED if reached.stop == StopReason.ITERATION_LIMIT else reached.stop
                 return min(reached, best, key=lambda point: point.cost)._replace(history=reached.history, stop=stop)
             best, length = reached, min(2 * length, LONGEST_ROUND)
         return best._replace(stop=StopReason.DIVERGED)
 
-    def _minimised(self, staged: Objective, here: Progress, iterations: int, stage: str, tolerance: float) -> Progress:
-        outcome = self.minimize(staged, here.vector, iterations, tolerance, self.journal.watcher(stage, staged))
+    def _minimised(self, staged: Objective, here: Progress, iterations: int, stage: str) -> Progress:
+        outcome = self.minimize(staged, here.vector, iterations, TOLERANCE, self.journal.watcher(stage, staged))
         history = [*here.history, *((stage, cost) for cost in outcome.costs)]
         return Progress(outcome.vector, history, outcome.cost, outcome.stop, here.noise)

@@ -9,9 +9,6 @@ from ..core.noise import Noise
 from ..solvers.least_squares import StopReason
 
 TOLERANCE = 1e-3
-WARM_TOLERANCE = 2e-2
-WARM_SHARE = 0.2
-"""Of the iterations, for each stage of a warm start."""
 
 
 class Progress(NamedTuple):

@@ -18,12 +18,12 @@ from ..engine.dynamics.rollout import Trajectory
 from ..engine.dynamics.sensitivity import Residuals, output_residuals
 from ..engine.engine import Engine
 from ..errors import InputError
+from ..estimation.observers import observer_of
 from ..objectives.objective import Block, Objective, Sampler
 from .curve_penalty import CurvePenalty
 from .methods import Method, residuals_of
 from .residuals import CorrectionResiduals, OutputResiduals, ParameterResiduals, target_of, weights_of
 from .surrogate.points import SurrogatePoints
-from .surrogate.restarts import observer_of
 
 STEP = 1e-6
 

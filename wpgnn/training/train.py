@@ -24,7 +24,7 @@ from ..objectives.smoothness import with_smooth_curves
 from ..solvers import levenberg_marquardt
 from ..solvers.least_squares import LeastSquares, Minimizer, Outcome, StopReason, Watcher
 from ..stages.journal import Journal
-from ..stages.progress import Fitted, Progress
+from ..stages.progress import TOLERANCE, Fitted, Progress
 from ..stages.schedule import schedule
 from ..storage.json_file import plain
 from .flat_settings import flatten
@@ -37,7 +37,6 @@ from .untrained.curves import with_curves, with_observed_scales
 from .untrained.extra_states import Extensions, with_idle_states
 from .untrained.networks import check_size, with_networks
 
-MOVED = 0.999
 LOOSER = 6
 """A network's last few percent of cost take most of its iterations, so its tolerances are this much wider."""
 WORTH_DOUBLING = 0.06
@@ -137,7 +136,7 @@ def _train(
         history += progress.history
 
     stop = progress.stop
-    if stop == StopReason.NO_STEP and progress.cost < MOVED * objective.evaluate(first).cost:
+    if stop == StopReason.NO_STEP and progress.cost < (1 - TOLERANCE) * objective.evaluate(first).cost:
         stop = StopReason.CONVERGED  # Only the last stage found no step, as happens at a minimum on a kink.
     starts, trained = objective.initial_states(progress.vector), trainee.with_theta(objective.theta(progress.vector))
     return Fitted(finished(replace(trained, noise=progress.noise), starts), starts, history, stop)

@@ -11,6 +11,7 @@ from ...core.model import ModelData
 from ...core.records import Series, bind
 from ...engine.engine import Engine
 from ...errors import InputError, chosen
+from ...estimation.stability import ASTRAY
 from ...findings import Finding
 from ...physics.physics import Physics
 from ..settings import check_count
@@ -18,11 +19,6 @@ from .restarts import with_restarts
 
 WIDENING = 0.5
 MAX_SAMPLES = 10_000_000
-RUNAWAY = 100
-"""A generated run restarts when the prior's state is this many standard deviations from the training data.
-
-The distance grows with the surrogate's reach beyond the training inputs, which a stable plant may rightly follow.
-"""
 MAX_RESTARTS = 50
 FREE_RUNS = 20
 
@@ -153,7 +149,8 @@ def _while_bounded(physics: ModelData, u: Array, restarts: int) -> list[Series]:
     engine, scales = Engine(physics), physics.scales
     runs: list[Series] = []
     states, start = len(physics.states), np.column_stack([np.tile(physics.x0, (len(u), 1)), u])
-    limit = RUNAWAY * scales.state * np.max(np.abs(start - scales.mean) / scales.std, initial=1.0)
+    # It grows with the reach beyond the training inputs, which a stable plant may rightly follow.
+    limit = ASTRAY * scales.state * np.max(np.abs(start - scales.mean) / scales.std, initial=1.0)
     for _ in range(restarts):
         run, _ = engine.run(physics.theta(), physics.x0, u)
         near = (np.abs(run.x - scales.mean[:states]) < limit).all(axis=1)

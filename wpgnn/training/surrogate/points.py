@@ -10,12 +10,11 @@ from ...core.filled import taps_along
 from ...core.model import ModelData
 from ...core.records import Series
 from ...engine.engine import Engine
-from .restarts import observer_of
+from ...estimation.observers import observer_of
+from ...estimation.stability import ASTRAY
 
 LONG_SURROGATE, POINTS = 2000, 1500
 """On a longer surrogate run, the mean is taken over this many of its samples, as neighbours say the same."""
-ESCAPE = 30
-"""A run has escaped once it is this many standard deviations from the prior's, plus as far as that is from the data."""
 
 
 class SurrogatePoints:
@@ -27,7 +26,8 @@ class SurrogatePoints:
         mean, std = model.scales.mean[: len(model.states)], model.scales.state
         runs = [engine.run(without_networks, record.x0, record.u, observer_of(record))[0].x for record in surrogate]
         self._prior_runs = [np.where(np.isfinite(x), x, mean) for x in runs]
-        self._reach = [ESCAPE * std + np.abs(x - mean) for x in self._prior_runs]
+        # A run may also differ from the prior's by as much as that one lies from the data.
+        self._reach = [ASTRAY * std + np.abs(x - mean) for x in self._prior_runs]
 
     def states(self, engine: Engine, theta: Array) -> Array:
         return np.concatenate([self._run(engine, theta, index) for index in range(len(self._surrogate))])[self._counted]

@@ -10,13 +10,12 @@ from ...arrays import Array
 from ...core.model import ModelData
 from ...core.records import Series
 from ...engine.engine import Engine
+from ...estimation.observers import observer_of
+from ...estimation.stability import MOST_GROWTH
 from .inputs import Surrogate, box_of, checked_surrogate, surrogate_length
-from .restarts import observer_of
 
 SHORTEST, LONGEST = 4, 24
-"""In samples. Between these, a run is as long as the horizon."""
-MOST_GROWTH = 2.0
-"""A run ends before a disturbance has grown by e to this power."""
+"""In samples. Between these, a run is as long as the horizon, unless it becomes unstable sooner."""
 ATTEMPTS = 5
 
 
@@ -27,7 +26,8 @@ def short_runs(given: Any, physics: ModelData, records: Sequence[Series], states
     a disturbance's growth in one sample.
     """
     given = checked_surrogate(given, physics.physics)
-    length = int(np.clip(min(physics.horizon or 1, MOST_GROWTH / rate if rate > 0 else np.inf), SHORTEST, LONGEST))
+    steady = np.log(MOST_GROWTH) / rate if rate > 0 else np.inf
+    length = int(np.clip(min(physics.horizon or 1, steady), SHORTEST, LONGEST))
     recipe = given if isinstance(given, Surrogate) else Surrogate()
     rng = np.random.default_rng([recipe.seed, 0x5B])
     if isinstance(given, Surrogate):
