@@ -25,7 +25,9 @@ def physics_is_safer(standings: Standings) -> bool:
 def verdict(standings: Standings) -> list[str]:
     """Which model, whether it beats the physics, and whether the methods really differ."""
     if not (winner := _winner(standings)):
-        return ["No trial has given a model that stays finite on the training and validation records."]
+        linear = standings.summary.get("linear", {}).get("score")
+        finite = [] if linear is None else [f"A plain linear model does, with the score {number(linear)}."]
+        return ["No trial has given a model that stays finite on the training and validation records.", *finite]
     label, mean = winner.label, winner.score
     if not math.isfinite(mean):
         return [f"Every trial has seeds that diverge. {label} has the fewest; do not rely on it without more checks."]
@@ -61,17 +63,17 @@ def terms_in_words(standings: Standings) -> list[str]:
 
 def structure_in_words(standings: Standings) -> list[str]:
     """What the search for a structure chose, and what each addition bought."""
-    structure = standings.summary.get("structure")
-    if not structure:
+    structure, winner = standings.summary.get("structure"), _winner(standings)
+    if not structure or structure["steps"][-1]["after"] is None:
         return []
-    physics = standings.fallback.words
-    held = structure["settings"]["training.parameters"] == "held"
-    parameters = f" The physical parameters are held at the fit of {physics}." * held
-    stated = standings.plan["physics"]["fitted"] and not _is_bare(standings)
-    lines = [f"The structure is {structure['words']}.{parameters if stated else ''}"]
-    for i, step in enumerate(() if _is_bare(standings) else structure["steps"]):
+    physics, bare, found = standings.fallback.words, _is_bare(standings), structure["settings"]
+    held = found["training.parameters"] == "held" and standings.plan["physics"]["fitted"] and not bare
+    parameters = f" The physical parameters are held at the fit of {physics}." if held else ""
+    lines = [f"The structure is {structure['words']}.{parameters}"]
+    for i, step in enumerate(() if bare else structure["steps"]):
         before, after = number(step["before"]), number(step["after"])
-        effect = f"validation score {after}, where {physics} has {before}" if i == 0 else f"from {before} to {after}"
+        rival = f"{physics} {'blows up' if step['before'] is None else f'has {before}'}"
+        effect = f"from {before} to {after}" if i else f"validation score {after}, where {rival}"
         lines.append(f"{i + 1}. {step['change']}: {effect}.")
     if declined := [f"{step['change']} ({number(step['score'])})" for step in structure["declined"]]:
         rest = [f"{more} more"] if (more := len(declined) - DECLINED_SHOWN) > 0 else []
@@ -79,6 +81,9 @@ def structure_in_words(standings: Standings) -> list[str]:
             f"Against {number(structure['declined_against'])}, validation did not clearly gain from: "
             f"{'; '.join(declined[:DECLINED_SHOWN] + rest)}."
         )
+    own = winner.settings if winner else found
+    if changed := [f"{key} = {own[key]}" for key in found if own[key] != found[key]]:
+        lines.append(f"By the sweep file's own settings, the chosen model has {', '.join(changed)}.")
     return lines
 
 
@@ -110,7 +115,9 @@ def _against_physics(standings: Standings, winner: Trial) -> str:
             "this model nor the fitted parameters; set horizon, and sweep again under another name."
         )
     if _is_bare(standings):
-        return f"No network clearly improves on {fallback.words}, so that is the model to use, under every label."
+        if not standings.summary.get("structure", {}).get("declined"):
+            return f"The settings leave a network nothing to correct, so the model is {fallback.words}."
+        return f"No network that was tried clearly improves on {fallback.words}, so that is the model to use."
     if not found.is_clear:
         return (
             f"The completion does not {'clearly ' * (mean < physics)}beat {fallback.words} on validation "

@@ -13,7 +13,7 @@ from ..spec.space import Settings
 from ..store.ledger import Trial
 from . import strengths
 from .engine import Condition, Search, Task
-from .structures import KEYS, Structures, change_in_words, has_network, in_words
+from .structures import KEYS, Structures, asks_for_network, change_in_words, fixed_by, has_network, in_words
 from .trials import LabelTrials
 
 ORIGIN = "structure"
@@ -44,14 +44,14 @@ class Growth(Search):
         self.structure: Settings = {}
         self._trials: dict[int, Trial] = {}
         self._costs: dict[int, float] = {}
-        fixed = {key: value for key, value in self._mild(self.cost).items() if key in KEYS}
+        fixed = fixed_by(self._space, self._mild(self.cost))
         self._structures = Structures(self._facts, fixed, stored_plan.get("linear", {}).get("order", 0))
 
     def tasks(self) -> list[Task]:
         return [self._growing()]
 
     def _growing(self) -> Task:
-        leader = self._trial(self._structures.start(), self.cost)
+        leader = self._trial(self._structures.start(any(map(asks_for_network, self.plan.spaces.values()))), self.cost)
         yield self.fit([(leader, self.seeds)])
         leaders, tried = [leader], list[Trial]()
         for _ in range(MOST_ROUNDS):
@@ -94,21 +94,29 @@ class Growth(Search):
 
     def _story(self, leaders: Sequence[Trial], declined: Sequence[Trial]) -> dict[str, Any]:
         """The entry `structure` of the summary. Each step lowers the score."""
-        told = [trial for trial in leaders if has_network(trial.settings) or trial is leaders[-1]]
-        changes = [f"the start is {in_words(told[0].settings)}"]
-        changes += [change_in_words(a.settings, b.settings) for a, b in itertools.pairwise(told)]
+        learned, told = bool(self._facts.get("learned")), list(leaders)
+        if len(told) > 1 and not has_network(told[0].settings):
+            start = change_in_words(told.pop(0).settings, told[0].settings) or in_words(told[0].settings, learned)
+        else:
+            start = in_words(told[0].settings, learned)
+        changes = [f"the start is {start}", *itertools.starmap(self._change, itertools.pairwise(told))]
         scores = [self._physics_score, *(plain(self._score(trial)) for trial in told)]
         steps = [
             {"change": change[0].upper() + change[1:], "before": before, "after": after, "trial": trial.number}
             for change, before, after, trial in zip(changes, scores, scores[1:], told, strict=False)
         ]
-        others = [
-            {"change": change_in_words(self.structure, trial.settings), "score": plain(self._score(trial))}
-            for trial in sorted(declined, key=self._score)
-            if _structure(trial) != self.structure
-        ]
-        chosen = {"settings": self.structure, "words": in_words(self.structure)}
-        return chosen | {"steps": steps, "declined": others, "declined_against": scores[-1]}
+        others: dict[str, Any] = {}
+        for trial in sorted(declined, key=self._score):
+            if change := change_in_words(self.structure, trial.settings):
+                others.setdefault(change, {"change": change, "score": plain(self._score(trial))})
+        chosen = {"settings": self.structure, "words": in_words(self.structure, learned)}
+        return chosen | {"steps": steps, "declined": list(others.values()), "declined_against": scores[-1]}
+
+    def _change(self, before: Trial, after: Trial) -> str:
+        weaker = self._mild(self._costs[before.number]) != self._mild(self._costs[after.number])
+        return " and ".join(
+            filter(None, [change_in_words(before.settings, after.settings), "weaker penalties" * weaker])
+        )
 
     def _score(self, trial: Trial) -> float:
         return statistics.fmean(self.scores(trial))
@@ -117,7 +125,7 @@ class Growth(Search):
         return strengths.mild(self._space, cost, self._facts["samples"])
 
     def _trial(self, structure: Settings, cost: float) -> Trial:
-        trial = self.own.trial(ORIGIN, structure | self._mild(cost))
+        trial = self.own.trial(ORIGIN, self._mild(cost) | structure)
         self._costs.setdefault(trial.number, cost)
         return self._trials.setdefault(trial.number, trial)
 

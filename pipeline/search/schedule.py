@@ -14,7 +14,7 @@ from .engine import Search
 from .full import FullSearch
 from .growth import Growth, pilot_label
 from .race import Race
-from .structures import has_network
+from .structures import fixed_by, has_network
 from .trials import LabelTrials
 
 
@@ -86,6 +86,7 @@ class Schedule:
             if not plan.sweep.methods:
                 space = strengths.narrowed(space, growth.cost, samples)
             first = strengths.mild(space, growth.cost, samples)
+            first |= fixed_by(space, first)
             if not (has_network(growth.structure) or plan.sweep.prior.learned) and plan.races(label):
                 space = Space(first, {})
         if plan.races(label):

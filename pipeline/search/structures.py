@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..spec.space import Settings
+from ..spec.space import Settings, Space
 
 EXTRA, NEURONS, ACTIVATION = "network.extra_states", "network.neurons", "network.activation"
 STATES, OUTPUTS, PARAMETERS = "network.states", "network.outputs", "training.parameters"
@@ -23,11 +23,11 @@ class Structures:
             no_network = {EXTRA: 0, NEURONS: 0} if fixed.get(STATES) == fixed.get(OUTPUTS) == [] else {}
             self._fixed = no_network | {PARAMETERS: "joint"} | fixed
 
-    def start(self) -> Settings:
-        """No network, unless the user has asked for one."""
+    def start(self, with_network: bool) -> Settings:
+        """The simplest that the user's settings allow."""
         bare = {EXTRA: 0, NEURONS: 0, ACTIVATION: "tanh", STATES: [], OUTPUTS: [], PARAMETERS: "held", BEYOND: "fade"}
         bare |= self._fixed
-        if has_network(bare) or not (bare[NEURONS] or bare[EXTRA]):
+        if has_network(bare) or not with_network:
             return bare
         return next(iter(self._allowed([bare | way for way in self._corrections()])), bare)
 
@@ -48,7 +48,7 @@ class Structures:
         yield from (ways[0], ways[0] | {EXTRA: 2}, self._like_linear())
 
     def _like_linear(self) -> Settings:
-        """It can do whatever the linear model does."""
+        """It has the states to do whatever the linear model does."""
         return self._corrections()[1] | {EXTRA: self._linear_order, NEURONS: 0}
 
     def _steps(self, now: Settings) -> Iterator[Settings]:
@@ -82,13 +82,26 @@ class Structures:
         return found
 
 
+def fixed_by(space: Space, point: Settings) -> Settings:
+    """The user's values at a point of a space. A searched one is taken where it adds something, not at zero or none."""
+    fixed = {key: value for key, value in point.items() if key in KEYS}
+    for key in (key for key in space.searched if fixed.get(key) in (0, [])):
+        fixed[key] = next((value for value in space.possible(key) if value not in (0, [])), fixed[key])
+    return fixed
+
+
+def asks_for_network(space: Space) -> bool:
+    return any(value not in (0, []) for key in (EXTRA, NEURONS, STATES, OUTPUTS) for value in space.possible(key, 0))
+
+
 def has_network(structure: Settings) -> bool:
     return structure[STATES] != [] or bool(structure[OUTPUTS])
 
 
-def in_words(structure: Settings) -> str:
+def in_words(structure: Settings, learned: bool = False) -> str:
     if not (has_network(structure) or structure[EXTRA]):
-        return "the equations as written, with no added network"
+        equations = "the equations and their learned functions" if learned else "the equations as written"
+        return f"{equations}, with no added network"
     parts = [_network(structure), _corrected(structure), _extra(structure[EXTRA])]
     return f"{parts[0]} that corrects {parts[1]}, with {parts[2]}"
 
@@ -97,7 +110,7 @@ def change_in_words(before: Settings, after: Settings) -> str:
     if has_network(before) != has_network(after):
         plain = before | {key: after[key] for key in (EXTRA, NEURONS, ACTIVATION, STATES, OUTPUTS)}
         return ", ".join([in_words(after), *_changes(plain, after)])
-    return ", ".join(_changes(before, after)) or "weaker penalties"
+    return ", ".join(_changes(before, after))
 
 
 def _changes(before: Settings, after: Settings) -> list[str]:

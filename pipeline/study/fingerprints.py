@@ -46,6 +46,8 @@ def configuration_key(plan: Plan, parts: Mapping[str, str], stage: str, settings
     """With a seed, this names one fit. The search stage does not depend on the final records."""
     relevant = {name: part for name, part in parts.items() if stage == "final" or name != "data.final"}
     code = [plan.own_code[settings["method"]]] if settings["method"] in plan.own_code else []
+    if plan.auto_structure:  # It may have a wider surrogate input.
+        relevant["structure"] = "auto"
     return digest(relevant, stage, flatten(*configure(settings, plan.methods), defaults=False), *code)
 
 

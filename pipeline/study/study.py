@@ -107,10 +107,13 @@ class Study:
     def problem(self, split: str, loss: str) -> Problem:
         data, sweep = self.series(split), self.plan.sweep
         try:
-            return Problem.of(self.prior, data, self.surrogate, Criterion(sweep.scaling, loss, sweep.horizon))
+            problem = Problem.of(self.prior, data, self.surrogate, Criterion(sweep.scaling, loss, sweep.horizon))
         except InputError as error:
             key = ("regularization", *error.key[1:]) if error.key[:1] == ("surrogate",) else ("prior", *error.key)
             raise self.plan.source.error(key, error.cause) from None
+        if self.plan.auto_structure and isinstance(self.surrogate, Surrogate):
+            return problem.across_zero(self.surrogate)
+        return problem
 
     def _check_networks(self, problem: Problem) -> None:
         for label in self.plan.spaces:

@@ -11,7 +11,9 @@ from scipy.signal import lfilter
 import wpgnn
 from wpgnn.baselines.linear import linear_models, started
 from wpgnn.core.criterion import Criterion
+from wpgnn.estimation.initial_state import with_extra_states
 from wpgnn.model import data_of
+from wpgnn.objectives.data_cost import data_objective
 from wpgnn.physics.roles import uncertain_states
 from wpgnn.prior import physics_of
 from wpgnn.training.problem import Problem, training_records
@@ -234,3 +236,30 @@ def test_no_linear_model_hides_an_unstable_mode_behind_its_start(data_folder):
     for model in models:
         A = model.linearize(np.zeros(len(model.states)), [3.0]).A
         assert np.abs(np.linalg.eigvals(A)).max() ** len(table) < 10
+
+
+def with_two_modes(seed):
+    """A first-order lag, beside two lightly damped resonances."""
+    u = steps(1500, seed, hold=1)
+    modes = (lfilter([0, 0.1], [1, -2 * 0.98 * np.cos(angle), 0.98**2], u) for angle in (0.5, 1.3))
+    return pd.DataFrame({"u": u, "y": lfilter([0, 0.3], [1, -0.7], u) + sum(modes)})
+
+
+@pytest.mark.filterwarnings("ignore::wpgnn.WpgnnWarning")
+def test_missing_resonances_are_there_from_the_start():
+    prior, network = first_order(), wpgnn.Network(neurons=0, states=[], outputs=["y"], extra_states=5)
+    model = wpgnn.fit(prior, with_two_modes(0), method=wpgnn.Baseline(), network=network, training=HELD).model
+    poles = np.linalg.eigvals(data_of(model).extra.A)
+    assert np.sort(np.angle(poles[poles.imag > 0])) == pytest.approx([0.5, 1.3], abs=0.01)
+    assert model.simulate(with_two_modes(1), warmup=100).rmse < 1e-3
+
+
+def test_weight_decay_counts_an_extra_states_distance_from_rest_and_not_a_physical_states():
+    network, untrained = wpgnn.Network(neurons=0, extra_states=1), wpgnn.Training(iterations=0)
+    model = data_of(wpgnn.fit(first_order(), delayed(0), network=network, training=untrained).model)
+    records = [with_extra_states(model, record) for record in training_records(delayed(0), model.physics)]
+    plain = data_objective(model, records)
+    decayed, vector = replace(plain, weight_decay=0.1), plain.vector(model.theta(), [records[0].x0 + np.array([5, 3])])
+    with_decay, without = (own.linearize(own.evaluate(vector)) for own in (decayed, plain))
+    assert with_decay.cost - without.cost == pytest.approx(0.1 * 3**2)
+    assert (with_decay.gradient - without.gradient)[-2:] == pytest.approx([0, 0.1 * 3])

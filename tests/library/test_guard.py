@@ -1,18 +1,26 @@
 """`network.beyond: fade`."""
 
+import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import wpgnn
 from support.features import draw
 from wpgnn.core.model import without_guards
 from wpgnn.core.records import bind
+from wpgnn.estimation.initial_state import estimate_initial_state
+from wpgnn.inference.guarding import guard_in_words
 from wpgnn.model import data_of
 from wpgnn.objectives.data_cost import data_objective
+from wpgnn.prior import physics_of
+from wpgnn.training.problem import Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::wpgnn.WpgnnWarning")
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 LAG = {"states": ["x"], "inputs": ["u"], "dynamics": {"x": "0.8*x + 0.2*u"}, "outputs": {"y": "x"}}
 
 
@@ -111,3 +119,39 @@ def test_training_on_goes_into_new_data_and_keeps_the_old_range():
     assert later.simulate(record(4.0, 5.0)).rmse < 0.1 * first.simulate(record(4.0, 5.0)).rmse
     assert later.step([1.2], [1.0])[0] != 0.8 * 1.2 + 0.2
     assert later.step([1.2], [9.0])[0] == 0.8 * 1.2 + 0.2 * 9
+
+
+def test_the_words_name_what_does_not_fade():
+    def words(model):
+        return guard_in_words(data_of(model))
+
+    rising = LAG | {"learned": {"f": {"monotonic": "increasing"}}, "dynamics": {"x": "0.8*x + 0.2*u + f(x)"}}
+    assert words(fitted()).endswith("fades out, and the model is only as good as its physics.")
+    assert words(fitted("free")) == words(fitted(inputs=[])) == words(fitted(prior=rising)) == ""
+    assert "except that f stays bounded" in words(fitted(prior=rising, states=["x"]))
+
+
+def test_a_warm_up_finds_the_state_from_a_guess_where_the_guard_has_faded():
+    """There the output is the bare state, and a state that is twice the true one fits the first samples."""
+    u = np.linspace(1.0, 2.0, 200)
+    x = 1 + lfilter([0, 0.02], [1, -0.98], u - 1)
+    prior = wpgnn.Prior(**LAG | {"dynamics": {"x": "0.98*x + 0.02*u"}})
+    network = wpgnn.Network(neurons=0, states=[], outputs=["y"], beyond="fade")
+    train = wpgnn.Record(u, 2 * x, initial_state={"x": 1.0})
+    data = data_of(wpgnn.fit(prior, train, network=network, method=wpgnn.Baseline()).model)
+    later = bind(wpgnn.Record(u[150:], 2 * x[150:], warmup=10), data.physics)
+    assert estimate_initial_state(replace(data, x0=later.x0), later) == pytest.approx([x[150]], rel=1e-3)
+
+
+def test_a_guarded_model_file_still_gives_its_outputs():
+    stored = json.loads((FIXTURES / "model-format-3-guarded.run.json").read_text())
+    run = wpgnn.load(FIXTURES / "model-format-3-guarded.json").simulate(stored["u"], initial_state=stored["x0"])
+    np.testing.assert_allclose(run.to_frame(), stored["expected"], atol=1e-10)
+
+
+@pytest.mark.parametrize(("drive", "crosses"), [("u", True), ("sqrt(u)", False)])
+def test_the_surrogate_input_crosses_zero_only_where_the_physics_can(drive, crosses):
+    prior = physics_of(wpgnn.Prior(**LAG | {"dynamics": {"x": f"0.8*x + 0.2*{drive}"}}))
+    problem = Problem.of(prior, record(0.0, 1.0))
+    lowest = [min(run.u.min() for run in own.surrogate) for own in (problem, problem.across_zero(wpgnn.Surrogate()))]
+    assert (lowest[0] >= 0, lowest[1] < -0.4) == (True, crosses)

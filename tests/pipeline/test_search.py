@@ -211,3 +211,15 @@ def test_a_grid_whose_rounded_end_leaves_its_range_is_within_optunas():
     axis = {"low": 0.01, "high": 0.31622776601683794, "log": True, "points": 4}
     space = read_plan(small(methods={"wpgnn": {"sigma": axis}})).spaces["wpgnn"]
     assert distributions(space)["sigma"].high == max(point["sigma"] for point in space.grid()) > axis["high"]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"network": {"extra_states": {"choices": [0, 2]}}},
+        {"methods": {"wpgnn": {}, "big": {"method": "baseline", "network.extra_states": 2}}},
+    ],
+)
+def test_what_the_user_searches_or_gives_one_label_has_something_to_correct(tmp_path, keys):
+    trials = grown(tmp_path, lambda settings, seed: 0.5 if settings["network.extra_states"] else 1.1, **keys)[1]
+    assert min(trial.score for trial in trials if trial.state == "complete") == 0.5

@@ -170,3 +170,16 @@ def test_without_it_the_linear_model_wins_and_the_key_is_named(tmp_path, out):
     assert results.model("physics").info["sweep"]["label"] == "physics"
     assert "sweep" not in results.model("physics_").info
     assert "goes by physics_" in json.dumps(results.summary["warnings"])
+
+
+def test_where_the_physics_is_right_the_exported_model_has_no_network(tmp_path, out):
+    right = SWEEP | {"system": {"dynamics": {"x": "0.7*x + 0.3*u"}}}
+    shown = wpgnn("sweep", written(tmp_path, right), "--out", out, "--workers", 0).stdout
+    assert "No network that was tried clearly improves on the physics alone" in shown
+    assert "fades out" not in shown
+    assert "--label" not in shown
+    assert "fades out" not in (out / "late/report.html").read_text(encoding="utf-8")
+    results, u = wpgnn_pipeline.Results(out / "late"), 10 * np.sin(np.arange(50))
+    ours, physics = (results.model(label).simulate(u, initial_state={"x": 0}).y for label in (None, "physics"))
+    np.testing.assert_array_equal(ours, physics)
+    assert "warning" not in wpgnn("export", out / "late", "--format", "c", "--to", tmp_path / "c").stdout.lower()

@@ -21,7 +21,7 @@ from ..physics.physics import Physics
 from ..stages.journal import Journal
 from ..stages.progress import Fitted
 from .settings import Training
-from .surrogate.inputs import Surrogate, surrogate_findings, surrogate_records
+from .surrogate.inputs import Surrogate, box_of, surrogate_findings, surrogate_length, surrogate_records
 from .surrogate.short_runs import short_runs
 from .untrained.extra_states import Extensions
 
@@ -64,6 +64,19 @@ class Problem:
         outdated = _ON_VALUES if prior.learned else ()
         model = fitted.model.with_findings(surrogate_findings(recipe, runs, records), outdated)
         return cls(records, runs, criterion, replace(fitted, model=model))
+
+    def across_zero(self, recipe: Surrogate) -> "Problem":
+        """With a surrogate input that also takes a sign which the data lack, if the physics runs there unharmed.
+
+        A guard lets a network act some way beyond the data, whatever the sign. Only the penalty holds it down there.
+        """
+        names, u = self.start.model.inputs, np.concatenate([record.u for record in self.records])
+        if np.array_equal(box := box_of(names, u, recipe, across_zero=True), box_of(names, u, recipe)):
+            return self
+        wider = replace(recipe, range=dict(zip(names, box.T.tolist(), strict=True)))
+        runs = surrogate_runs(wider, self.start, self.records, self.criterion)
+        finite = sum(int(np.isfinite(run.y).all(axis=1).sum()) for run in runs)
+        return replace(self, surrogate=runs) if finite == surrogate_length(wider, self.records) else self
 
 
 def physics_alone(

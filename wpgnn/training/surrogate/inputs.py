@@ -116,11 +116,12 @@ def _generated(recipe: Surrogate, physics: ModelData, records: Sequence[Series])
     ]
 
 
-def box_of(names: Sequence[str], seen: Array, recipe: Surrogate) -> Array:
-    """Two rows, low and high: the range that the recipe names, or else the one seen, widened but not across zero."""
+def box_of(names: Sequence[str], seen: Array, recipe: Surrogate, across_zero: bool = False) -> Array:
+    """Two rows, low and high: the range that the recipe names, or else the one seen, widened."""
     low, high = seen.min(axis=0), seen.max(axis=0)
     margin = WIDENING * np.where(high > low, high - low, np.abs(high))
-    lowest, highest = np.where(low >= 0, 0, -np.inf), np.where(high <= 0, 0, np.inf)
+    lowest = np.where((low < 0) | across_zero, -np.inf, 0)
+    highest = np.where((high > 0) | across_zero, np.inf, 0)
     spans = zip(names, np.maximum(low - margin, lowest), np.minimum(high + margin, highest), strict=True)
     return np.array([recipe.range.get(name, span) for name, *span in spans], dtype=float).reshape(-1, 2).T
 
