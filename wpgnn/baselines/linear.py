@@ -12,7 +12,6 @@ from ..core.scales import Scales
 from ..core.support import Coverage
 from ..engine.engine import Engine
 from ..estimation.initial_state import estimate_initial_state
-from ..estimation.stability import MOST_GROWTH
 from ..inference.fit_statistics import with_fit_statistics
 from ..objectives.data_cost import data_objective
 from ..physics.physics import Physics, build_physics
@@ -26,6 +25,8 @@ MOST_SAMPLES = 10_000
 MOST_PARAMETERS = 300
 ITERATIONS = (25, 12, 6, 3, 0)
 """Refining can make a mode unstable and hide it behind the training record's start. It is then cut ever shorter."""
+MOST_GROWTH = 10.0
+"""Less than elsewhere, since a record that the model is judged on may be longer than those of training."""
 
 
 def linear_models(prior: Physics, records: Sequence[Series], criterion: Criterion) -> Iterator[ModelData]:
