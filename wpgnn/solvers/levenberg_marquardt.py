@@ -59,7 +59,9 @@ def minimize(
         held = (scale == 0) | np.where(gradient > 0, vector <= lower, vector >= upper)
         diagonal, growth = np.where(held, np.inf, scale), 2.0
         while True:
-            if solve_damped(hessian, damping * diagonal, gradient, factor, step):
+            with np.errstate(over="ignore"):  # An infinite damping holds its entry.
+                added = damping * diagonal
+            if solve_damped(hessian, added, gradient, factor, step):
                 predicted = float((step * (damping * scale * step - gradient)).sum())
                 promised = promised or predicted / (cost or 1.0)
                 del point  # On long records, two sets of rollouts at once would set the peak memory.

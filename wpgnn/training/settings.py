@@ -66,7 +66,7 @@ class Training:
             Allowing more than the default also makes it go on for smaller gains. `fit` first fits the physics alone in
             full, and counts that for at most a third of them. With 0, the model is the prior with its first guesses.
         weight_decay: This multiple of the networks' squared weights is added to the cost. It helps on short or noisy
-            records.
+            records. An extra state's initial distance from rest counts as a weight.
         warm_start: With `"observer"`, training first corrects its runs by the measurements, which avoids most poor
             minima. `"none"` goes straight to the free run.
         optimizer: `"lm"` (Levenberg-Marquardt), which is nearly always the best, `"adam"` or `"lbfgs"`. The last two
