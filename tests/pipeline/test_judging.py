@@ -10,9 +10,9 @@ import wpgnn_pipeline
 from support.features import draw
 from wpgnn_pipeline.report.verdict import verdict
 from wpgnn_pipeline.results.standings import Standings
-from wpgnn_pipeline.search.structures import Structures
 from wpgnn_pipeline.spec.plan import read_plan
 from wpgnn_pipeline.study.study import read_study
+from wpgnn_pipeline.worker.scoring import fit_and_score
 
 PRIOR = {"states": ["x"], "inputs": ["u"], "dynamics": {"x": "0.8*x + 0.2*u"}, "outputs": {"y": "x"}}
 
@@ -63,11 +63,10 @@ def test_a_finding_on_a_file_is_raised_and_stands_in_the_summary_the_report_and_
         assert "jumps to exactly -127" in (out / label / "model_card.md").read_text("utf-8")
 
 
-@pytest.mark.parametrize("inputs", [[], ["u"], ["u", "v", "w"]])
-def test_the_size_of_a_structure_counts_every_input(inputs):
-    structures = Structures({"states": ["x"], "inputs": inputs}, {})
-    structure = {"network.extra_states": 0, "network.neurons": 5, "network.states": None, "network.outputs": []}
-    prior = wpgnn.Prior(**PRIOR | {"inputs": inputs, "dynamics": {"x": "0.8*x"}})
-    record = wpgnn.Record(np.ones((9, len(inputs))), 0.8 ** np.arange(9))
-    model = wpgnn.fit(prior, record, network=wpgnn.Network(neurons=5), training=wpgnn.Training(iterations=0)).model
-    assert f"weights={structures.weights(structure)})" in repr(model)
+@pytest.mark.parametrize(("neurons", "weights"), [(0, 3), (5, 23)])
+def test_a_fit_knows_the_number_of_its_weights(neurons, weights):
+    """Each neuron has two inputs, a bias and an output, beside a linear term with a constant."""
+    record = wpgnn.Record(np.ones(9), 0.8 ** np.arange(9))
+    plan = read_plan({"name": "s", "prior": PRIOR, "data": {"train": record, "validation": record}})
+    settings = {"method": "baseline", "network.neurons": neurons, "training.iterations": 0}
+    assert fit_and_score(read_study(plan).assignments()["search"], settings, 0, None).weights == weights
