@@ -14,6 +14,7 @@ from wpgnn.discovery.found import Found, find_terms, term_problem
 from wpgnn.errors import InputError, WpgnnError
 from wpgnn.findings import Finding
 
+from . import phases
 from .execution import Executor
 from .execution.in_process import InProcess
 from .execution.term_steps import STAGE, StepFailedError, TermSteps
@@ -29,7 +30,7 @@ from .store.ledger import Ledger
 from .store.lock import driving
 from .study.digest import digest
 from .study.fingerprints import study_parts
-from .study.study import Study, read_study
+from .study.study import Study
 from .tracking.addresses import tracking_uri
 from .tracking.optuna_store import write_studies
 from .tracking.tracker import Tracker
@@ -55,7 +56,7 @@ def run_sweep(plan: Plan, options: Options, display: Display) -> Standings:
         raise InputError("--workers 0 runs in this process, so it cannot be used with --address")
     uri, folder = tracking_uri(options.tracking_uri), options.out / plan.sweep.name
     try:
-        study = read_study(plan)
+        study = phases.read(plan, display)
     except InputError as error:
         if not _refused_only_by_upgrade(folder, plan):
             raise
@@ -99,8 +100,9 @@ def _kept(standings: Standings, display: Display) -> Standings:
 def _drive(
     study: Study, parts: Mapping[str, str], ledger: Ledger, tracker: Tracker, options: Options, display: Display
 ) -> Standings:
-    plan, alone = study.plan, study.assignments()
-    (manifest := Manifest(study, parts, alone)).record(ledger)
+    plan, alone = study.plan, phases.fit_physics(study, display)
+    with display.phase("Fitting the linear model"):
+        (manifest := Manifest(study, parts, alone)).record(ledger)
     display.say(
         f"{plan.sweep.name}: {'about ' * plan.is_adaptive}{plan.fits():,} fits, with results in {ledger.folder}"
     )
@@ -110,8 +112,9 @@ def _drive(
         display.say(f"{plan.source.title}: {plan.source.note}")
     with _Workers(alone, options, display) as workers:
         if plan.seeks_terms and (found := _terms(study, parts, alone["search"], ledger, workers, display)):
-            better = study.with_prior(found.physics()).assignments() if found.terms else None
-            manifest.record(ledger, found, better)
+            better = phases.fit_physics(study.with_prior(found.physics()), display) if found.terms else None
+            with display.phase("Scoring the terms"):
+                manifest.record(ledger, found, better)
             if better:
                 workers.assign(better)
                 parts = {**parts, "terms": digest(found.arguments)}
@@ -119,12 +122,15 @@ def _drive(
             display.warn(Finding(**stored))
         schedule = Schedule(plan, parts, ledger)
         if first := schedule.next_job():
-            workers.executor().submit(first)
-            _run_fits(schedule, workers.executor(), display)
+            with display.phase("Starting the workers"):
+                executor = workers.executor()
+            with display.fitting(schedule):
+                executor.submit(first)
+                _run_fits(schedule, executor, display)
         display.close()
         if schedule.reused:
             display.say(f"{schedule.reused:,} of {schedule.finished:,} fits were in the ledger already.")
-        with _second_thread() as meanwhile:
+        with display.phase("Writing the results and the report"), _second_thread() as meanwhile:
             stopped = meanwhile.submit(workers.close)  # Ray takes seconds to stop, mostly waiting.
             standings = Standings(ledger.folder, study.prior)
             _publish(standings, ledger, tracker, options.storage, display)
@@ -183,7 +189,8 @@ def _terms(
     workers.assign({STAGE: problem})
     steps = TermSteps(ledger, digest({**parts, "data.final": None}, loss, study.system_names), workers.executor)
     try:
-        return find_terms(problem, fitted.start, steps)
+        with display.phase("Looking for terms"):
+            return find_terms(problem, fitted.start, steps)
     except StepFailedError as error:
         display.warn(Finding("terms-failed", f"The search for terms failed, so none is added: {error}", "search.terms"))
         return None

@@ -1,22 +1,28 @@
-"""What a running sweep shows: a bar on a terminal, and plain lines anywhere else."""
+"""What a running command shows: a bar on a terminal, and plain lines anywhere else."""
 
+import contextlib
+import threading
 import time
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+from rich.text import Text
 
 from wpgnn.findings import Finding
 
 if TYPE_CHECKING:
     from .search.schedule import Schedule
 
-PLAIN_INTERVAL = 10.0
+PLAIN_INTERVAL = 4.0
+"""The longest silence, in seconds."""
+PULSE = 0.25
 
 
-def console(quiet: bool = False) -> Console:
+def console(quiet: bool = False, stderr: bool = False) -> Console:
     """Users' names and paths pass through it, so nothing is read as markup."""
-    return Console(quiet=quiet, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    return Console(quiet=quiet, stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def as_warning(finding: Finding) -> str:
@@ -35,15 +41,53 @@ def duration(seconds: float) -> str:
 
 
 class Display:
-    def __init__(self, quiet: bool) -> None:
-        self._console = console(quiet=quiet)
+    def __init__(self, quiet: bool, stderr: bool = False) -> None:
+        self._console, self._spoke = console(quiet, stderr), time.monotonic()
+        self._live = self._console.is_terminal and not self._console.is_jupyter
+        self._fits = ""
         self.findings: list[Finding] = []
         self._bar: Progress | None = None
         self._first: tuple[float, int] | None = None  # when the first new fit came in, and how many had by then
         self._printed, self._line = -PLAIN_INTERVAL, ""
 
     def say(self, text: str) -> None:
+        self._spoke = time.monotonic()
         self._console.print(text)
+
+    @contextlib.contextmanager
+    def phase(self, doing: str, reached: Callable[[], str] = str) -> Iterator[None]:
+        """While it lasts, a second thread says what is being done, what that has `reached`, and how long it has taken.
+
+        A terminal has one line for that, which goes again. Anywhere else a line is added after each silence.
+        """
+        began, ended = time.monotonic(), threading.Event()
+
+        def line() -> str:
+            return f"{': '.join(filter(None, [doing, reached()]))} ({duration(time.monotonic() - began)})"
+
+        def report() -> None:
+            with contextlib.ExitStack() as shown, contextlib.suppress(OSError):
+                status = None
+                while not ended.wait(PULSE):
+                    if self._live:
+                        status = status or shown.enter_context(self._console.status(""))
+                        status.update(Text(line()))
+                    elif time.monotonic() - self._spoke >= PLAIN_INTERVAL:
+                        self.say(line())
+
+        (reporter := threading.Thread(target=report, daemon=True)).start()
+        try:
+            yield
+        finally:
+            ended.set()
+            reporter.join()
+
+    @contextlib.contextmanager
+    def fitting(self, schedule: "Schedule") -> Iterator[None]:
+        """The phase of the fits. A terminal has the bar for it."""
+        self.update(schedule)
+        with contextlib.nullcontext() if self._live else self.phase("Fitting", lambda: self._fits):
+            yield
 
     def warn(self, finding: Finding) -> None:
         self.findings.append(finding)
@@ -59,7 +103,8 @@ class Display:
         if schedule.best:
             lowest = schedule.best
             parts.append(f"lowest score {lowest.score:.4g} ({lowest.label}, trial {lowest.number})")
-        if self._console.is_terminal and not self._console.is_jupyter:
+        self._fits = ", ".join([f"{schedule.finished}/{schedule.total} fits", *parts])
+        if self._live:
             if self._bar is None:
                 columns = BarColumn(), MofNCompleteColumn(), TextColumn("fits  {task.description}", markup=False)
                 self._bar = Progress(*columns, console=self._console, transient=True, refresh_per_second=4)
@@ -68,10 +113,9 @@ class Display:
             task = self._bar.task_ids[0]
             self._bar.update(task, completed=schedule.finished, total=schedule.total, description=", ".join(parts))
         elif fresh and (now - self._printed >= PLAIN_INTERVAL or not left):
-            line = ", ".join([f"{schedule.finished}/{schedule.total} fits", *parts])
-            if line != self._line:
-                self.say(line)
-            self._printed, self._line = now, line
+            if self._fits != self._line:
+                self.say(self._fits)
+            self._printed, self._line = now, self._fits
 
     def close(self) -> None:
         if self._bar is not None:

@@ -1,8 +1,15 @@
 """What every section of a sweep file shares."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from wpgnn.errors import InputError, suggestion
 
@@ -36,3 +43,12 @@ def _not_a_flag(value: Any) -> Any:
 
 Count = Annotated[int, BeforeValidator(_not_a_flag)]
 Number = Annotated[float, BeforeValidator(_not_a_flag)]
+
+
+def _by_state(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    if not (isinstance(value, dict) or (isinstance(value, str) and value == "steady")):
+        raise ValueError(f"expected steady, or a value for each state; found {value!r:.60}")
+    return handler(value)
+
+
+InitialState = Annotated[dict[Any, Any] | Literal["steady"], WrapValidator(_by_state)]

@@ -11,7 +11,12 @@ import pytest
 
 import wpgnn
 from support.features import draw
+from wpgnn.core.criterion import Criterion
+from wpgnn.estimation.initial_state import with_extra_states
+from wpgnn.model import data_of
+from wpgnn.objectives.data_cost import data_objective
 from wpgnn.prior import physics_of
+from wpgnn.training.problem import training_records
 from wpgnn_pipeline.spec.plan import read_plan
 from wpgnn_pipeline.study.fingerprints import configuration_key, study_parts
 from wpgnn_pipeline.study.study import read_study
@@ -53,7 +58,7 @@ def test_every_form_of_a_model_agrees(seed, tmp_path):
         model = case.fit().model
     assert tuple(warning.message.finding for warning in raised) == model.findings
     if case.training["parameters"] == "held":
-        training = wpgnn.Training(loss=case.training["loss"])
+        training = wpgnn.Training(loss=case.training["loss"], noise=case.training.get("noise"))
         alone = wpgnn.fit_physics(wpgnn.Prior(**case.prior), case.records, training=training, horizon=case.horizon)
         assert model.parameters == alone.model.parameters
 
@@ -76,6 +81,20 @@ def test_every_form_of_a_model_agrees(seed, tmp_path):
         if format not in PROGRAMS or shutil.which(PROGRAMS[format]):
             exported = model.export(format, tmp_path / format, estimator=format not in ("onnx", "fmu"))
             assert exported.checked, exported.message
+
+
+def test_the_gradient_matches_finite_differences(seed):
+    case = draw(seed)
+    model = data_of(case.fit().model)
+    # At a whole number of samples, a delay's cost has a kink.
+    model = model.with_parameters({"theta": 1.3} if "theta" in model.parameters else {})
+    records = [with_extra_states(model, own) for own in training_records(case.records, model.physics)]
+    objective = data_objective(model, records, Criterion(noise=case.training.get("noise")))
+    vector = objective.vector(model.theta(), [record.x0 for record in records])
+    here = objective.linearize(objective.evaluate(vector))
+    steps = 1e-7 * np.random.default_rng(0).normal(size=(3, len(vector)))
+    ends = [[objective.trial(vector + s * step, here._replace(cost=np.inf)).cost for s in (1, -1)] for step in steps]
+    np.testing.assert_allclose(4 * steps @ here.gradient, np.subtract(*np.transpose(ends)), rtol=1e-3, atol=1e-13)
 
 
 SPOILS = [
@@ -106,7 +125,7 @@ def test_spoilt_data_give_a_model_that_reloads_or_an_input_error(seed, tmp_path)
 @pytest.mark.slow
 def test_a_prior_with_terms_fits_as_promised_and_every_form_of_it_agrees(seed, tmp_path):
     case = draw(seed)
-    training = wpgnn.Training(loss=case.training["loss"])
+    training = wpgnn.Training(loss=case.training["loss"], noise=case.training.get("noise"))
     late = [replace(record, y=np.roll(record.y, 2, axis=0) + 0.3) for record in (*case.records, case.validation)]
     found = wpgnn.suggest(wpgnn.Prior(**case.prior), late[:-1], late[-1], horizon=case.horizon, training=training)
     assert found.prior.states[:2] == ("p", "q")

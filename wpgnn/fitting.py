@@ -10,7 +10,7 @@ import numpy as np
 from .arrays import Array
 from .core.criterion import Criterion
 from .core.model import ModelData
-from .core.records import Series
+from .core.records import Series, with_record_parameters
 from .core.support import Coverage
 from .errors import InputError, expect
 from .findings import warn
@@ -21,7 +21,7 @@ from .solvers.least_squares import StopReason
 from .stages.journal import Journal
 from .stages.progress import Fitted
 from .training.methods import WPGNN, Method
-from .training.problem import Problem, physics_alone, training_records
+from .training.problem import Problem, listed, physics_alone, training_records
 from .training.settings import Network, Training
 from .training.train import train
 
@@ -44,7 +44,8 @@ class FitResult:
         model: The trained model.
         history: Each iteration's stage (`"physics"`, `"observer"`, `"free run"` or `"prediction"`) and cost.
         stop_reason: Why training stopped.
-        initial_states: The fitted initial state of each training record, each of shape `(states,)`.
+        initial_states: The fitted initial state of each training record, each of shape `(states,)`. After the
+            prior's states come the record's values of the parameters that have one for each record.
 
     Example:
         >>> result = wpgnn.fit(prior, record)
@@ -117,9 +118,11 @@ def fit(
         network = network or Network()
     elif network is not None:
         raise InputError("a model keeps its networks; to change them, start from model.prior", ("network",))
-    origin = physics_of(start) if isinstance(start, Prior) else data_of(start)
+    origin = (
+        with_record_parameters(physics_of(start), listed(data, "data")) if isinstance(start, Prior) else data_of(start)
+    )
     method, training = method or WPGNN(), training or Training()
-    criterion = Criterion(scaling, training.loss, horizon)
+    criterion = Criterion(scaling, training.loss, horizon, training.noise)
     records = training_records(data, origin.physics if isinstance(origin, ModelData) else origin)
     with _interruptible(records, criterion) as journal:
         problem = Problem.of(origin, records, surrogate, criterion, journal)
@@ -137,7 +140,7 @@ def fit_physics(prior: Prior, data: Any, *, training: Training | None = None, ho
     Args:
         prior: The physics.
         data: A `Record`, a table with the signals' names and a row for each sample, or a list of them.
-        training: Its `loss` and its `iterations` apply. By default `Training()`.
+        training: Its `loss`, its `noise` and its `iterations` apply. By default `Training()`.
         horizon: Fit for predicting this many samples ahead, as a plant that is unstable or was logged in closed loop
             needs. By default the fit is for a free run.
 
@@ -162,9 +165,10 @@ def fit_physics(prior: Prior, data: Any, *, training: Training | None = None, ho
     expect("prior", prior, Prior, "a Prior")
     expect("training", training, Training | None, "wpgnn.Training(…)")
     training = training or Training()
-    criterion, records = Criterion("auto", training.loss, horizon), training_records(data, physics_of(prior))
+    physics = with_record_parameters(physics_of(prior), listed(data, "data"))
+    criterion, records = Criterion("auto", training.loss, horizon, training.noise), training_records(data, physics)
     with _interruptible(records, criterion) as journal:
-        fitted = physics_alone(physics_of(prior), records, criterion, training.iterations, journal)
+        fitted = physics_alone(physics, records, criterion, training.iterations, journal)
         model = with_fit_statistics(fitted.model, records, fitted.starts, criterion, Coverage())
     warn(model.findings)
     return _result(replace(fitted, model=model))

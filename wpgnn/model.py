@@ -49,7 +49,10 @@ class Model:
 
     @property
     def states(self) -> tuple[str, ...]:
-        """The names of the entries of `x`: the prior's states, any extra states, and then any memory of the past."""
+        """The names of the entries of `x`: the prior's states, and then any that the model adds.
+
+        Those are, in order: the parameters with a value for each record, the extra states, and the memory of the past.
+        """
         return step_states(self._data)
 
     @property
@@ -69,7 +72,7 @@ class Model:
 
     @property
     def parameters(self) -> dict[str, float]:
-        """Every physical parameter by name, fixed or fitted."""
+        """Every physical parameter by name, fixed or fitted. One that is fitted for each record has its mean."""
         return self._data.parameters
 
     @property

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .core.criterion import Criterion
-from .core.records import Series, held_out, with_added_states
+from .core.records import Series, held_out, with_added_states, with_record_parameters
 from .core.support import Coverage
 from .discovery import NEEDS_EQUATIONS
 from .discovery.evidence import errors_of
@@ -20,7 +20,7 @@ from .physics.physics import Physics
 from .prior import Prior, physics_of, prior_of
 from .stages.journal import Journal
 from .storage.json_file import plain
-from .training.problem import physics_alone, training_records
+from .training.problem import listed, physics_alone, training_records
 from .training.settings import Training
 
 
@@ -60,7 +60,7 @@ def suggest(
         validation: Likewise. No parameter is fitted to these, and a term must lower their error too.
         horizon: Judge predictions this many samples ahead, as a plant that is unstable or was logged in closed loop
             needs. By default free runs are judged.
-        training: Its `loss` applies. By default `Training()`.
+        training: Its `loss` and its `noise` apply. By default `Training()`.
 
     Returns:
         The terms, and the prior with them.
@@ -76,7 +76,9 @@ def suggest(
     expect("training", training, Training | None, "wpgnn.Training(…)")
     if not (physics := physics_of(prior)).symbolic:
         raise InputError(NEEDS_EQUATIONS, ("prior",))
-    criterion = Criterion("auto", (training or Training()).loss, horizon)
+    training, validation = training or Training(), listed(validation, "validation")
+    physics = with_record_parameters(physics, listed(train, "train"), validation)
+    criterion = Criterion("auto", training.loss, horizon, training.noise)
     records, later = training_records(train, physics), _validation_records(validation, physics, horizon)
     found = suggestion(physics, records, later, criterion)
     warn([*findings_on(physics), *found.model.findings])
@@ -99,10 +101,8 @@ def suggestion(
     return Suggestion(found.described(model), prior_of(better), Model(model), (before, after))
 
 
-def _validation_records(data: Any, prior: Physics, horizon: int | None) -> list[Series]:
-    if isinstance(data, tuple):
-        raise InputError("pass Record(u, y) for arrays, and a list for several experiments", ("validation",))
-    records = [held_out(record, prior, horizon) for record in (data if isinstance(data, list) else [data])]
+def _validation_records(data: list[Any], prior: Physics, horizon: int | None) -> list[Series]:
+    records = [held_out(record, prior, horizon) for record in data]
     if not any(np.isfinite(record.scored).any() for record in records):
         raise InputError("no measured output is left to score", ("validation",))
     for number, record in enumerate(records, 1):

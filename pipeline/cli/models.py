@@ -75,14 +75,19 @@ def simulate_file(
         )
     except NoSuchColumnError as error:
         raise InputError(f'{error} This command takes --columns "SIGNAL=COLUMN" and --set "time=COLUMN".') from None
-    data = Record(measured.u, measured.y, initial_state=record.initial_state)
+    data = Record(measured.u, measured.y, initial_state=record.initial_state, parameters=record.parameters)
     run = _predicted(model, data, horizon, record.warmup) if horizon else simulate(model, data, warmup=record.warmup)
     notes = [*measured.notes, *map(as_warning, [*measured.findings, *run.findings])]
     if record.time is None:
         notes.insert(0, f"Rows are taken to be dt = {model.dt:g} apart; --set time=COLUMN checks that.")
     if model.horizon and not horizon:
         notes.append(f"This is a free run of a model that was trained to predict; see --horizon {model.horizon}.")
-    if record.initial_state and set(model.extra.names) - set(record.initial_state) and not run.record.warmup:
+    if (
+        isinstance(record.initial_state, dict)
+        and record.initial_state
+        and set(model.extra.names) - set(record.initial_state)
+        and not run.record.warmup
+    ):
         text = (
             "the extra states may not suit that initial state, which causes a false transient. To start at "
             "rest, put a stretch of constant input in front."
@@ -111,7 +116,10 @@ def _predicted(model: ModelData, data: Record, horizon: int, warmup: int | None)
     if data.initial_state:
         raise InputError("--horizon finds the state from the measured outputs, so it takes no initial_state")
     if warmup is None:
-        warmup = min(max(bind(data, model.physics).warmup, horizon + len(model.states)), len(data.y) // 2)
+        warmup = min(
+            max(bind(replace(data, parameters=None), model.physics).warmup, horizon + len(model.states)),
+            len(data.y) // 2,
+        )
     return predict(model, replace(data, warmup=warmup), horizon)
 
 
@@ -133,7 +141,7 @@ def _basis(run: Response, horizon: int | None) -> str:
         return f"Each output is predicted from the measurements up to {horizon:,} sample(s) before it.{unscored}"
     start = ", ".join(f"{name} = {value:.6g}" for name, value in zip(run.model.states, run.x[0], strict=True))
     basis = f" (estimated from the first {warmup} outputs)" if warmup and run.record.estimated else ""
-    return f"Initial state: {start}{basis}"
+    return f"Initial state: {start}{basis}" if start else "The model is a static map."
 
 
 def _print_errors(run: Response) -> None:

@@ -13,7 +13,7 @@ from wpgnn.errors import WpgnnError
 from wpgnn.storage.json_file import plain
 
 from ..progress import as_warning, console
-from ..report.tables import comparison, number, settings_text
+from ..report.tables import by_test_record, comparison, number, settings_text, tested_models
 from ..report.verdict import physics_is_safer, physics_is_sound, structure_in_words, terms_in_words, verdict
 from ..results.standings import Standings
 from ..store.ledger import Trial
@@ -67,6 +67,9 @@ def _show_comparison(standings: Standings) -> None:
     table = comparison(standings)
     print_table(table.headings, table.rows, table.best)
     print(*table.notes, "", sep="\n")
+    if each := by_test_record(tested_models(standings), standings.plan["outputs"]):
+        print_table(each.headings, each.rows)
+        print(*(f"{note} The report has all.\n" for note in each.notes), end="\n" * len(each.notes))
     for words in filter(None, (terms_in_words(standings), structure_in_words(standings))):
         print(*words, "", sep="\n")
     for label in standings.spaces:

@@ -3,9 +3,9 @@
 import json
 import shlex
 import sys
+from dataclasses import replace
 from pathlib import Path
 
-from wpgnn.core.criterion import Criterion
 from wpgnn.discovery import NEEDS_EQUATIONS
 from wpgnn.discovery.found import findings_on
 from wpgnn.errors import InputError
@@ -14,17 +14,18 @@ from wpgnn.prior import physics_of
 from wpgnn.storage.json_file import plain
 from wpgnn.suggesting import suggestion
 
-from ..progress import as_warning
+from .. import phases
+from ..progress import Display, as_warning
 from ..spec.plan import Plan
 from ..study.rewriting import rewritten
-from ..study.study import read_study
 
 
 def suggest_terms(plan: Plan, to: Path | None, force: bool, as_json: bool) -> None:
     if not plan.has_equations:
         raise plan.source.error(("prior", "torch"), NEEDS_EQUATIONS)
-    study, criterion = read_study(plan), Criterion("auto", plan.loss_for_terms, plan.sweep.horizon)
-    with plan.source.at("prior"):
+    display = Display(quiet=False, stderr=as_json)
+    study, criterion = phases.read(plan, display), replace(plan.criterion(plan.loss_for_terms), scaling="auto")
+    with plan.source.at("prior"), display.phase("Looking for terms"):
         found = suggestion(
             study.prior, study.series("train"), study.series("validation"), criterion, study.system_names
         )

@@ -16,7 +16,7 @@ from pydantic import (
     field_validator,
 )
 
-from ..sections import Section
+from ..sections import InitialState, Section
 
 Index = Annotated[StrictInt, Field(ge=0)]
 ColumnKey = StrictStr | Index
@@ -123,5 +123,7 @@ class MeasuredRecord(Reading):
     """The first n outputs may be used to estimate the initial state, and are not scored."""
     name: str | None = None
     """What the record is called in results."""
-    initial_state: dict[str, Any] = Field(default_factory=dict)
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    """The known values that some of the prior's parameters have in this record."""
+    initial_state: InitialState = Field(default_factory=dict)
     """This record's initial state, where it differs from `prior.initial_state`."""

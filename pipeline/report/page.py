@@ -2,6 +2,7 @@
 
 import base64
 import json
+import sys
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -17,10 +18,12 @@ from .figures.correction import MOST_PANELS, correction
 from .figures.curves import curves
 from .figures.horizon import horizon_figure
 from .figures.residuals import residuals
-from .tables import comparison, number, settings_text
+from .tables import by_test_record, comparison, number, settings_text, tested_models
 from .verdict import FAR_FROM_PHYSICS, departure_of_best, guard_of_best, structure_in_words, terms_in_words, verdict
 
 COVERED = 0.5
+MOST_ROWS = 30
+"""A longer table is folded up."""
 
 
 def write_report(standings: Standings) -> None:
@@ -61,6 +64,8 @@ def write_report(standings: Standings) -> None:
             table=comparison(standings, medians=True),
             chosen={label: settings_text(standings, evidence.trials["search", label]) for label in evidence.labels},
             yardsticks=list(standings.yardsticks()),
+            by_record=by_test_record(tested_models(standings), standings.plan["outputs"], most=sys.maxsize),
+            per_record=_per_record(standings),
             by_output=_by_output(evidence),
             extra_states=any(run.model.extra for runs in evidence.best_runs.values() for run in runs),
             parameters=_parameters(evidence),
@@ -70,7 +75,7 @@ def write_report(standings: Standings) -> None:
             far_from_physics=FAR_FROM_PHYSICS,
             images=images,
             prior=evidence.physics.physics,
-            most={"seeds": MOST_SEEDS, "signals": canvas.MOST_SIGNALS, "panels": MOST_PANELS},
+            most={"seeds": MOST_SEEDS, "signals": canvas.MOST_SIGNALS, "panels": MOST_PANELS, "rows": MOST_ROWS},
         )
     write_whole(standings.folder / "report.html", page)
 
@@ -103,6 +108,13 @@ def _parameters(evidence: Evidence) -> list[list[str]]:
         guess = f"{alone.physics.nominal[name]:.4g}" if name in alone.parameters else "–"
         rows.append([name, guess, *_estimate(alone, name), *_estimate(physics, name) * bool(standings.terms), *cells])
     return rows
+
+
+def _per_record(standings: Standings) -> list[list[str]]:
+    """The headings, and each record's values in the physics without networks."""
+    values = standings.fallback.row.get("per_record") or {}
+    records = next(iter(values.values()), ())
+    return [["record", *values], *([record, *(number(own[record]) for own in values.values())] for record in records)]
 
 
 def _estimate(physics: ModelData, name: str) -> list[str]:

@@ -1,11 +1,15 @@
 """The comparison table, which the terminal, the report and MLflow share."""
 
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..results.standings import Standings
 from ..store.ledger import Trial
 
 HEADINGS = {"train": "train", "validation": "validation", "test": "test", "test_noise_free": "test, noise-free"}
+ON_A_SCREEN = 8
+"""Of the records of one split."""
 
 
 class Table(NamedTuple):
@@ -42,10 +46,47 @@ def comparison(standings: Standings, medians: bool = False) -> Table:
     if "test_noise_free" in splits:
         notes.append("Simulated outputs carry noise that no model can predict; the last error leaves it out.")
     if len(standings.plan["outputs"]) > 1:
-        notes.append("The RMSE adds the outputs in their own units. The score divides each by its standard deviation.")
+        unit = "noise" if standings.plan.get("noise") else "standard deviation"
+        notes.append(f"The RMSE adds the outputs in their own units. The score divides each by its {unit}.")
     if any("final" in method for method in summary["methods"].values()):
         notes.append("Final rows are trained again on the final records, which may include the validation data.")
     return Table(["", *(HEADINGS[split] for split in splits), "diverged"], rows, best, notes)
+
+
+def of_each_record(rmse: Mapping[str, float | None], split: str, outputs: Sequence[str]) -> dict[str, float | None]:
+    """By the names of a split's records, from the errors of each output. `None` stands for a run that blows up."""
+    squares, longest_first = dict[str, float](), sorted(outputs, key=len, reverse=True)
+    for key, value in rmse.items():
+        if key.startswith(f"{split}/"):
+            output = next(name for name in longest_first if key.endswith(f"/{name}"))
+            name = key[len(split) + 1 : -len(output) - 1]
+            squares[name] = squares.get(name, 0.0) + (math.inf if value is None else value**2)
+    return {name: math.sqrt(own) if own < math.inf else None for name, own in squares.items()}
+
+
+def by_test_record(
+    models: Mapping[str, Mapping[str, float | None]], outputs: Sequence[str], most: int = ON_A_SCREEN
+) -> Table | None:
+    """Each model's error on each test record, if there are several. Of too many, the worst for the first model."""
+    columns = [of_each_record(rmse, "test", outputs) for rmse in models.values()]
+    if len(names := list(columns[0])) < 2:
+        return None
+    notes = []
+    if len(names) > most:
+        notes.append(
+            f"These are the {most} of {len(names):,} test records with the largest errors in the first column."
+        )
+        names = sorted(names, key=lambda name: -math.inf if (error := columns[0][name]) is None else -error)[:most]
+    rows = [[name, *(number(column[name]) for column in columns)] for name in names]
+    return Table(["RMSE on test record", *models], rows, None, notes)
+
+
+def tested_models(standings: Standings) -> dict[str, Mapping[str, float | None]]:
+    """The errors of the saved model, and of the yardsticks of its stage."""
+    best, rows = standings.summary["best"], standings.yardsticks()
+    final = best and "final" in standings.summary["methods"][best["label"]]
+    models = {name: (row.get("final", row) if final else row)["rmse"] for name, row in rows.items()}
+    return ({"saved model": best["rmse"]} if best else {}) | models
 
 
 def number(value: float | None) -> str:

@@ -32,16 +32,26 @@ def yardsticks(assignment: Assignment, linear: ModelData | None) -> dict[str, di
 
 
 def physics_alone(assignment: Assignment) -> dict[str, Any]:
-    model = assignment.problem.start.model
-    return _row(physics_runs(assignment), assignment) | {
-        "parameters": {name: model.parameters[name] for name in model.physics.fitted},
+    model, runs = assignment.problem.start.model, physics_runs(assignment)
+    row = _row(runs, assignment) | {
+        "parameters": {
+            name: model.parameters[name] for name in (*model.physics.fitted, *model.physics.fitted_per_record)
+        },
         "parameter_std": {name: plain(std) for name, std in model.parameter_std.items()},
     }
+    if not (places := model.physics.fitted_per_record):
+        return row
+    last = {
+        f"{split}/{record.name}": run.x[-1]
+        for split, records in assignment.splits.items()
+        for record, run in zip(records, runs[split], strict=True)
+    }
+    return row | {"per_record": {name: {own: plain(x[i]) for own, x in last.items()} for name, i in places.items()}}
 
 
 def _row(runs: Runs, assignment: Assignment) -> dict[str, Any]:
     rmse, score = errors_of_runs(runs, assignment)
-    blocks = score_by_block(runs["validation"], assignment.output_size)
+    blocks = score_by_block(runs["validation"], assignment.score_unit)
     return {"rmse": {name: plain(value) for name, value in rmse.items()}, "score": plain(score), "blocks": blocks}
 
 

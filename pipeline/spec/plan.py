@@ -11,6 +11,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from wpgnn.core.criterion import Criterion
+from wpgnn.core.sensors import NoiseSetting, by_output, checked_noise
 from wpgnn.discovery import NEEDS_EQUATIONS
 from wpgnn.errors import InputError, require, suggestion
 from wpgnn.prior import Prior, physics_of
@@ -44,6 +46,7 @@ class Plan:
     places: dict[tuple[str, str], Key]  # where each label's setting stands in the file
     methods: dict[str, type[Method]] = field(default_factory=METHODS.copy)
     own_code: dict[str, str] = field(default_factory=dict)  # of the user's own methods, by name
+    noises: dict[str, NoiseSetting] = field(default_factory=dict)  # each label's `training.noise`
 
     @property
     def auto_structure(self) -> bool:
@@ -65,6 +68,14 @@ class Plan:
     def loss_for_terms(self) -> str:
         """No label's own, so that the terms do not depend on which labels there are."""
         return "huber" if self.sweep.training.get("loss") == "huber" else "squared"
+
+    @property
+    def noise(self) -> NoiseSetting:
+        """It sets the unit of the scores, so all labels have the same."""
+        return next(iter(self.noises.values()))
+
+    def criterion(self, loss: str) -> Criterion:
+        return Criterion(self.sweep.scaling, loss, self.sweep.horizon, self.noise)
 
     @property
     def is_adaptive(self) -> bool:
@@ -180,6 +191,7 @@ def _space(plan: Plan, label: str, own: Settings) -> Space:
         plan.places.setdefault((label, name), ("prior", "learned"))
     with source.at(*plan.places.get((label, "method"), ("methods", label))):
         method = _method(plan, given.pop("method", label), stated="method" in own)
+    _take_noise(plan, label, given.pop("training.noise", None))
     space = Space({"method": method}, {})
     for name, value in given.items():
         place = plan.places[label, name]
@@ -192,6 +204,22 @@ def _space(plan: Plan, label: str, own: Settings) -> Space:
             else:
                 space.fixed[name] = _as_in_a_file(value)
     return space
+
+
+def _take_noise(plan: Plan, label: str, given: Any) -> None:
+    place = plan.places.get((label, "training.noise"), ("methods", label))
+    prior = plan.sweep.prior
+    try:
+        by_output(
+            noise := checked_noise(_as_in_a_file(given)),
+            list(prior.outputs or (prior.torch and prior.torch.outputs) or ()),
+        )
+    except InputError as error:
+        raise plan.source.error((*place, *error.key[1:]), error.cause) from None
+    plan.noises[label] = noise
+    if noise != plan.noise:
+        cause = "training.noise sets the unit of the scores, so all labels must have the same; give it once, on top"
+        raise plan.source.error(place, cause)
 
 
 def _as_in_a_file(value: Any) -> Any:

@@ -2,10 +2,13 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, StrictInt, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import Field, StrictInt, ValidatorFunctionWrapHandler, WithJsonSchema, WrapValidator
 
 from ..logs.keys import ColumnKey, ColumnSource, MeasuredRecord, Reading
-from ..sections import Count, Number, Section
+from ..sections import Count, InitialState, Number, Section
+
+_HOLDS = {"enum": ["step", "linear"]}
+_HOLD = {"anyOf": [_HOLDS, {"type": "object", "additionalProperties": _HOLDS}]}
 
 
 class TorchCode(Section):
@@ -79,14 +82,14 @@ class PriorSection(Section):
     """The time between samples."""
     substeps: Count | Literal["auto"] | None = None
     """RK4 steps in each sample, in continuous time, or `auto` for the fewest that integrate the fitted model well."""
-    input_hold: Literal["step", "linear"] | None = None
-    """How inputs move between samples in continuous time. Default: step."""
+    input_hold: Annotated[Any, WithJsonSchema(_HOLD)] = None
+    """How inputs move between samples in continuous time: `step` (the default), `linear`, or one for each input."""
     states: list[str] | None = None
-    """The states' names."""
+    """The states' names. A static map has none."""
     inputs: list[str] | None = None
     """The inputs' names."""
     parameters: dict[str, Any] | None = None
-    """`name: number` is fixed; `name: {value, fit: true, min, max}` is estimated."""
+    """`name: number` is fixed; `name: {value, fit: true, min, max}` is estimated. It may add `std` and `per_record`."""
     definitions: dict[str, Any] | None = None
     """Named sub-expressions, in order."""
     tables: dict[str, Annotated[TablePoints | TableFile, WrapValidator(_one_table)]] | None = None
@@ -95,9 +98,13 @@ class PriorSection(Section):
     """Unknown functions, which equations call with one to three arguments. They start at zero."""
     dynamics: Any = None
     """An equation for each state."""
+    mass: dict[str, Any] | None = None
+    """Rows of `M`, as `{STATE: {STATE: EXPRESSION}}`. For those states, `dynamics` give `f` in `M x' = f`."""
+    jumps: dict[str, Any] | None = None
+    """What is added to a state at each sample, after the outputs and before the dynamics."""
     outputs: dict[str, Any] | None = None
     """An equation for each output."""
-    initial_state: dict[str, Any] | None = None
-    """For each state a number (known) or `{guess, min, max}` (estimated). The guess may name a signal."""
+    initial_state: InitialState | None = None
+    """For each state a number or an expression (known), or `{guess, min, max}` (estimated). Or `steady`, for rest."""
     torch: TorchCode | None = None
     """Physics that equations cannot express."""

@@ -9,7 +9,7 @@ from pydantic.json_schema import SkipJsonSchema
 from wpgnn.core.records import Record
 
 from ..logs.keys import MeasuredRecord
-from ..sections import Count, Number, Section
+from ..sections import Count, InitialState, Number, Section
 from .prior import PriorSection
 
 MAX_SAMPLES = 10_000_000
@@ -30,8 +30,10 @@ class SimulatedRecord(Section):
     """The first n outputs may be used to estimate the initial state, and are not scored."""
     name: str | None = None
     """What the record is called in results."""
-    initial_state: dict[str, Any] = Field(default_factory=dict)
+    initial_state: InitialState = Field(default_factory=dict)
     """Where the plant starts. A number is known to the model too; `{guess: number}` is hidden from it."""
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    """The plant's parameters in this record, known or hidden likewise."""
 
 
 class Tail(Section):

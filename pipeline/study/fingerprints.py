@@ -35,6 +35,8 @@ def study_parts(study: Study) -> dict[str, str]:
     }
     if study.plan.sweep.horizon:
         parts["horizon"] = str(study.plan.sweep.horizon)
+    if study.plan.noise:
+        parts["training.noise"] = digest(study.plan.noise)
     for split, records in study.records.items():
         parts[f"data.{split}"] = digest(*(item for record in records for item in (record.name, *_items(record.data))))
     given = study.surrogate
@@ -81,19 +83,21 @@ def file_digests(plan: Plan) -> dict[str, str | None]:
 
 
 def _items(data: Series) -> tuple[Any, ...]:
-    return data.u, data.y, data.x0, data.estimated, data.warmup, *map(repr, data.bounds.items())
+    return data.u, data.y, data.x0, data.estimated, data.warmup, *map(repr, (*data.bounds.items(), *data.rules.items()))
 
 
 def _prior_parts(prior: Physics, record: Series) -> dict[str, str]:
     arguments = prior.arguments()
-    del arguments["definitions"]
+    if not any(start.rule for start in prior.starts.values()):
+        del arguments["definitions"]
+    equations = prior.open or prior
     parts = {f"prior.{key}": digest(value) for key, value in arguments.items()}
-    for key, half in (("dynamics", prior.dynamics), ("outputs", prior.output_map)):
+    for key, half in (("dynamics", equations.dynamics), ("outputs", equations.output_map)):
         names = prior.outputs if key == "outputs" else ()
         parts[f"prior.{key}"] = digest(
             names, _structure(half) if isinstance(half, Equations) else _behaviour(prior, half, record)
         )
-    return parts
+    return parts | ({"prior.jumps": digest(_structure(equations.jump))} if equations.jump else {})
 
 
 def _structure(equations: Equations) -> list[str]:

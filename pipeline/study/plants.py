@@ -14,7 +14,7 @@ from ..spec.prior import PriorSection
 from ..user_code import load
 from .lookup_tables import lookup_tables
 
-_MERGED = ("parameters", "definitions", "tables", "dynamics", "outputs", "initial_state")
+_MERGED = ("parameters", "definitions", "tables", "dynamics", "mass", "jumps", "outputs", "initial_state")
 
 
 def plants(plan: Plan) -> tuple[Physics, Physics | None]:
@@ -26,11 +26,13 @@ def plants(plan: Plan) -> tuple[Physics, Physics | None]:
         return prior, None
     with plan.source.at("system"):
         changes = _arguments(plan.sweep.system, plan)
+        if isinstance(changes.get("initial_state"), dict) and "initial_state" in arguments:
+            arguments["initial_state"] = prior.start_reader.by_state(arguments["initial_state"])
         for key in _MERGED:
             if isinstance(arguments.get(key), dict) and isinstance(changes.get(key, {}), dict):
                 changes[key] = _merged(arguments[key], changes.get(key, {}))
-                if key in ("dynamics", "initial_state") and "states" in changes:
-                    gone = set(prior.states) - set(changes["states"])
+                if key in ("dynamics", "mass", "jumps", "initial_state") and "states" in changes:
+                    gone = set(prior.declared) - set(changes["states"])
                     changes[key] = {name: value for name, value in changes[key].items() if name not in gone}
         if changes.get("time") == "discrete":
             changes = {"substeps": 1, "input_hold": "step"} | changes
@@ -58,7 +60,7 @@ def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
 
 
 def _used_names(arguments: dict[str, Any]) -> set[str]:
-    sections = (arguments.get(key) for key in ("definitions", "dynamics", "outputs"))
+    sections = (arguments.get(key) for key in ("definitions", "dynamics", "mass", "jumps", "outputs", "initial_state"))
     texts = (str(text) for section in sections if isinstance(section, dict) for text in section.values())
     return set(re.findall(r"\w+", spelling(" ".join(texts))))
 

@@ -8,13 +8,14 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
-from wpgnn.physics.physics import Physics, default_starts
+from wpgnn.physics.physics import Physics
+from wpgnn.physics.starts import default_starts
 
 from ..spec.editing import edited
 from ..spec.source import Key, as_typed
 from .study import Study
 
-_EQUATIONS = ("definitions", "dynamics", "outputs")
+_EQUATIONS = ("definitions", "dynamics", "mass", "jumps", "outputs")
 _ORDER = ("time", "dt", "substeps", "input_hold", "states", "inputs", "parameters", *_EQUATIONS, "initial_state")
 
 
@@ -42,15 +43,19 @@ def _with_changes(given: dict[str, Any], before: Physics, after: Physics) -> dic
         changes["substeps"] = after.substeps
     if after.input_hold != before.input_hold:
         changes["input_hold"] = after.input_hold
-    changes["states"], changes["parameters"] = list(after.states), dict(given.get("parameters") or {})
+    changes["states"], changes["parameters"] = list(after.declared), dict(given.get("parameters") or {})
     for name in after.fitted:
         own = changes["parameters"][name] if name in before.fitted else arguments["parameters"][name]
         changes["parameters"][name] = own | {"value": after.nominal[name]}
-    changes |= {section: arguments[section] for section in _EQUATIONS}
-    changes["dynamics"] = {name: arguments["dynamics"][name] for name in (*given["dynamics"], *after.states)}
+    changes |= {section: arguments[section] for section in _EQUATIONS if section in arguments}
+    changes["dynamics"] = {
+        name: arguments["dynamics"][name] for name in (*(given.get("dynamics") or ()), *after.declared)
+    }
     defaults, stated = default_starts(after, after.output_map), given.get("initial_state") or {}
-    needed = {name: start.as_given() for name, start in after.starts.items() if start != defaults[name]}
-    changes["initial_state"] = stated | {name: start for name, start in needed.items() if name not in stated}
+    needed = {name: own.as_given() for name in after.declared if (own := after.starts[name]) != defaults[name]}
+    if after.declared != before.declared or isinstance(stated, dict):
+        stated = before.start_reader.by_state(stated)
+        changes["initial_state"] = {**stated, **{name: start for name, start in needed.items() if name not in stated}}
 
     keys = list(given)
     for key in (key for key in _ORDER if changes.get(key) and key not in given):
@@ -65,14 +70,13 @@ def _as_it_was(
     kept = dict(given)
     arguments: dict[str, Any] = system.arguments() | {"parameters": system.nominal, "input_hold": system.input_hold}
     for key in (key for key in _ORDER if old.get(key) != new.get(key) and key not in (given.get("torch") or ())):
-        if not isinstance(new[key], dict):
+        if key == "input_hold" or not isinstance(new[key], dict):
             kept.setdefault(key, arguments[key])
         elif key != "initial_state":
             changed = [name for name, value in new[key].items() if (old.get(key) or {}).get(name) != value]
+            own = arguments.get(key, {})
             # A new definition may read a state that the true plant lacks.
-            own = {
-                name: arguments[key].get(name, 0) for name in changed if name in arguments[key] or key == "definitions"
-            }
+            own = {name: own.get(name, 0) for name in changed if name in own or key == "definitions"}
             stated = kept.get(key) or {}
             kept |= {key: stated | {name: value for name, value in own.items() if name not in stated}} if own else {}
     return kept

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from wpgnn.arrays import Array, dense
+from wpgnn.arrays import Array
 from wpgnn.core.model import ModelData
+from wpgnn.core.records import Record, bind, parameters_of
 from wpgnn.equations.graph import Graph
 from wpgnn.equations.parser import FUNCTIONS, Function, parse
 from wpgnn.errors import InputError, suggestion
@@ -46,11 +47,17 @@ def signals(record: SimulatedRecord, prior: Physics, rng: np.random.Generator) -
 def response(record: SimulatedRecord, system: Physics, u: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """The system's outputs, with noise and without."""
     from wpgnn.engine.engine import Engine
+    from wpgnn.estimation.start_rules import check_ruled_start, ruled_start
 
+    values = {name: own.get("guess", own) if isinstance(own, dict) else own for name, own in record.parameters.items()}
+    model = ModelData.untrained(system).with_parameters(parameters_of(Record(parameters=values), system))
+    data = bind(Record(u, np.full((len(u), len(system.outputs)), np.nan), initial_state=record.initial_state), system)
     starts = system.starts_with(record.initial_state).values()
-    x0 = dense([0.0 if isinstance(start.value, str) else start.value for start in starts])
-    run, finite = Engine(ModelData.untrained(system)).run(system.first_guess(), x0, u)
+    guesses = [0.0 if isinstance(start.value, str) else start.value for start in starts]
+    x0, engine = np.where(model.changing, guesses, model.x0), Engine(model)
+    check_ruled_start(model, data, x0 := ruled_start(engine, model.theta(), data, x0))
+    run, finite = engine.run(model.theta(), x0, u)
     if not finite:
-        raise InputError(f"the system blows up at sample {np.isnan(run.x[:, 0]).argmax()} of this record")
+        raise InputError(f"the system blows up at sample {np.isnan(run.y[:, 0]).argmax()} of this record")
     level = 0.0 if record.snr_db is None else 10 ** (-record.snr_db / 20)
     return run.y + level * run.y.std(axis=0) * rng.normal(size=run.y.shape), run.y

@@ -63,6 +63,8 @@ def pack(
             data.warmup,
             list(data.bounds.items()),
             stored(data.restarts),
+            list(data.rules.items()),
+            data.first_outputs,
         ]
 
     stages = {
@@ -94,6 +96,8 @@ def unpack(packed: bytes, prior: Physics | None = None) -> Snapshot:
         warmup: int,
         bounds: Sequence[Any] = (),
         restarts: str | None = None,
+        rules: Sequence[Any] = (),
+        first_outputs: Sequence[float] = (),
     ) -> Series:
         return Series(
             archive[u],
@@ -103,6 +107,8 @@ def unpack(packed: bytes, prior: Physics | None = None) -> Snapshot:
             warmup,
             dict(bounds),
             restarts=archive[restarts] if restarts else None,
+            rules=dict(rules),
+            first_outputs=tuple(first_outputs),
         )
 
     stages = {

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from wpgnn.arrays import Array, typical_size
-from wpgnn.core.criterion import Criterion
-from wpgnn.core.records import Record, Series, bind, held_out, with_added_states
+from wpgnn.core.records import Record, Series, bind, held_out, with_added_states, with_record_parameters
+from wpgnn.core.sensors import Sensors, stated_sensors
+from wpgnn.diagnostics.held_out import disagreement_with
 from wpgnn.discovery.found import findings_on
 from wpgnn.errors import InputError
 from wpgnn.findings import Finding
 from wpgnn.physics.physics import Physics
+from wpgnn.physics.starts import default_starts
+from wpgnn.stages.journal import Journal
 from wpgnn.training.flat_settings import configure
 from wpgnn.training.methods import residuals_of
 from wpgnn.training.problem import Problem, training_records
@@ -43,20 +46,27 @@ class Study:
     notes: dict[tuple[str, int], list[str]] = field(default_factory=dict)  # how each record was read
     doubts: list[Finding] = field(default_factory=list)  # about the data, such as spikes
     corrected: bool = False  # whether a file is read otherwise than the first release read it
+    sensors: dict[str, Sensors | None] = field(default_factory=dict)  # by stage
 
-    def assignments(self) -> dict[str, Assignment]:
+    def assignments(self, journal: Journal | None = None) -> dict[str, Assignment]:
         """For the `search` stage, and for the `final` one if there is one. This fits the physics."""
         held_out = {split: records for split, records in self.records.items() if split in ("validation", "test")}
         losses = {loss for space in self.plan.spaces.values() for loss in space.possible("training.loss", "squared")}
         found = {}
         for stage, split in (("search", "train"), ("final", "final")):
             if records := self.records.get(split):
-                problems = {loss: self.problem(split, loss) for loss in sorted(losses)}
+                problems = {loss: self.problem(split, loss, journal) for loss in sorted(losses)}
                 probes = {loss: probe_of(problem, self.surrogate) for loss, problem in problems.items()}
                 size = _output_size([record.data for record in records])
                 found[stage] = Assignment(problems, probes, {"train": records, **held_out}, size, self.plan.methods)
+                found[stage] = replace(found[stage], sensors=self._score_unit(stage, found[stage]))
         self._check_networks(found["search"].problem)
         return found
+
+    def _score_unit(self, stage: str, assignment: Assignment) -> Sensors | None:
+        """The noise that was stated, or else the errors of the user's own physics. Terms do not change it."""
+        stated = stated_sensors(self.plan.noise, self.prior.outputs)
+        return self.sensors.setdefault(stage, stated or assignment.problem.start.model.sensors)
 
     @property
     def system_names(self) -> list[str]:
@@ -94,6 +104,7 @@ class Study:
     def findings(self, problem: Problem) -> list[Finding]:
         """What may make the sweep worth less than it looks."""
         sweep, found = self.plan.sweep, [*self.findings_on_data(problem.criterion.loss), *problem.start.model.findings]
+        found += self._disagreement(problem)
         found += findings_on(self.prior) if self.plan.seeks_terms else []
         if sweep.prior.time is None and problem.start.model.misfit == 1:
             text = "The physics alone is far off. If its dynamics are derivatives, add time: continuous."
@@ -101,13 +112,22 @@ class Study:
         if sweep.search.prune and sweep.seeds <= sweep.search.prune.after:
             text = f"Nothing can be pruned: that takes more than {sweep.search.prune.after} seeds."
             found.append(Finding("idle-setting", text, "search.prune"))
-        learned = bool(sweep.prior.learned)
+        learned = bool(sweep.prior.learned) or not self.prior.declared
         return found + [finding for item in self.plan.spaces.items() for finding in idle_settings(*item, learned)]
 
-    def problem(self, split: str, loss: str) -> Problem:
-        data, sweep = self.series(split), self.plan.sweep
+    def _disagreement(self, problem: Problem) -> list[Finding]:
+        """The fit of the physics has compared the training records. Validation may disagree with all of them."""
+        if any(isinstance(own, Tail) for own in self.plan.sweep.data.validation) or self.prior.learned:
+            return []
+        if any(finding.code == "records-disagree" for finding in problem.start.model.findings):
+            return []
+        validation = [with_added_states(record, problem.start.model.physics) for record in self.series("validation")]
+        return disagreement_with(problem.start, problem.records, validation, problem.criterion)
+
+    def problem(self, split: str, loss: str, journal: Journal | None = None) -> Problem:
+        data = self.series(split)
         try:
-            problem = Problem.of(self.prior, data, self.surrogate, Criterion(sweep.scaling, loss, sweep.horizon))
+            problem = Problem.of(self.prior, data, self.surrogate, self.plan.criterion(loss), journal)
         except InputError as error:
             key = ("regularization", *error.key[1:]) if error.key[:1] == ("surrogate",) else ("prior", *error.key)
             raise self.plan.source.error(key, error.cause) from None
@@ -129,7 +149,8 @@ class Study:
 
 
 def read_study(plan: Plan) -> Study:
-    study = Study(plan, *plants(plan))
+    prior, system = plants(plan)
+    study = Study(plan, _with_record_parameters(plan, prior), system)
     for split in SPLITS:
         for index, given in enumerate(getattr(plan.sweep.data, split) or ()):
             with plan.source.at("data", split, index):
@@ -144,6 +165,23 @@ def read_study(plan: Plan) -> Study:
                 training_records(study.series(split), study.prior)
     study.surrogate = _surrogate(study)
     return study
+
+
+def _with_record_parameters(plan: Plan, prior: Physics) -> Physics:
+    data = plan.sweep.data
+    training, others = (
+        [Record(parameters=_known_parameters(own)) for listed in lists for own in listed or ()]
+        for lists in ((data.train, data.final), (data.validation, data.test, plan.sweep.regularization))
+    )
+    with plan.source.at("prior"):
+        return with_record_parameters(prior, training, others)
+
+
+def _known_parameters(given: Any) -> Any:
+    """A simulated record may have values that are hidden from the model, or that only the true plant has."""
+    if isinstance(given, SimulatedRecord):
+        return {name: value for name, value in given.parameters.items() if not isinstance(value, dict)}
+    return given.parameters if isinstance(given, MeasuredRecord | Record) else None
 
 
 def _output_size(records: list[Series]) -> Array:
@@ -165,15 +203,19 @@ def _record(study: Study, split: str, index: int, given: Any) -> Experiment:
         rng = _generator(study, split, index)
         u = simulated.signals(given, study.prior, rng)
         y, clean = simulated.response(given, study.system, u, rng)
-        shared = {state: value for state, value in given.initial_state.items() if state in study.prior.states}
+        stated = study.prior.start_reader.by_state(given.initial_state)
+        shared = {state: value for state, value in stated.items() if state in study.prior.declared}
+        known = {name: value for name, value in _known_parameters(given).items() if name in study.prior.parameters}
         hidden = {state: _as_estimated(study.prior, state) for state, v in shared.items() if isinstance(v, dict)}
-        given = Record(u, y, initial_state=shared | hidden, warmup=given.warmup)
+        given = Record(u, y, initial_state=shared | hidden, parameters=known, warmup=given.warmup)
     elif isinstance(given, MeasuredRecord):
         measured = _read(study, given, study.prior.outputs)
         notes += [f"{signal} ← {source}" for signal, source in measured.sources.items()] + measured.notes
         if given.time is None:
             notes.append(f"Rows are taken to be dt = {study.prior.dt:g} apart; the key time checks that.")
-        given = Record(measured.u, measured.y, initial_state=given.initial_state, warmup=given.warmup)
+        given = Record(
+            measured.u, measured.y, initial_state=given.initial_state, parameters=given.parameters, warmup=given.warmup
+        )
     else:
         name = None
     if split in ("train", "final"):
@@ -188,7 +230,8 @@ def _record(study: Study, split: str, index: int, given: Any) -> Experiment:
 
 def _as_estimated(prior: Physics, state: str) -> dict[str, Any]:
     """The prior's own guess, since the record's tells where the plant really starts."""
-    return dict(replace(prior.starts[state], known=False).as_given())
+    own = prior.starts[state]
+    return dict(replace(default_starts(prior, prior.output_map)[state] if own.rule else own, known=False).as_given())
 
 
 def _tails(study: Study, given: Tail) -> list[Experiment]:
@@ -230,11 +273,11 @@ def _surrogate(study: Study) -> Surrogate | list[Series]:
                 return Surrogate(range=given.range, samples=given.samples, seed=sweep.data.seed)
             if isinstance(given, SimulatedRecord):
                 u = simulated.signals(given, study.prior, _generator(study, "regularization", index))
-                given = Record(u, initial_state=given.initial_state)
+                given = Record(u, initial_state=given.initial_state, parameters=_known_parameters(given))
             elif isinstance(given, MeasuredRecord):
                 inputs = {name: column for name, column in given.columns.items() if name not in study.prior.outputs}
                 measured = _read(study, given.model_copy(update={"columns": inputs}), ())
-                given = Record(measured.u, initial_state=given.initial_state)
+                given = Record(measured.u, initial_state=given.initial_state, parameters=given.parameters)
             runs.append(bind(given, study.prior))
     return runs
 

@@ -1,6 +1,6 @@
 """What there is to know of a fit besides its score: how its errors lie, and how far it strays."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -27,12 +27,17 @@ Probe = Sequence[tuple[Series, Array]]
 """Runs of the physics alone, and for each sample how far it is from the data, from zero to one."""
 
 
-def score_by_block(runs: Sequence[Response], output_size: Array) -> list[float]:
-    """The squared score, split among successive stretches with equally many measured samples."""
+def squared_score(runs: Sequence[Response], unit: Callable[[Array], Array]) -> Array:
+    """The part of each sample in which something was measured. `unit` gives that of the errors, from measurements."""
     measured = np.concatenate([run.record.scored for run in runs])
-    present, errors = np.isfinite(measured), (np.concatenate([run.y for run in runs]) - measured) / output_size
+    present, errors = np.isfinite(measured), (np.concatenate([run.y for run in runs]) - measured) / unit(measured)
     shares = (np.where(present, errors, 0.0) ** 2 / present.sum(axis=0).clip(1)).sum(axis=1)
-    blocks = [_rounded(block.sum()) for block in np.array_split(shares[present.any(axis=1)], BLOCKS)]
+    return np.asarray(shares[present.any(axis=1)])
+
+
+def score_by_block(runs: Sequence[Response], unit: Callable[[Array], Array]) -> list[float]:
+    """The squared score, split among successive stretches with equally many measured samples."""
+    blocks = [_rounded(block.sum()) for block in np.array_split(squared_score(runs, unit), BLOCKS)]
     return blocks if np.isfinite(blocks).all() else []
 
 

@@ -12,10 +12,12 @@ import numpy as np
 from wpgnn.arrays import Array
 from wpgnn.core.model import ModelData
 from wpgnn.core.records import Record, Series
+from wpgnn.core.sensors import Sensors
 from wpgnn.diagnostics.echoes import echoed_inputs
 from wpgnn.discovery.problem import TermProblem
 from wpgnn.errors import require
 from wpgnn.estimation.initial_state import estimate_initial_state
+from wpgnn.inference.fit_statistics import training_predictions
 from wpgnn.inference.guarding import guard_in_words
 from wpgnn.inference.predict import predict
 from wpgnn.inference.simulate import Response, run_from, squared_errors
@@ -29,7 +31,7 @@ from wpgnn.training.methods import Method
 from wpgnn.training.problem import Problem
 from wpgnn.training.train import train
 
-from .judging import Probe, on_probe, score_by_block
+from .judging import Probe, on_probe, score_by_block, squared_score
 
 NUMERICS = 3
 """Raised by a release whose fits give other results, so that a resumed sweep never mixes the two."""
@@ -56,8 +58,13 @@ class Assignment:
     probes: Mapping[str, Probe]
     splits: Mapping[str, Sequence[Experiment]]
     output_size: Array
-    """The unit of each output in scores. It is the same for all models, whatever their loss."""
+    """The typical size of each output. It is the same for all models, whatever their loss."""
     methods: Mapping[str, type[Method]]
+    sensors: Sensors | None = None
+    """With `training.noise`, the unit of the errors in scores. It too is the same for all models."""
+
+    def score_unit(self, measured: Array) -> Array:
+        return self.sensors.std(measured) if self.sensors else self.output_size
 
     @property
     def problem(self) -> Problem:
@@ -148,7 +155,7 @@ def fit_and_score(assignment: Assignment, settings: Mapping[str, Any], seed: int
         [(int(i) + 1, result.history[i][1]) for i in shown],
         [x0.tolist() for x0 in result.starts],
         dumps(model),
-        blocks=score_by_block(runs["validation"], assignment.output_size) if finite else [],
+        blocks=score_by_block(runs["validation"], assignment.score_unit) if finite else [],
         weights=len(model.theta()) - len(model.fitted_values),
         guard=guard_in_words(model),
         departure=strayed,
@@ -160,6 +167,8 @@ def fit_and_score(assignment: Assignment, settings: Mapping[str, Any], seed: int
 
 def responses(model: ModelData, split: str, records: Sequence[Experiment], starts: Sequence[Any]) -> list[Response]:
     """Training records start where the fit put them, and the others where their warm-up says."""
+    if model.horizon and split == "train":
+        return training_predictions(model, [record.data for record in records], starts)
     if model.horizon:
         return [predict(model, record.data, model.horizon, with_std=False) for record in records]
     return [
@@ -171,7 +180,7 @@ def responses(model: ModelData, split: str, records: Sequence[Experiment], start
 def errors_of_runs(
     runs_by_split: Mapping[str, Sequence[Response]], assignment: Assignment
 ) -> tuple[dict[str, float], float]:
-    """Every RMSE by name, and the validation score, in which several outputs are weighed by their size in training."""
+    """Every RMSE by name, and the validation score, in which several outputs count by their size or their noise."""
     model = next(iter(runs_by_split.values()))[0].model
     std, rmse, score = assignment.output_size, {}, np.inf
 
@@ -186,6 +195,8 @@ def errors_of_runs(
         rmse[split] = float(np.sqrt(mean_squares(parts).sum()))
         if split == "validation":
             score = float(np.sqrt((mean_squares(parts) / std**2).sum())) if len(std) > 1 else rmse[split]
+            if (sensors := assignment.sensors) and np.isfinite(score) and (len(std) > 1 or sensors.share.any()):
+                score = float(np.sqrt(squared_score(runs, assignment.score_unit).sum()))
         if all(record.noise_free is not None for record in records):
             truths = [np.where(np.isnan(r.data.scored), np.nan, np.asarray(r.noise_free)) for r in records]
             clean = [squared_errors(run.y, truth) for run, truth in zip(runs, truths, strict=True)]

@@ -191,8 +191,10 @@ def test_the_checked_mode_names_an_index_out_of_range(define, monkeypatch, body,
 
 UNPADDED = """
 import numpy as np
-from wpgnn.engine.linalg import solve_damped
-solve_damped(np.eye(2), np.ones(2), np.ones(2), np.zeros((3, 2)), np.zeros(2))
+from wpgnn.solvers.hessian import DampedSolver, Hessian
+solver = DampedSolver(hessian := Hessian(np.eye(2)))
+solver._work = solver._work._replace(factor=np.zeros((3, 2)))
+solver.step(hessian, np.ones(2), np.ones(2))
 """
 
 

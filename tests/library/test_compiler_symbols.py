@@ -7,7 +7,7 @@ from llvmlite import binding
 import wpgnn
 from wpgnn.compiler import machine, symbols
 from wpgnn.engine import jit
-from wpgnn.engine.linalg import solve_damped
+from wpgnn.engine.dynamics.sensitivity import Residuals, sum_of_squares
 
 CALLS = """
 @table = private constant [2 x double] [double 1.0, double 2.0]
@@ -45,9 +45,9 @@ def test_the_calls_that_llvm_adds_are_found_on_each_system(triple):
 
 
 def test_the_calls_of_code_from_the_cache_are_registered(monkeypatch):
-    arguments, registered = (np.eye(1), np.ones(1), np.ones(1), np.zeros((2, 8)), np.zeros(1)), []
-    jit.kernel(solve_damped.__wrapped__)(*arguments)
+    arguments, registered = (np.eye(1), Residuals(np.eye(1), np.eye(1))), []
+    jit.kernel(sum_of_squares.__wrapped__)(*arguments)
     monkeypatch.delattr(jit, "translate")
     monkeypatch.setattr(symbols, "register", registered.append)
-    jit.kernel(solve_damped.__wrapped__)(*arguments)
+    jit.kernel(sum_of_squares.__wrapped__)(*arguments)
     assert "PyObject_GetBuffer" in registered

@@ -8,8 +8,8 @@ from scipy.interpolate import RegularGridInterpolator
 import wpgnn
 from support.physics import pipe_arguments
 from support.plants import bare
+from wpgnn.calibration.advice.input_hold import hold_findings
 from wpgnn.calibration.attempts import Attempt
-from wpgnn.calibration.input_hold import hold_findings
 from wpgnn.core.criterion import Criterion
 from wpgnn.core.model import ModelData
 from wpgnn.prior import physics_of
@@ -182,5 +182,5 @@ def test_a_smooth_input_is_noticed(smooth):
     )
     physics, criterion = physics_of(prior), Criterion()
     start = Attempt.at(physics, physics.first_guess(), training_records(wpgnn.Record(u, y), physics), criterion)
-    found = hold_findings(start.continued(schedule(criterion), minimize, 30), criterion)
+    found = hold_findings(start.continued(schedule(criterion), minimize, 30), start.objective)
     assert [finding.code for finding in found] == ["input-hold"] * smooth

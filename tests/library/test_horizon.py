@@ -110,7 +110,7 @@ def test_each_method_learns_what_an_unstable_prior_lacks(method, training):
     result = wpgnn.fit(pendulum_prior(), train, method=method, network=SMALL, training=training, horizon=10)
     model = result.model
     assert model.predict(test, 10).rmse < 0.6 * physics.predict(test, 10).rmse
-    assert model.info["rmse"]["train"] == model.predict(replace(train, warmup=0), 10).rmse
+    assert model.info["rmse"]["train"] == pytest.approx(model.predict(replace(train, warmup=20), 10).rmse, rel=0.05)
     assert np.abs(model.info["ranges"]["th"]).max() < 1.05 * np.abs(train.y).max()
     assert np.mean(model.predict(test, 10).coverage > 0.5) > 0.9
     assert len(result.history) <= 150

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from wpgnn.arrays import aligned_zeros
-from wpgnn.engine.linalg import solve_damped
+from wpgnn.solvers.hessian import DampedSolver, Elimination, Hessian
 from wpgnn.solvers.least_squares import Point, Quadratic
 from wpgnn.solvers.levenberg_marquardt import minimize
 
@@ -24,7 +23,7 @@ class Toy:
         vector = point.vector
         r = np.array(self.residuals(*vector))
         j = np.array([np.imag(self.residuals(*(vector + 1e-30j * e))) / 1e-30 for e in np.eye(len(vector))])
-        return Quadratic(r @ r, j @ r, j @ j.T)
+        return Quadratic(r @ r, j @ r, Hessian(j @ j.T))
 
 
 def rosenbrock(a, b):
@@ -67,11 +66,43 @@ def test_a_long_run_stops_when_its_second_half_gained_little():
     assert minimize(narrow_valley(0), start, 900, 0, worth_doubling=0.06).vector == pytest.approx([1, 1])
 
 
-@pytest.mark.parametrize("n", [1, 7, 8, 9, 62])
-def test_cholesky_against_numpy(n):
-    rng = np.random.default_rng(n)
-    jacobian, gradient, damping, step = rng.normal(size=(99, n)), rng.normal(size=n), rng.uniform(size=n), np.zeros(n)
-    hessian = jacobian.T @ jacobian
-    assert solve_damped(np.tril(hessian), damping, gradient, aligned_zeros(n + 1, n), step)
-    np.testing.assert_allclose(step, np.linalg.solve(hessian + np.diag(damping), -gradient), rtol=1e-9)
-    assert not solve_damped(-hessian, damping, gradient, aligned_zeros(n + 1, n), step)
+def random_arrow(n, counts):
+    """The Gram matrix of rows that each read the shared unknowns and one record's own."""
+    rng, arrow = np.random.default_rng(n), Hessian.zeros(n, counts)
+    whole, first = np.zeros((n + sum(counts),) * 2), n
+    for record, count in enumerate(counts):
+        rows, read = rng.normal(size=(99, n + count)), [*range(n), *range(first, first + count)]
+        whole[np.ix_(read, read)] += (gram := rows.T @ rows)
+        arrow.shared[:] += np.tril(gram[:n, :n])
+        arrow.cross[record, :count], arrow.own[record, :count, :count] = gram[n:, :n], np.tril(gram[n:, n:])
+        first += count
+    return arrow, whole
+
+
+SHAPES = [(1, [0]), (7, [1]), (8, [3, 0, 9]), (9, [2] * 40), (62, [0]), (0, [2, 3])]
+
+
+@pytest.mark.parametrize(("n", "counts"), SHAPES)
+def test_cholesky_against_numpy(n, counts):
+    arrow, whole = random_arrow(n, counts)
+    np.testing.assert_allclose(arrow, np.tril(whole))
+    rng = np.random.default_rng(0)
+    gradient, damping, solver = rng.normal(size=len(whole)), rng.uniform(size=len(whole)), DampedSolver(arrow)
+    expected = np.linalg.solve(whole + np.diag(damping), -gradient)
+    np.testing.assert_allclose(solver.step(arrow, damping, gradient), expected, rtol=1e-9)
+    assert solver.step(arrow, damping - 1e6, gradient) is None
+
+    damping[-1] = np.inf
+    expected = np.linalg.solve((whole + np.diag(damping))[:-1, :-1], -gradient[:-1])
+    np.testing.assert_allclose(solver.step(arrow, damping, gradient), [*expected, 0], rtol=1e-9)
+
+
+@pytest.mark.parametrize(("n", "counts"), SHAPES[:5])
+def test_eliminating_the_records_own_unknowns_against_the_inverse(n, counts):
+    arrow, whole = random_arrow(n, counts)
+    elimination, inverse = Elimination(arrow, 1e-12), np.linalg.inv(whole)
+    np.testing.assert_allclose(np.linalg.inv(elimination.curvature), inverse[:n, :n], atol=1e-12)
+    np.testing.assert_allclose(elimination.followed(inverse[:n, :n]), inverse[:, :n], atol=1e-12)
+    gradient = np.random.default_rng(0).normal(size=(len(whole), 1))
+    shared, own = elimination.reduced(gradient)
+    assert shared.T @ inverse[:n, :n] @ shared + own.T @ own == pytest.approx(gradient.T @ inverse @ gradient)

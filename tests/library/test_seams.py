@@ -15,6 +15,7 @@ from wpgnn.core.records import bind
 from wpgnn.estimation.initial_state import estimate_initial_state
 from wpgnn.estimation.residuals import independent_samples
 from wpgnn.inference import simulate
+from wpgnn.physics.drive import Past
 from wpgnn.model import data_of
 from wpgnn.stages.journal import Journal
 
@@ -133,7 +134,7 @@ def test_a_warm_up_reads_the_inputs_before_it(delayed):
     part = bind(
         wpgnn.Record(U[10:40], whole.y[10:], initial_state={"x": {"guess": 0}}, warmup=20), data_of(delayed).physics
     )
-    found = estimate_initial_state(data_of(delayed), replace(part, past=U[:10, None]))
+    found = estimate_initial_state(data_of(delayed), replace(part, past=Past(U[:10, None], 10)))
     assert found == pytest.approx(whole.x[10, :1], abs=1e-6)
 
 

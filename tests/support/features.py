@@ -1,6 +1,6 @@
 """A plant with a random combination of features. A new feature gets a line in `draw`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,6 +55,7 @@ class Case:
             "horizon": self.horizon,
             "methods": other_labels
             | {"own": {"method": self.method, "network": self.network, "training": self.training}},
+            "training": {"noise": self.training.get("noise")},
         }
 
 
@@ -115,4 +116,38 @@ def draw(seed):
         prior["learned"] = {"loss": shape, "sensor": one_of({}, {"symmetry": "even"})}
         prior["dynamics"]["p"] += one_of(" + loss(p)", f" + loss(p, {drive}) - loss(q, 0)")
         outputs["y"] += one_of(" * exp(sensor(q))", " + sensor(q, p, u)", " + sensor(q + 0.1*sensor(u))")
+    _add_experiment_features(case, np.random.default_rng([seed, 1]))
     return case
+
+
+def _add_experiment_features(case, rng):
+    """Each in about a third of the draws."""
+    prior, continuous = case.prior, case.prior["time"] == "continuous"
+
+    def drawn():
+        return rng.uniform() < 1 / 3
+
+    if drawn():
+        prior["mass"] = {"p": {"p": "1 + 0.1*a*q^2", "q": 0.05}, "q": {"p": rng.choice([0.05, 0.02]).item(), "q": 1}}
+    if drawn():
+        prior["jumps"] = {"q": "0.05*a*u - 0.02*p*q" + " + 0.1*loss(q)" * ("loss(p)" in prior["dynamics"]["p"])}
+    if drawn():
+        prior["dynamics"]["q"] += " + 0.01*a*sin(0.3*t)"
+    if drawn():
+        prior["parameters"]["offset"] = {"value": 0.01, "per_record": True} | ({"std": 0.1} if drawn() else {})
+        prior["outputs"]["y"] += " + offset"
+    if drawn():
+        case.records[0] = replace(case.records[0], parameters={"b": 0.5})
+    if drawn():
+        prior["initial_state"] = ["steady", {"p": "0.2*b*u"}, {"q": "y*(1 + 0.01*a)", "p": "steady"}][rng.integers(3)]
+    if drawn():
+        prior["parameters"]["a"]["std"] = 0.05
+    if drawn():
+        case.training["noise"] = ["auto", {"y": 0.01}, {"y": "relative"}][rng.integers(3)]
+    if drawn():
+        prior["inputs"], prior["dynamics"]["q"] = ["u", "w"], prior["dynamics"]["q"] + " + 0.02*w"
+        prior["input_hold"] = {"w": "linear"} if continuous else "step"
+        *case.records, case.validation = (
+            replace(own, u=np.column_stack([own.u, np.sin(np.arange(len(own.u)))]))
+            for own in (*case.records, case.validation)
+        )

@@ -1,6 +1,7 @@
 """Black-box linear models, as a yardstick: a subspace estimate, refined on the same criterion as every other model."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -49,11 +50,12 @@ def linear_models(prior: Physics, records: Sequence[Series], criterion: Criterio
         objective = data_objective(model, own, criterion)
         first = objective.vector(model.theta(), [record.x0 for record in own])
         for iterations in ITERATIONS:
-            vector = schedule(criterion)(objective, first, iterations, minimize, Journal()).vector
+            vector, *_, noise = schedule(criterion)(objective, first, iterations, minimize, Journal())
             if criterion.horizon or not _grows(model.with_theta(objective.theta(vector)), max(map(len, records))):
                 break
         starts = objective.initial_states(vector)
-        yield with_fit_statistics(model.with_theta(objective.theta(vector)), own, starts, criterion, Coverage())
+        model = replace(model.with_theta(objective.theta(vector)), noise=noise)
+        yield with_fit_statistics(model, own, starts, criterion, Coverage())
 
 
 def started(linear: ModelData, record: Series, training: bool) -> Series:

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..core.criterion import Criterion
 from ..core.model import ModelData
+from ..core.noise import Noise
 from ..core.records import Series
 from ..objectives.data_cost import data_objective
 from ..objectives.objective import Objective
@@ -42,6 +43,8 @@ class Attempt:
     cost: float
     costs: Sequence[float] = ()
     stop: StopReason = StopReason.ITERATION_LIMIT
+    noise: Noise | None = None
+    """What the filter assumed, if the cost is that of predictions."""
 
     @classmethod
     def at(cls, prior: Physics, values: Array, records: Sequence[Series], criterion: Criterion) -> "Attempt":
@@ -60,7 +63,7 @@ class Attempt:
         costs = [*self.costs, *(cost for _, cost in progress.history)]
         # Where earlier steps led to a minimum on a kink, a last stage finds no step.
         stop = StopReason.CONVERGED if progress.stop == StopReason.NO_STEP and len(costs) > 1 else progress.stop
-        return Attempt(self.records, self.objective, progress.vector, progress.cost, costs, stop)
+        return Attempt(self.records, self.objective, progress.vector, progress.cost, costs, stop, progress.noise)
 
     def moved(self, values: Array) -> "Attempt":
         """A fresh start at other values of the parameters."""
@@ -76,7 +79,7 @@ class Attempt:
 
     @cached_property
     def model(self) -> ModelData:
-        return replace(self.objective.model.with_theta(self.values), x0=self.starts[0])
+        return replace(self.objective.model.with_theta(self.values), noise=self.noise).started_as(self.starts)
 
     @cached_property
     def misfit(self) -> float:

@@ -12,6 +12,7 @@ from ..core.records import Series
 from ..engine.engine import Engine
 from ..errors import InputError
 from ..estimation.observers import SENSOR_NOISE, observers
+from ..estimation.start_rules import check_ruled_start, ruled_start
 from ..findings import Finding
 from ..objectives.data_cost import data_objective
 from ..objectives.robust import without_spikes
@@ -22,12 +23,15 @@ from ..stages.journal import Journal
 from ..stages.prediction import as_judged
 from ..stages.progress import Fitted
 from ..stages.schedule import cold_and_warm, schedule
+from .advice.disagreement import disagreement_findings
+from .advice.input_hold import dose_findings, hold_findings
+from .advice.sensors import noise_findings
+from .advice.switches import switch_findings
 from .attempts import FAILED, POOR, Attempt, preferred
 from .delay_scan import fitted_delays
 from .identifiability import parameter_findings
-from .input_hold import hold_findings
 from .multistart import with_other_starts
-from .scales import rescaled
+from .scales import guessed_starts, rescaled
 from .standard_errors import uncertainty
 from .substeps import (
     MOST_STEPS,
@@ -62,11 +66,16 @@ def calibrate(
     else:
         too_few = _too_few_substeps(best, iterations)
     findings = [Finding("too-few-substeps", f"{too_few}.", "prior.substeps")] if too_few else []
-    if prior.fitted and iterations:
-        findings += [] if too_few else hold_findings(best, criterion)
-        found = uncertainty(as_judged(best.objective, best.vector, criterion), best.vector, criterion.loss == "huber")
-        findings += parameter_findings(model, found) if np.isfinite(best.cost) else []
-        model = replace(model, parameter_std=dict(zip(prior.fitted, found.std.tolist(), strict=True)))
+    if iterations and (prior.fitted or np.isfinite(best.cost)):
+        judged, robust = as_judged(best.objective, best.vector, criterion, best.noise), criterion.loss == "huber"
+        findings += hold_findings(best, judged) if prior.fitted and not too_few else []
+        findings += dose_findings(best) if prior.fitted else []
+        findings += [] if criterion.noise else noise_findings(judged, best.vector, robust)
+        findings += disagreement_findings(judged, best.vector)
+        if prior.fitted:
+            found, (switches, hidden) = uncertainty(judged, best.vector, robust), switch_findings(judged, best.vector)
+            findings += [*switches, *parameter_findings(model, found, hidden)] if np.isfinite(best.cost) else []
+            model = replace(model, parameter_std=dict(zip(prior.fitted, found.std.tolist(), strict=True)))
     return Fitted(model.with_findings(findings), best.starts, [("physics", cost) for cost in best.costs], best.stop)
 
 
@@ -78,22 +87,26 @@ class _Fit:
     journal: Journal
 
     def starting_at(self, prior: Physics, values: Array) -> Attempt:
-        """With and without the warm start, which is cheap with so few parameters. If in doubt, from other starts."""
+        """With and without the warm start, which is cheap with so few parameters. If in doubt, from other starts.
+
+        With a horizon, only the best of all these gets a filter of its own.
+        """
         start = Attempt.at(prior, values, self.records, self.criterion)
         if not len(start.vector):
             return replace(start, cost=start.objective.evaluate(start.vector).cost, stop=StopReason.CONVERGED)
         self.journal.note(start.objective, start.vector)
-        tries = [
-            start.continued(stages, minimize, self.iterations, self.journal) for stages in cold_and_warm(self.criterion)
-        ]
+        horizon = self.criterion.horizon
+        allowed = self.iterations // 2 if horizon else self.iterations
+        tries = [start.continued(stages, minimize, allowed, self.journal) for stages in cold_and_warm(self.criterion)]
         best = preferred(sorted(tries, key=lambda attempt: attempt.cost), SAME)
         self.journal.note(best.objective, best.vector)
-        if not (self.iterations and prior.fitted) or best.stop == StopReason.TIME_LIMIT:
-            return best
-        plausible = all(attempt.as_good_as(best) for attempt in tries) and best.misfit < POOR and best.well_integrated
-        if not (plausible and near_the_guess(best.model)) or fitted_delays(prior).any():
-            best = with_other_starts(best, self.criterion, self.iterations, plausible)
-            self.journal.note(best.objective, best.vector)
+        if allowed and prior.fitted and best.stop != StopReason.TIME_LIMIT:
+            plausible = all(own.as_good_as(best) for own in tries) and best.misfit < POOR and best.well_integrated
+            if not (plausible and near_the_guess(best.model)) or fitted_delays(prior).any():
+                best = with_other_starts(best, self.criterion, allowed, plausible)
+                self.journal.note(best.objective, best.vector)
+        if horizon and best.stop != StopReason.TIME_LIMIT:
+            best = best.continued(schedule(self.criterion), minimize, self.iterations, self.journal)
         return best
 
     def choosing_substeps(self, prior: Physics) -> Attempt:
@@ -134,7 +147,7 @@ def _enough_substeps(attempt: Attempt, tolerance: float) -> int | None:
 def _too_few_substeps(best: Attempt, iterations: int) -> Shortfall | None:
     """The fitted model decides. If the fit failed it tells nothing, and the question is whether the guess could run."""
     guess, records = best.model.with_theta(best.model.physics.first_guess()), best.records
-    starts = [record.x0 for record in records]
+    starts = guessed_starts(guess.physics, guess.fitted_values, records)
     if best.misfit < FAILED:
         if best.well_integrated:
             return None
@@ -152,17 +165,17 @@ def _too_few_substeps(best: Attempt, iterations: int) -> Shortfall | None:
 def _check_first_step(prior: Physics, records: Sequence[Series]) -> None:
     """A first step that is not finite, however finely it is integrated, is a fault of the equations."""
     finest = [] if prior.time == "discrete" else [with_substeps(prior, most_substeps(prior))]
+    engines = [Engine(ModelData.untrained(physics)) for physics in (prior, *finest)]
     for number, record in enumerate(records, 1):
-        runs = (
-            Engine(ModelData.untrained(physics)).run(prior.first_guess(), record.x0, record.u[:2])[0]
-            for physics in (prior, *finest)
-        )
-        if not any(np.isfinite(run.x).all() for run in runs):
-            start = ", ".join(f"{name} = {value:g}" for name, value in zip(prior.states, record.x0, strict=True))
+        x0 = ruled_start(engines[0], prior.first_guess(), record, record.x0)
+        check_ruled_start(engines[0].model, record, x0, f" in training record {number}, with the first guesses")
+        if not any(engine.run(prior.first_guess(), x0, record.u[:2])[1] for engine in engines):
+            start = ", ".join(f"{name} = {value:g}" for name, value in zip(prior.states, x0, strict=True))
             raise InputError(
-                f"the equations have no finite value at the start of training record {number}, where {start}. "
-                "Look for a division by zero or a root or logarithm of a negative number, or set initial_state",
-                ("initial_state",),
+                f"the equations have no finite value at the start of training record {number}"
+                f"{start and f', where {start}'}. Look for a division by zero or a root or logarithm of a negative "
+                f"number{start and ', or set initial_state'}",
+                ("initial_state" if start else "outputs",),
             )
 
 

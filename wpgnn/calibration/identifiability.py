@@ -14,8 +14,9 @@ NEAR = 1e-6
 """A value is on a bound if it is this share of its first guess's distance from it."""
 
 
-def parameter_findings(model: ModelData, uncertainty: Uncertainty) -> list[Finding]:
-    names, texts, combined = model.physics.fitted, [], set()
+def parameter_findings(model: ModelData, uncertainty: Uncertainty, explained: Sequence[str] = ()) -> list[Finding]:
+    """Of the `explained` ones, another finding has said what is wrong."""
+    names, texts, combined = model.physics.fitted, [], set(explained)
     for group in uncertainty.combinations:
         if members := [names[i] for i in group if i < len(names)]:
             combined.update(members)

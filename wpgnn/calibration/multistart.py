@@ -17,7 +17,7 @@ from ..physics.physics import Physics
 from ..solvers.least_squares import Minimizer
 from ..solvers.levenberg_marquardt import minimize
 from ..solvers.logarithmic import in_logarithms
-from ..stages.schedule import cold_and_warm, observed_run, schedule
+from ..stages.schedule import cold_and_warm
 from .attempts import Attempt, preferred
 from .delay_scan import delay_starts, fitted_delays, longest_delay
 
@@ -34,7 +34,7 @@ STEPS = 300_000
 
 def with_other_starts(own: Attempt, criterion: Criterion, iterations: int, plausible: bool) -> Attempt:
     """The better of `own`, the fit from the user's guess, and that from other starts: few, if `own` is `plausible`."""
-    prior, plain = own.model.physics, schedule(criterion)
+    prior, plain = own.model.physics, cold_and_warm(criterion)[0]
     short, by_factors = short_part(prior, own.records), in_logarithms(~fitted_delays(prior))
     affordable = STEPS // (sum(map(len, short)) * prior.substeps) if prior.symbolic else 0
     count = max(min(FEW_STARTS if plausible else STARTS, affordable), 1)
@@ -59,7 +59,7 @@ def with_other_starts(own: Attempt, criterion: Criterion, iterations: int, plaus
 
 def _winner(pool: Sequence[tuple[Attempt, Minimizer]], criterion: Criterion, iterations: int) -> Attempt:
     """Each start has its own kind of steps. In the first round, cold and warm starts take turns."""
-    schedules, allowed = [observed_run] if criterion.horizon else cold_and_warm(criterion), FIRST_ITERATIONS
+    schedules, allowed = cold_and_warm(criterion), FIRST_ITERATIONS
     while True:
         steps = {
             start.continued(stages, minimizer, min(allowed, iterations)): minimizer

@@ -14,6 +14,7 @@ from ..engine.dynamics.rollout import Trajectory
 from ..estimation.autoregression import score_covariance
 from ..objectives.objective import Objective
 from ..objectives.robust import thresholds
+from ..solvers.hessian import Elimination
 
 SINGULAR = 1e-12
 """An eigenvalue of `H`, scaled to a unit diagonal, below which a direction has no effect on the outputs."""
@@ -29,7 +30,7 @@ class Uncertainty:
     std: Array
     """Of each fitted parameter. It is infinite where the data do not determine one."""
     combinations: Sequence[Sequence[int]] = ()
-    """Groups of unknowns that can offset each other. Positions past the parameters are initial states."""
+    """Groups of unknowns that can offset each other. The position after all of theta stands for any initial state."""
 
 
 def uncertainty(objective: Objective, vector: Array, robust: bool) -> Uncertainty:
@@ -38,31 +39,41 @@ def uncertainty(objective: Objective, vector: Array, robust: bool) -> Uncertaint
     point, unknown = objective.evaluate(vector), Uncertainty(np.full(count, np.inf))
     if not np.isfinite(point.cost):
         return unknown
-    lower = np.tril(objective.linearize(point).hessian)
-    if not np.isfinite(lower).all():
+    objective = objective.held_weights(vector)
+    if not (here := objective.linearize(point)).hessian.is_finite():
         return unknown
-    effect = np.sqrt(lower.diagonal())
-    unit = 1 / np.where(effect > 0, effect, 1.0)
-    eigenvalues, eigenvectors = np.linalg.eigh(lower * unit * unit[:, None], UPLO="L")
-    null, seen = eigenvectors[:, eigenvalues < SINGULAR], eigenvalues >= SINGULAR
+    elimination, effect = Elimination(here.hessian, SINGULAR), np.sqrt(here.hessian.diagonal())
+    size = len(elimination.curvature)
+    unit = 1 / np.where(effect > 0, effect, 1.0)[:size]
+    eigenvalues, eigenvectors = np.linalg.eigh(elimination.curvature * unit * unit[:, None])
+    by_starts = (elimination.followed(unit[:, None] * eigenvectors) * effect[:, None])[size:]
+    seen = eigenvalues >= SINGULAR * (1 + np.square(by_starts).sum(axis=0))
+    null = eigenvectors[:, ~seen]
     free = np.linalg.norm(null, axis=1) > INVOLVED
     determined, std = np.flatnonzero(~free[:count]), unknown.std.copy()
-    errors = weighted_errors(objective, point.work)
-    if len(determined) and (spare := np.isfinite(errors).sum() - seen.sum()) > 0:
+    errors, (believed, _, belief_std) = weighted_errors(objective, point.work), objective.beliefs
+    if len(determined) and (spare := np.isfinite(errors).sum() - seen.sum() - elimination.rank) > 0:
         # `root` times its transpose is H⁻¹. The directions span H⁻¹'s columns, and J makes them orthonormal.
         root = eigenvectors[:, seen] / np.sqrt(eigenvalues[seen])
         rotation, mixing = np.linalg.qr(root[determined].T)
-        directions = (unit[:, None] * root @ rotation).T
-        responses = np.stack([_response(objective, vector, errors, effect, way) for way in directions])
-        gains = objective.data[0].residuals.y_gain[0]
+        directions = elimination.followed(unit[:, None] * root @ rotation).T
+        # A belief is one more measurement, and takes its part of each direction's length.
+        beliefs = directions[:, believed] * np.sqrt(here.weights.belief) / belief_std
+        lengths = np.sqrt(np.maximum(1 - np.square(beliefs).sum(axis=1), 0))
+        responses = np.zeros((len(directions), *errors.shape))
+        for i in np.flatnonzero(lengths > INVOLVED):
+            responses[i] = lengths[i] * _response(objective, vector, errors, effect, directions[i])
         if robust:
-            errors = _winsorised(errors, gains * objective.model.scales.output)
+            errors = _winsorised(errors, objective.data[0].residuals.y_gain.min(axis=0) * objective.model.scales.output)
         covariance = score_covariance(responses, errors) * (np.isfinite(errors).sum() - len(determined)) / spare
         variance = np.einsum("ip,ij,jp->p", mixing, covariance, mixing)
-        std[determined] = unit[determined] * np.sqrt(variance) * _student(variance / (mixing**2).sum(axis=0), errors)
+        variance *= _student(variance / (mixing**2).sum(axis=0), errors) ** 2
+        std[determined] = unit[determined] * np.sqrt(
+            variance + here.weights.belief * ((beliefs.T @ mixing) ** 2).sum(0)
+        )
     guess = np.abs(objective.model.physics.first_guess())
     std[np.isnan(std) | ((guess > 0) & (std > HOPELESS * np.maximum(guess, np.abs(vector[:count]))))] = np.inf
-    return Uncertainty(std, _combinations(null, free & (effect > 0)))
+    return Uncertainty(std, _combinations(null, by_starts[:, ~seen], free & (effect[:size] > 0)))
 
 
 def weighted_errors(objective: Objective, runs: Sequence[Trajectory]) -> Array:
@@ -102,10 +113,12 @@ def _winsorised(errors: Array, output_size: Array) -> Array:
     return np.clip(errors, -limit, limit) / inside
 
 
-def _combinations(null: Array, free: np.ndarray) -> list[list[int]]:
+def _combinations(null: Array, by_starts: Array, free: np.ndarray) -> list[list[int]]:
     """The free unknowns, grouped by whether one direction without effect moves them together."""
     members = np.flatnonzero(free)
     linked = np.abs(null[members] @ null[members].T) > INVOLVED**2
     while ((wider := linked @ linked) != linked).any():
         linked = wider
-    return [list(group) for group in sorted({tuple(members[row].tolist()) for row in linked}) if len(group) > 1]
+    groups = [list(group) for group in sorted({tuple(members[row].tolist()) for row in linked})]
+    groups = [own + [len(null)] * bool(np.linalg.norm(by_starts @ null[own].T) > INVOLVED) for own in groups]
+    return [group for group in groups if len(group) > 1]

@@ -95,7 +95,7 @@ def integration_error(
 ) -> float:
     """The largest RMS difference, in any record, between runs with two numbers of substeps."""
     physics, values, largest = model.physics, model.fitted_values, 0.0
-    if physics.time == "discrete":
+    if physics.time == "discrete" or not physics.declared:
         return 0.0
     models = [ModelData.untrained(with_substeps(physics, count)).with_theta(values) for count in (coarse, fine)]
     engines = list(map(Engine, models))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError, check_choice
+from .sensors import NoiseSetting
 
 LOSSES = ("squared", "huber")
 
@@ -15,6 +16,8 @@ class Criterion:
     loss: str = "squared"
     horizon: int | None = None
     """How many samples ahead the model predicts. `None` stands for a free run."""
+    noise: NoiseSetting = None
+    """Without it, outputs count by their size."""
 
     def __post_init__(self) -> None:
         check_choice(self.scaling, ("auto", "none"), "scaling")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..physics.drive import Past
 from ..physics.physics import Physics
 from .records import Series
 
@@ -34,12 +35,16 @@ class Excerpt:
         for number, rows in windows(records, WINDOW):
             record, x0 = records[number], states[number][rows.start]
             x0 = np.where(np.isfinite(x0), x0, record.x0[: len(x0)])
-            past = record.u[max(rows.start - delay, 0) : rows.start]
+            past = Past(record.u[max(rows.start - delay, 0) : rows.start], rows.start)
             parts.append(Series(record.u[rows], record.y[rows], x0, past=past))
         return cls(parts, sum(map(len, parts)) / sum(map(len, records)))
 
     def stored(self) -> dict[str, Any]:
-        parts = [{"u": part.u.T, "y": part.y.T, "x0": part.x0, "past": part.past} for part in self.parts]
+        parts = [
+            {"u": part.u.T, "y": part.y.T, "x0": part.x0, "past": part.past.inputs, "first": part.past.samples}
+            for part in self.parts
+            if part.past
+        ]
         return {"parts": parts, "share": self.share}
 
     @classmethod
@@ -50,7 +55,7 @@ class Excerpt:
             u, y, x0, past = (np.array(part[key], dtype=float) for key in ("u", "y", "x0", "past"))
             y = y.reshape(len(prior.outputs), -1)
             u, past = u.reshape(len(prior.inputs), y.shape[1]).T, past.reshape(len(past), len(prior.inputs))
-            parts.append(Series(u, y.T, x0.reshape(len(prior.states)), past=past))
+            parts.append(Series(u, y.T, x0.reshape(len(prior.states)), past=Past(past, int(part.get("first", 0)))))
         if not (parts and all(map(len, parts)) and 0 < stored["share"] <= 1):
             raise ValueError("'excerpt' should hold samples, and their share of the training data")
         return cls(parts, float(stored["share"]))

@@ -1,8 +1,10 @@
 """The physics with its learned functions written out. To the kernels, their weights are more fitted parameters."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from itertools import islice
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -17,10 +19,9 @@ from .model import ModelData
 from .records import Series
 
 
-class Filled(NamedTuple):
-    dynamics: Equations
-    output_map: Equations
-    calls: dict[str, list[Sequence[int]]]
+@dataclass(frozen=True, eq=False)
+class Filled(OpenEquations):
+    arguments: dict[str, list[Sequence[int]]]
     """The argument nodes of each function's calls."""
 
 
@@ -50,16 +51,15 @@ def fill(equations: OpenEquations, call: Callable[[str, Graph, Sequence[int]], i
 
     operations: dict[str, Callable[..., Any]] = {op: partial(graph.apply, op) for op in NUMPY}
     operations |= {"array": partial(graph.array, "table"), "function": str, "learned": learned}
-    f, g = equations.dynamics, equations.output_map
-    states, taps, fitted = f.arguments
+    states, taps, fitted = equations.dynamics.arguments
     variables = {name: graph.var(name) for name in (*states, *taps, *fitted)}
-    roots, arguments = (
-        f.graph.evaluate(f.roots + g.roots, variables, operations, graph.const),
-        (states, taps, (*fitted, *weights)),
-    )
-    return Filled(
-        Equations(graph, roots[: len(states)], arguments), Equations(graph, roots[len(states) :], arguments), calls
-    )
+    roots = iter(equations.dynamics.graph.evaluate(equations.roots, variables, operations, graph.const))
+
+    def written_out(part: Equations) -> Equations:
+        return Equations(graph, list(islice(roots, len(part.roots))), (states, taps, (*fitted, *weights)))
+
+    f, g = written_out(equations.dynamics), written_out(equations.output_map)
+    return Filled(f, g, equations.jump and written_out(equations.jump), calls)
 
 
 def along(equations: Equations, nodes: Sequence[int], x: Array, taps: Array, p: Array) -> Array:
@@ -75,7 +75,7 @@ def along(equations: Equations, nodes: Sequence[int], x: Array, taps: Array, p: 
 def arguments_of(physics: Filled, x: Array, taps: Array, theta: Array) -> dict[str, Array]:
     """What each function is called with: a row for each call in each sample, without those that are not finite."""
     found = {}
-    for name, calls in physics.calls.items():
+    for name, calls in physics.arguments.items():
         rows = along(physics.dynamics, [node for call in calls for node in call], x, taps, theta).reshape(
             -1, len(calls[0])
         )

@@ -1,6 +1,6 @@
 """A completed model as data, `x⁺ = f̃ + fθ` and `y = g̃ + gθ`: what stands behind the public `Model`."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
 from typing import Any
@@ -11,12 +11,14 @@ from ..arrays import Array
 from ..errors import chosen
 from ..findings import Finding
 from ..physics.curve import Curve
+from ..physics.drive import check_delays
 from ..physics.physics import Physics
 from .completion import NO_COMPLETION, Completion
 from .excerpt import Excerpt
 from .extra_states import NO_EXTRA_STATES, ExtraStates
 from .noise import OUTLIER, Noise
 from .scales import Scales
+from .sensors import Sensors
 from .support import Support
 
 OVERFLOW = 1e100
@@ -30,7 +32,7 @@ class ModelData:
     """Of the parameters that `physics.fitted` names."""
     scales: Scales
     x0: Array
-    """The initial state of the first training record, with the extra states at rest."""
+    """The initial state of the first training record, with the constants typical and the extra states at rest."""
     state_network: Completion = NO_COMPLETION
     output_network: Completion = NO_COMPLETION
     support: Support | None = None
@@ -52,12 +54,15 @@ class ModelData:
     findings: tuple[Finding, ...] = ()
     curves: tuple[Curve, ...] = ()
     """The functions that `physics.learned` names. In the physics alone there are none, and they are zero."""
+    sensors: Sensors | None = None
+    """The sizes of its errors in training, if `training.noise` made the outputs count by them."""
 
     @classmethod
     def untrained(cls, physics: Physics) -> "ModelData":
         """The physics with its first guesses, before any data have been seen."""
         scales = Scales.ones(len(physics.states), len(physics.inputs), len(physics.outputs))
-        return cls(physics, physics.first_guess(), scales, np.zeros(len(physics.states)))
+        x0 = np.append(np.zeros(len(physics.declared)), [physics.nominal[name] for name in physics.constants])
+        return cls(physics, physics.first_guess(), scales, x0)
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -78,8 +83,34 @@ class ModelData:
 
     @property
     def parameters(self) -> dict[str, float]:
-        """Every physical parameter, fixed or fitted."""
-        return self.physics.nominal | dict(zip(self.physics.fitted, self.fitted_values.tolist(), strict=True))
+        """Every physical parameter, fixed or fitted. One that is fitted for each record has its mean."""
+        shared = dict(zip(self.physics.fitted, self.fitted_values.tolist(), strict=True))
+        return self.physics.nominal | shared | {n: float(self.x0[i]) for n, i in self.physics.fitted_per_record.items()}
+
+    @property
+    def changing(self) -> np.ndarray:
+        """Which of the states are not constants."""
+        return ~np.isin(self.states, list(self.physics.constants.values()))
+
+    def started_as(self, starts: Sequence[Array]) -> "ModelData":
+        """With the `x0` that these initial states of the training records give."""
+        physics, x0 = self.physics, self.x0.copy()
+        x0[: len(physics.declared)] = starts[0][: len(physics.declared)]
+        for name, state in physics.constants.items():
+            i, own = physics.states.index(state), name in physics.fitted_per_record
+            x0[i] = np.mean([start[i] for start in starts]) if own else self.parameters[name]
+        return replace(self, x0=x0)
+
+    def with_parameters(self, values: Mapping[str, float]) -> "ModelData":
+        """With other values of some physical parameters, fixed or fitted."""
+        physics, x0, new = self.physics, self.x0.copy(), self.parameters | dict(values)
+        unfitted = {name: own for name, own in physics.parameters.items() if name in values and not own.fit}
+        if unfitted:
+            changed = {name: replace(own, value=new[name]).as_given() for name, own in unfitted.items()}
+            physics = physics.changed(parameters=physics.arguments()["parameters"] | changed)
+        x0[len(physics.declared) : len(physics.states)] = [new[name] for name in physics.constants]
+        check_delays(physics, fitted := np.array([new[name] for name in physics.fitted]))
+        return replace(self, physics=physics, fitted_values=fitted, x0=x0)
 
     @property
     def outlier(self) -> float:
@@ -131,7 +162,7 @@ class ModelData:
 
     def coverage_signals(self, wanted: str | Sequence[str]) -> tuple[str, ...]:
         """Those in which distance from the data is measured. Extra states have no fixed meaning, so none counts."""
-        everything = self.physics.states + self.inputs
+        everything = self.physics.declared + self.inputs
         if wanted == "network":
             seen = self.state_network.inputs or self.output_network.inputs
             return tuple(name for name in seen if name in everything) or everything

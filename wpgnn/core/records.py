@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, dense, unmasked
-from ..errors import InputError, suggestion
+from ..errors import InputError, check_known, suggestion
+from ..physics.drive import Past
 from ..physics.physics import Physics
-from ..physics.prior_checks import Start
+from ..physics.prior_checks import checked_number
+from ..physics.starts import SHARED, STEADY, Start, default_starts
 
 DEFAULT_WARMUP = 50
 
@@ -25,7 +27,8 @@ class Record:
         u: The inputs, of shape `(samples, inputs)` in the prior's order, or flat if there is one. A table with named
             columns (a DataFrame or a dict) works too, and may hold the outputs as well. `None` if there is no input.
         y: The outputs, of shape `(samples, outputs)`, or a table. NaN or a mask marks a missing sample.
-        initial_state: Entries that replace those of the prior's `initial_state` for this record.
+        initial_state: Entries that replace those of the prior's `initial_state` for this record, or `"steady"`.
+        parameters: The known values that some of the prior's parameters have in this record.
         warmup: The number of first samples that serve to estimate the initial state, and are not scored. By default
             none in training. Elsewhere it is 50, or a fifth of a short record, if a state is not measured.
 
@@ -38,7 +41,8 @@ class Record:
     u: Any = None
     y: Any = None
     _: KW_ONLY
-    initial_state: Mapping[str, Any] | None = None
+    initial_state: Mapping[str, Any] | Literal["steady"] | None = None
+    parameters: Mapping[str, float] | None = None
     warmup: int | None = None
 
 
@@ -53,10 +57,13 @@ class Series:
     warmup: int = 0
     bounds: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     """The lowest and highest initial value of the estimated states that have bounds."""
-    past: Array | None = None
-    """The inputs before the first sample, oldest first, if they are known."""
+    past: Past | None = None
     restarts: Array | None = None
     """Of a surrogate run: a row for each sample, which unless it is NaN replaces the prior's states there."""
+    rules: Mapping[int, str] = field(default_factory=dict)
+    """Of the initial states that follow from the parameters; see `physics/starts.py`. `x0` has a stand-in for each."""
+    first_outputs: Sequence[float] = ()
+    """What the rules read."""
 
     def __post_init__(self) -> None:
         for name in ("u", "y", "x0"):
@@ -104,6 +111,26 @@ def as_record(given: Any, prior: Physics) -> Record:
     return given if isinstance(given, Record) else Record(given)
 
 
+def with_record_parameters(prior: Physics, training: Sequence[Any], others: Sequence[Any] = ()) -> Physics:
+    """With a constant for each parameter that a record gives. One that all training records give is not fitted."""
+    given = (getattr(record, "parameters", None) for record in (*training, *others))
+    known = [own if isinstance(own, Mapping) else {} for own in given]
+    names = [name for name, own in prior.parameters.items() if not own.per_record and any(name in k for k in known)]
+    if {*names} <= {*prior.constants}:
+        return prior
+    held = {name: prior.nominal[name] for name in names if all(name in own for own in known[: len(training)])}
+    parameters = prior.arguments()["parameters"] | held
+    return prior.changed(parameters=parameters, given_by_records=[*prior.given_by_records, *names])
+
+
+def parameters_of(record: Record, prior: Physics) -> dict[str, float]:
+    given = record.parameters or {}
+    if not isinstance(given, Mapping):
+        raise InputError(f"expected a value for some parameters by name, found {given!r:.60}", ("parameters",))
+    check_known(given, prior.parameters, ("parameters",), "not a parameter")
+    return {name: checked_number(value, ("parameters", name)) for name, value in given.items()}
+
+
 def bind(given: Any, prior: Physics, *, training: bool = False) -> Series:
     """Check whatever `as_record` takes against a prior.
 
@@ -113,17 +140,30 @@ def bind(given: Any, prior: Physics, *, training: bool = False) -> Series:
         return given
     record = as_record(given, prior)
     u, y = _signals(record, prior)
-    starts = list(prior.starts_with(record.initial_state).values())
+    starts = _starts(record, prior)
     warmup = record.warmup
     if warmup is None:
         hidden = any(not start.known and not isinstance(start.value, str) for start in starts)
         warmup = min(DEFAULT_WARMUP, len(u) // 5) if hidden and not training and np.isfinite(y).any() else 0
     if not isinstance(warmup, int | np.integer) or not 0 <= warmup <= len(u):
         raise InputError(f"expected a number of samples from 0 to the record's {len(u):,}, not {warmup!r}", ("warmup",))
-    x0 = _guessed(starts, prior, u, y if training else y[: max(warmup, 1)])
-    bounds = {i: (start.min, start.max) for i, start in enumerate(starts) if np.isfinite([start.min, start.max]).any()}
+    seen = y if training else y[: max(warmup, 1)]
+    x0, first = _guessed(dict(zip(prior.states, starts, strict=True)), prior, u, seen), tuple(map(_first, seen.T))
+    bounds = _bounds(dict(enumerate(starts)))
     within = np.clip(x0, [start.min for start in starts], [start.max for start in starts])
-    return Series(u, y, within, tuple(i for i, start in enumerate(starts) if not start.known), int(warmup), bounds)
+    estimated = tuple(i for i, start in enumerate(starts) if not start.known)
+    rules = {i: start.rule for i, start in enumerate(starts) if start.rule}
+    return Series(u, y, within, estimated, int(warmup), bounds, rules=rules, first_outputs=first if rules else ())
+
+
+def _starts(record: Record, prior: Physics) -> list[Start]:
+    starts = prior.starts_with(record.initial_state)
+    for name, value in parameters_of(record, prior).items():
+        if name not in prior.constants:
+            cause = "this model has one value of it for all records; to fit with a record's own, start from model.prior"
+            raise InputError(cause, ("parameters", name))
+        starts[prior.constants[name]] = Start(value, known=True)
+    return list(starts.values())
 
 
 def held_out(given: Any, prior: Physics, horizon: int | None) -> Series:
@@ -135,16 +175,50 @@ def held_out(given: Any, prior: Physics, horizon: int | None) -> Series:
 
 
 def with_added_states(record: Series, prior: Physics) -> Series:
-    """For a prior that has more states after those of the record's own. The same samples are scored."""
-    added = dict(list(enumerate(prior.starts.values()))[len(record.x0) :])
-    guesses = _guessed(list(added.values()), prior, record.u, record.y)
-    x0 = np.append(record.x0, np.nan_to_num(guesses) if np.isfinite(record.y).any() else guesses)
-    return replace(record, x0=x0, estimated=(*record.estimated, *(i for i, start in added.items() if not start.known)))
+    """For a prior that declares more states after those of the record's own. The same samples are scored."""
+    return with_states_inserted(record, prior, prior.declared[len(record.x0) - len(prior.constants) :])
 
 
-def _guessed(starts: Sequence[Start], prior: Physics, u: Array, y: Array) -> list[float]:
-    signals = dict(zip(prior.inputs + prior.outputs, (*u.T, *y.T), strict=True))
-    return [_first(signals[start.value]) if isinstance(start.value, str) else start.value for start in starts]
+def with_states_inserted(record: Series, prior: Physics, names: Sequence[str]) -> Series:
+    """For a prior that has these states too, next to each other."""
+    if not names:
+        return record
+    place, count, added = prior.states.index(names[0]), len(names), {name: prior.starts[name] for name in names}
+    guesses = _guessed(added, prior, record.u, record.y)
+
+    def moved(i: int) -> int:
+        return i + count * (i >= place)
+
+    new = dict(enumerate(added.values(), place))
+    return replace(
+        record,
+        x0=np.insert(record.x0, place, np.nan_to_num(guesses) if np.isfinite(record.y).any() else guesses),
+        estimated=(*map(moved, record.estimated), *(i for i, start in new.items() if not start.known)),
+        bounds={moved(i): own for i, own in record.bounds.items()} | _bounds(new),
+        rules={moved(i): rule for i, rule in record.rules.items()} | {i: s.rule for i, s in new.items() if s.rule},
+    )
+
+
+def _bounds(starts: Mapping[int, Start]) -> dict[int, tuple[float, float]]:
+    return {i: (start.min, start.max) for i, start in starts.items() if np.isfinite([start.min, start.max]).any()}
+
+
+def _guessed(starts: Mapping[str, Start], prior: Physics, u: Array, y: Array) -> list[float]:
+    """Expressions are worked out with the first guesses. A state at rest is guessed as if it were estimated."""
+    first = dict(zip(prior.inputs + prior.outputs, map(_first, (*u.T, *y.T)), strict=True))
+    values = prior.nominal | {state: prior.nominal[name] for name, state in prior.constants.items()}
+    values |= {name: first[name] for name in prior.inputs}
+
+    def guess(state: str, start: Start) -> float:
+        if start.rule == STEADY:
+            return float(np.nan_to_num(guess(state, default_starts(prior, prior.output_map)[state])))
+        if start.rule == SHARED:
+            return values[state]
+        if start.rule:
+            return prior.start_reader.evaluate(start.rule, values, [first[name] for name in prior.outputs])[0]
+        return first[start.value] if isinstance(start.value, str) else start.value
+
+    return [guess(state, start) for state, start in starts.items()]
 
 
 def _first(samples: Array) -> float:

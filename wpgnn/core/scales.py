@@ -40,11 +40,11 @@ class Scales:
         dropped = slice(count, len(self.step))
         return Scales(np.delete(self.mean, dropped), np.delete(self.std, dropped), self.step[:count], self.output)
 
-    def with_more_states(self, step: Array) -> "Scales":
-        """Standardised ones, which move by `step` in a typical sample."""
-        places = [len(self.step)] * len(step)
+    def with_more_states(self, step: Array, place: int | None = None) -> "Scales":
+        """Standardised ones, which move by `step` in a typical sample. By default they come last."""
+        places = [len(self.step) if place is None else place] * len(step)
         mean, std = np.insert(self.mean, places, 0.0), np.insert(self.std, places, 1.0)
-        return Scales(mean, std, np.append(self.step, step), self.output)
+        return Scales(mean, std, np.insert(self.step, places, step), self.output)
 
     def of_costs(self, scaling: str) -> "Scales":
         """The units in which costs and σ are measured."""

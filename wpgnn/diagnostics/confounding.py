@@ -113,7 +113,7 @@ def _curvature(
     objective, vector = _judged(model, records, starts, criterion)
     if not np.isfinite((point := objective.evaluate(vector)).cost):
         return None
-    hessian = symmetric(objective.linearize(point).hessian)[: model.free, : model.free]
+    hessian = symmetric(objective.linearize(point).hessian.shared)[: model.free, : model.free]
     if not np.isfinite(hessian).all():
         return None
     effect = np.sqrt(np.where(hessian.diagonal() > 0, hessian.diagonal(), 1.0))

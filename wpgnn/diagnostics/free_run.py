@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..calibration.attempts import FAILED
-from ..calibration.scales import first_model
+from ..calibration.scales import first_model, guessed_starts
 from ..calibration.substeps import TOLERANCE, is_unstable, well_integrated
 from ..core.criterion import Criterion
 from ..core.model import ModelData
@@ -36,7 +36,8 @@ def free_run_findings(fitted: Fitted, records: Sequence[Series], criterion: Crit
     A run that goes wrong only through a coarse step is left to the finding on substeps. Physics with learned functions
     is judged once it has them.
     """
-    if criterion.horizon or (fitted.model.physics.learned and not fitted.model.curves):
+    physics = fitted.model.physics
+    if criterion.horizon or not physics.declared or (physics.learned and not fitted.model.curves):
         return []
     if _unstable(fitted, records, criterion):
         text = (
@@ -74,9 +75,8 @@ def _unstable(fitted: Fitted, records: Sequence[Series], criterion: Criterion) -
     if model.curves or np.allclose(model.fitted_values, model.physics.first_guess(), rtol=NEAR, atol=0):
         return False
     guess = first_model(model.physics, model.physics.first_guess(), records, horizon=1)
-    return is_unstable(guess, records, [r.x0 for r in records]) and is_unstable(
-        *_fitted_to_next_sample(guess, records, criterion)
-    )
+    starts = guessed_starts(model.physics, guess.fitted_values, records)
+    return is_unstable(guess, records, starts) and is_unstable(*_fitted_to_next_sample(guess, records, criterion))
 
 
 def _fitted_to_next_sample(

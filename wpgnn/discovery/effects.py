@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from enum import Flag, StrEnum, auto
 from typing import Any
 
+from ..equations.parser import spelling, words
 from ..physics.physics import Physics
 from . import quantities as q
 
@@ -70,7 +71,9 @@ def _fit_it(arguments: dict[str, Any], prior: Physics, name: str) -> None:
 
 
 def _join_samples(arguments: dict[str, Any], prior: Physics, name: str) -> None:
-    arguments["input_hold"] = "linear"
+    held = arguments.get("input_hold", {})
+    reads = next((own for own in prior.inputs if spelling(own) == words(name)[0]), name)
+    arguments["input_hold"] = held if held == "linear" else {**held, reads: "linear"}
 
 
 STATE, SENSOR, ACTUATOR, EQUATION = Place.STATE, Place.SENSOR, Place.ACTUATOR, Place.EQUATION
@@ -79,7 +82,7 @@ _MODE = {"omega": q.frequency, "zeta": q.damping_ratio}
 # Of effects that fit alike, grow alike and cost alike, the first is taken. So bare algebra comes last.
 # fmt: off
 EFFECTS = (
-    Effect("input hold", ACTUATOR, Of.NOTHING, "x", "the inputs move between samples", 1,
+    Effect("input hold", ACTUATOR, Of.NOTHING, "x", "{x} moves between samples", 1,
            time="continuous", edit=_join_samples),
     Effect("offset", SENSOR, Of.NOTHING, "x + offset", "{x} has an offset", 0, {"offset": q.coefficient}),
     Effect("offset", STATE, Of.NOTHING, "x + offset", "{x} lacks a constant", 0, {"offset": q.coefficient}),

@@ -10,9 +10,10 @@ from ..arrays import Array
 from ..core.criterion import Criterion
 from ..core.model import ModelData
 from ..core.records import Series, with_added_states
+from ..core.sensors import Sensors
 from ..estimation.autoregression import score_covariance
 from ..estimation.initial_state import estimate_initial_state
-from ..inference.fit_statistics import along_data
+from ..inference.fit_statistics import along_data, training_predictions
 from ..inference.predict import predict
 from ..inference.simulate import Response, rmse, run_from
 from ..objectives.robust import FAR, thresholds
@@ -22,7 +23,7 @@ ROUNDING = 1e-7
 
 
 class Errors(NamedTuple):
-    """In units of the outputs' size, with NaN where nothing is scored."""
+    """In units of the outputs' size or noise, with NaN where nothing is scored."""
 
     train: Array
     validation: Array
@@ -55,16 +56,18 @@ def errors_of(
     starts: Sequence[Array],
     validation: Sequence[Series],
     criterion: Criterion,
+    sensors: Sensors | None = None,
 ) -> Errors:
     """Of free runs, or of predictions at the horizon."""
     model, runs = along_data(model, train, starts, criterion)
     held_out = [with_added_states(record, model.physics) for record in validation]
     if horizon := criterion.horizon:
-        runs, later = ([predict(model, r, horizon, with_std=False) for r in own] for own in (train, held_out))
+        runs = training_predictions(model, train, starts)
+        later = [predict(model, record, horizon, with_std=False) for record in held_out]
     else:
         model = replace(model, misfit=min(float(np.sqrt(np.nanmean(_errors(runs) ** 2))), 1.0))
         later = [run_from(model, record, estimate_initial_state(model, record, starts)) for record in held_out]
-    return Errors(_errors(runs), _errors(later), rmse(later))
+    return Errors(_errors(runs, sensors), _errors(later, sensors), rmse(later))
 
 
 def compared(ours: Errors, theirs: Errors, robust: bool) -> Comparison:
@@ -72,9 +75,10 @@ def compared(ours: Errors, theirs: Errors, robust: bool) -> Comparison:
     return Comparison(train[0], validation[0], train[1] + validation[1], ours.rmse, theirs.rmse)
 
 
-def _errors(runs: Sequence[Response]) -> Array:
+def _errors(runs: Sequence[Response], sensors: Sensors | None = None) -> Array:
     y, measured = np.concatenate([run.y for run in runs]), np.concatenate([run.record.scored for run in runs])
-    return np.asarray((np.where(np.isnan(y), np.inf, y) - measured) / runs[0].model.scales.output)
+    unit = sensors.std(measured) if sensors else runs[0].model.scales.output
+    return np.asarray((np.where(np.isnan(y), np.inf, y) - measured) / unit)
 
 
 def _gain(ours: Array, theirs: Array, robust: bool) -> tuple[float, float]:

@@ -10,6 +10,7 @@ from ..core.criterion import Criterion
 from ..core.model import ModelData
 from ..core.records import Series
 from ..findings import Finding
+from ..inference.fit_statistics import along_data
 from ..physics.physics import Physics, build_physics
 from ..stages.progress import Fitted
 from ..storage.json_file import plain
@@ -60,8 +61,9 @@ def term_problem(
     criterion: Criterion,
     reserved: Collection[str],
 ) -> TermProblem:
-    model = alone.model
-    return TermProblem(model.physics, train, validation, replace(criterion, scaling="auto"), model.scales, reserved)
+    model, criterion = alone.model, replace(criterion, scaling="auto")
+    sensors = along_data(model, train, alone.starts, criterion)[0].sensors if criterion.noise else None
+    return TermProblem(model.physics, train, validation, criterion, model.scales, sensors, reserved)
 
 
 def find_terms(problem: TermProblem, alone: Fitted, work: Work | None = None) -> Found:

@@ -18,6 +18,7 @@ from ..core.criterion import Criterion
 from ..core.model import ModelData
 from ..core.records import Series, with_added_states
 from ..core.scales import Scales
+from ..core.sensors import Sensors
 from ..engine.dynamics.rollout import Observer
 from ..objectives.data_cost import data_objective
 from ..objectives.objective import Objective
@@ -54,6 +55,8 @@ class TermProblem:
     criterion: Criterion
     scales: Scales
     """Of the physics alone."""
+    sensors: Sensors | None
+    """Likewise. With them, errors are compared in units of the noise."""
     reserved: Collection[str] = ()
     """Names that are in use elsewhere."""
     _memory: dict[str, Any] = field(default_factory=dict)
@@ -82,7 +85,7 @@ class TermProblem:
     def _screen(self, draft: Draft) -> dict[str, Any]:
         """The drafts with one more term that promise most, and how many terms were tried."""
         objective, point = self._remembered(self._judged, draft)
-        if not (0 < point.cost < np.inf and np.isfinite((present := objective.linearize(point)).hessian).all()):
+        if not (0 < point.cost < np.inf and (present := objective.linearize(point)).hessian.is_finite()):
             return {"finalists": [], "tried": 0}
         screen = Screen(self.sites, self._isolated, draft, objective, point, present)
         promises = {candidate: log_gain(1 - share) for share, candidate in screen.gains()}
@@ -155,7 +158,9 @@ class TermProblem:
         if self.criterion.horizon:  # A filter needs the sizes of the new states before its first run.
             objective = Attempt.at(physics, values, records, self.criterion).objective
         else:
-            rough = self.scales.with_more_states(np.ones(len(physics.states) - len(self.prior.states)))
+            rough = self.scales.with_more_states(
+                np.ones(len(physics.states) - len(self.prior.states)), len(self.prior.declared)
+            )
             model = rescaled(ModelData(physics, values, rough, starts[0]), records, starts)
             model = replace(model, scales=replace(model.scales, output=rough.output))
             objective = data_objective(model, records, self.criterion)
@@ -172,7 +177,7 @@ class TermProblem:
 
     def _errors(self, draft: Draft) -> Errors:
         attempt = self._at(draft)
-        return errors_of(attempt.model, attempt.records, attempt.starts, self.validation, self.criterion)
+        return errors_of(attempt.model, attempt.records, attempt.starts, self.validation, self.criterion, self.sensors)
 
     def _remembered(self, compute: Callable[[Draft], Kept], draft: Draft) -> Kept:
         """Many steps in a row ask about one draft."""

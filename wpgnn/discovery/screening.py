@@ -19,7 +19,8 @@ from ..core.model import ModelData
 from ..engine.engine import Engine
 from ..objectives.objective import Block, Objective
 from ..physics.physics import Physics, build_physics
-from ..physics.prior_checks import Start
+from ..physics.starts import Start
+from ..solvers.hessian import Elimination
 from ..solvers.least_squares import Point, Quadratic
 from . import quantities
 from .effects import Effect, Of, Place
@@ -68,14 +69,16 @@ class Screen:
     ) -> None:
         self._sites, self._draft, self._runs, self._present = sites, draft, point.work, present
         self._physics, self._values = objective.model.physics, objective.theta(vector := point.vector)
-        self._blocks: Sequence[Block] = self._present.weights
-        self._known = not any(i < len(sites.prior.states) for block in self._blocks for i in block.record.estimated)
+        self._blocks: Sequence[Block] = self._present.weights.blocks
+        self._known = not any(i < len(sites.prior.declared) for block in self._blocks for i in block.record.estimated)
         self._signals = Signals(sites, draft, [block.record for block in self._blocks], point.work)
         self._peaks = peaks(weighted_errors(objective, point.work), self._physics.dt)
         self._isolated, self._kept = effects, dict[Any, list[Array]]()
         self._probe = Engine(ModelData.untrained(self._probed()), max(len(b.record.estimated) for b in self._blocks))
-        self._free = (vector > objective.lower) & (vector < objective.upper)
-        self._unexplained = _whitening(symmetric(self._present.hessian)[np.ix_(self._free, self._free)])
+        free, free_starts = np.split((vector > objective.lower) & (vector < objective.upper), [len(self._values)])
+        self._starts = Elimination(present.hessian, NEW**1.5, free_starts)
+        self._parameters = _whitening(self._starts.curvature, present.hessian.shared.diagonal() * free)
+        self._present_slope = self._whitened(present.gradient[:, None])[:, 0]
 
     def gains(self) -> list[tuple[float, Candidate]]:
         """The share of the cost that each term promises, with the best of its first guesses."""
@@ -115,13 +118,14 @@ class Screen:
 
     def _suits(self, effect: Effect, site: Site) -> bool:
         if effect.formula == "x":
-            return site.place in effect.places and self._physics.input_hold == "step"
+            held = self._sites.inputs.get(site.name) not in (*self._physics.ramped, *self._physics.impulses)
+            return site.place in effect.places and held
         return site.place in effect.places and not (
             "delay(x" in effect.formula and site.name not in self._physics.inputs
         )
 
     def _choices(self, effect: Effect, site: Site) -> list[tuple[str, ...]]:
-        states, inputs = self._sites.prior.states, tuple(self._sites.inputs)
+        states, inputs = self._sites.prior.declared, tuple(self._sites.inputs)
         singles = {Of.ITSELF: (site.name,), Of.STATE: states, Of.SIGNAL: states + inputs}
         if effect.of == Of.SOURCE:
             return [(name,) for name in self._sites.sources(site)]
@@ -159,19 +163,24 @@ class Screen:
             crossed[0] += h[slots, :count].T
             crossed.append(h[slots.stop :, slots].copy())
         with np.errstate(all="ignore"):
-            imitated = self._unexplained @ np.concatenate(crossed)[self._free]
+            imitated = self._whitened(np.concatenate(crossed))
             left = symmetric(hessian) - imitated.T @ imitated + NEW * np.diag(hessian.diagonal())
-            slope = gradient - imitated.T @ (self._unexplained @ self._present.gradient[self._free])
+            slope = gradient - imitated.T @ self._present_slope
         ends = np.cumsum([0, *map(_width, batch)])
         return [
             _gain(candidate, slope[a:b], left[a:b, a:b]) / (self._present.cost or np.inf)
             for candidate, a, b in zip(batch, ends, ends[1:], strict=False)
         ]
 
+    def _whitened(self, slopes: Array) -> Array:
+        """Columns of slopes by the present unknowns, in directions in which those have unit curvature."""
+        by_parameters, by_starts = self._starts.reduced(slopes)
+        return np.concatenate([self._parameters @ by_parameters, by_starts])
+
     def _pushes(self, candidate: Candidate, record: int) -> list[Array]:
         (effect, site, signals, *_), guesses = candidate, candidate.guesses
         read = [self._signals.of(key)[record] for key in signals or [site]]
-        held = site.place != Place.SENSOR and self._physics.input_hold == "step" and self._physics.time != "discrete"
+        held = site.place != Place.SENSOR and self._physics.input_hold != "linear" and self._physics.time != "discrete"
         if effect.formula == "x":  # Moving inputs lead held ones by half a sample.
             return [np.diff(read[0].sampled, append=read[0].sampled[-1]) / 2]
         key = (
@@ -203,10 +212,10 @@ class Screen:
         if followed in self._sites.inputs:
             return Start(self._sites.inputs[followed], known=False)
         own, i = prior.starts[followed], prior.states.index(followed)
-        if own.known and all(i not in record.estimated and record.x0[i] == own.value for record in records):
+        if own.known and all(i not in r.estimated and r.rules.get(i, r.x0[i]) == own.value for r in records):
             return own
         mean = np.concatenate([signal.sampled for signal in self._signals.of(followed)]).mean()
-        return Start(own.value if isinstance(own.value, str) else _rounded(mean), known=False)
+        return Start(own.value if isinstance(own.value, str) and not own.known else _rounded(mean), known=False)
 
 
 def _width(candidate: Candidate) -> int:
@@ -223,9 +232,9 @@ def _batches(candidates: Iterator[Candidate]) -> Iterator[list[Candidate]]:
     yield from filter(None, [batch])
 
 
-def _whitening(hessian: Array) -> Array:
-    """`W` with `WᵀW` the inverse, leaving out the directions that have no effect."""
-    unit = 1 / np.sqrt(np.where(hessian.diagonal() > 0, hessian.diagonal(), np.inf))
+def _whitening(hessian: Array, effects: Array) -> Array:
+    """`W` with `WᵀW` the inverse, leaving out the unknowns without `effects`, and the directions that have none."""
+    unit = 1 / np.sqrt(np.where(effects > 0, effects, np.inf))
     values, vectors = np.linalg.eigh(hessian * unit * unit[:, None])
     seen = values > NEW**1.5
     return np.asarray((vectors[:, seen] / np.sqrt(values[seen])).T * unit)

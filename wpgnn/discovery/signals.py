@@ -14,7 +14,7 @@ from ..core.records import Series
 from ..engine.dynamics.rollout import Trajectory
 from ..engine.engine import Engine
 from ..equations.function import Equations
-from ..physics.drive import drive, taps
+from ..physics.drive import drive
 from ..physics.physics import Physics, build_physics
 from .effects import Effect, Of
 from .sites import Sites
@@ -39,7 +39,7 @@ class Signals:
     def __init__(self, sites: Sites, draft: Draft, records: Sequence[Series], runs: Sequence[Trajectory]) -> None:
         written = Written(sites, draft)
         self._sites, self._first = sites, (runs[0].x, records[0])
-        self._keys: list[str | Site] = [*sites.prior.states, *sites.prior.inputs, *sites.inputs, *sites.all]
+        self._keys: list[str | Site] = [*sites.prior.declared, *sites.prior.inputs, *sites.inputs, *sites.all]
         outputs = {f"#{number}": written.text_of(key) for number, key in enumerate(self._keys)}
         self._reader = build_physics(written.arguments | {"outputs": outputs, "initial_state": {}})
         self._found = [self._along(run.x, record) for record, run in zip(records, runs, strict=True)]
@@ -65,10 +65,11 @@ class Signals:
 
     def _along(self, x: Array, record: Series) -> dict[str | Site, Signal]:
         physics, values = self._reader, self._reader.first_guess()
-        now, rates = np.hsplit(drive(physics, values, record.u, record.past), [len(taps(physics, values))])
+        rows = drive(physics, values, record.u, record.past)
+        now, rates = np.hsplit(rows, 2) if physics.moves else (rows, 0.0)
         sampled = between = _outputs(physics, values, x, now)
         if physics.time == "continuous":
-            between = _outputs(physics, values, _midway(x), now + rates / 2 if rates.size else now)
+            between = _outputs(physics, values, _midway(x), now + rates / 2)
         return dict(zip(self._keys, map(Signal, sampled, between), strict=True))
 
 

@@ -6,12 +6,10 @@ from functools import cached_property
 
 from ..equations.parser import renamed, spelling, words
 from ..physics.physics import Physics
+from ..physics.reader import Key, texts_of
 from ..physics.roles import uncertain_states
 from .effects import Place
 from .terms import Site
-
-Key = tuple[str, str]
-"""A section of the prior, and a name in it."""
 
 
 class Sites:
@@ -22,9 +20,9 @@ class Sites:
 
     def __init__(self, prior: Physics, reserved: Collection[str] = ()) -> None:
         self.prior, self.reserved = prior, reserved
-        self.texts = {(section, n): str(text) for section, own in prior.written.items() for n, text in own.items()}
+        self.texts = {key: str(text) for key, text in texts_of(prior.written)}
         self._uncertain = uncertain_states(prior)
-        exact = [("dynamics", state) for state in prior.states if state not in self._uncertain]
+        exact = [("dynamics", state) for state in prior.declared if state not in self._uncertain]
         self._exact = {key for equation in exact for key in self._with_definitions(equation)}
         self._reads = {key: _readings(text) for key, text in self.texts.items()}
 
@@ -68,7 +66,8 @@ class Sites:
         return next((key[1] for key in equations if readers & self._with_definitions(key)), site.name)
 
     def _with_definitions(self, key: Key) -> set[Key]:
-        found, used = {key}, set(words(self.texts[key]))
+        found: set[Key] = {key}
+        used = set(words(self.texts[key]))
         for name in reversed(list(self.prior.written["definitions"])):
             if spelling(name) in used:
                 found.add(("definitions", name))

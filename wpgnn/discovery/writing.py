@@ -1,6 +1,8 @@
 """Terms written into a prior's equations, as a person would write them."""
 
+import functools
 import math
+import operator
 import re
 from collections.abc import Collection, Iterable
 from typing import Any
@@ -48,7 +50,8 @@ class Written:
         return build_physics(self.arguments)
 
     def first_guess(self) -> Array:
-        return dense([given["value"] for given in self.arguments["parameters"].values() if isinstance(given, dict)])
+        parameters = self.arguments["parameters"].values()
+        return dense([given["value"] for given in parameters if isinstance(given, dict) and "per_record" not in given])
 
     def text_of(self, key: str | Site) -> Any:
         """Of a signal, or of `x` at a site, with all terms."""
@@ -77,8 +80,8 @@ class Written:
 
     def _rewrite_readers(self, changed: Iterable[Site]) -> None:
         for site in changed:
-            for section, name in self._sites.readers(site):
-                texts = self.arguments[section]
+            for *path, name in self._sites.readers(site):
+                texts = functools.reduce(operator.getitem, path, self.arguments)
                 texts[name] = replaced(" ".join(texts[name].split()), {site.name: self._standing[site.name]})
         self._definitions |= self.arguments["definitions"]
 

@@ -10,11 +10,12 @@ from ..arrays import LANES, Array, aligned_zeros, padded
 from ..core.completion import ACTIVATIONS, Completion
 from ..core.filled import filled
 from ..core.model import ModelData
-from ..physics.drive import drive
+from ..physics.drive import Past, drive
 from .dynamics.branch_sensitivity import accumulate_branches
 from .dynamics.branches import Branching
 from .dynamics.corrections import accumulate_corrections, corrections
 from .dynamics.layout import OUT, SUM, KernelModel, KernelNetwork
+from .dynamics.linearisation import linearised_step
 from .dynamics.rollout import Observer, Trajectory, rollout
 from .dynamics.sensitivity import Normal, Residuals, accumulate
 from .linalg import TILE
@@ -46,7 +47,7 @@ class Engine:
         physics, f, g, extra = model.physics, model.state_network, model.output_network, model.extra
         states, physical, outputs = map(len, (model.states, physics.states, physics.outputs))
         halves, free = filled(model) if model.curves else physics, model.free
-        self._physics = physics
+        self.model, self._physics = model, physics
         self.size = free + f.size + g.size
         self.width = padded(self.size + estimated + 1)
         self._theta = np.zeros(self.size + LANES)
@@ -59,9 +60,10 @@ class Engine:
             free,
             physics.substeps if physics.time == "continuous" else 0,
             physics.dt / physics.substeps,
-            physics.input_hold == "linear",
+            physics.moves,
             *halves.dynamics.addresses(),
             *halves.output_map.addresses(),
+            *(halves.jump.addresses() if halves.jump else (0, 0)),
             f=self._net(f, free, signals, model.states),
             g=self._net(g, free + f.size, signals, model.outputs),
             sources=np.array(model.positions(extra.names + extra.sources), dtype=np.int64),
@@ -69,6 +71,7 @@ class Engine:
             work=aligned_zeros(SUM + 1, max(states, outputs)),
             f_rows=aligned_zeros(physical, physical + free + 1),
             g_rows=aligned_zeros(outputs, physical + free + 1),
+            jump_rows=aligned_zeros(physical, physical + free + 1),
             flow=aligned_zeros(4 * physical, physical + free + 1),
             moving=np.zeros(drive_width),
             a=np.zeros((states, states)),
@@ -78,12 +81,12 @@ class Engine:
         )
         self._normal: Normal | None = None
 
-    def drive(self, theta: Array, u: Array, past: Array | None = None) -> Array:
+    def drive(self, theta: Array, u: Array, past: Past | None = None) -> Array:
         """The inputs as kernels take them."""
         return drive(self._physics, theta[: len(self._physics.fitted)], u, past)
 
     def run(
-        self, theta: Array, x0: Array, u: Array, observer: Observer = FREE_RUN, past: Array | None = None
+        self, theta: Array, x0: Array, u: Array, observer: Observer = FREE_RUN, past: Past | None = None
     ) -> tuple[Trajectory, bool]:
         """A rollout, and whether it stayed finite. From where it blew up, it holds NaN."""
         return self.driven(theta, x0, self.drive(theta, u, past), observer)
@@ -97,6 +100,11 @@ class Engine:
                 values[reached:] = np.nan
         return run, reached == samples
 
+    def linearised(self, theta: Array, x: Array, drive: Array) -> tuple[Array, Array, Array]:
+        """For one row of `drive`: the next state, and its derivatives by the state and by theta, which are views."""
+        self.call(linearised_step, theta, x, drive, x_next := np.empty_like(x))
+        return x_next, self.layout.a, self.layout.b[:, : self.size]
+
     def normal_equations(
         self,
         theta: Array,
@@ -107,10 +115,12 @@ class Engine:
         estimated: Sequence[int] = (),
         curvature: bool = True,
         branching: Branching | None = None,
+        seed: Array | None = None,
     ) -> tuple[Array, Array]:
         """`Jᵀr` and the lower triangle of `JᵀJ` for one rollout, or for the predictions that branch off it.
 
-        They are views, good until the next call.
+        `seed` is the sensitivity of the initial state, if more than the `estimated` states have one. The results are
+        views, good until the next call.
         """
         if self._normal is None:
             states, outputs = self.layout.states, self.layout.outputs
@@ -121,6 +131,8 @@ class Engine:
         normal.s.fill(0.0)
         for column, state in enumerate(estimated, self.size):
             normal.s[state, column] = 1.0
+        if seed is not None:
+            normal.s[:, : seed.shape[1]] = seed
         if branching:
             self.call(accumulate_branches, theta, drive, observer, branching, run.x, residuals, normal, normal.s.copy())
         else:

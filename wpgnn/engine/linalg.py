@@ -1,9 +1,13 @@
-"""The dense algebra of a Levenberg-Marquardt step.
+"""The dense algebra of a Levenberg-Marquardt step and of a Kalman filter.
 
 At these sizes it is quicker than BLAS, and its bits do not depend on which BLAS is installed or on its thread count.
 """
 
 import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import LANES, Array
 from .activation import first_lanes
@@ -11,6 +15,54 @@ from .jit import kernel
 from .simd import Vector, fma, load, splat, store, total
 
 TILE = 4
+
+
+def add_multiple(row: Array, factor: float, other: Array) -> None:
+    """Both rows are padded."""
+    for column in range(0, len(row), LANES):
+        store(row, column, fma(factor, load(other, column), load(row, column)))
+
+
+def copy_rows(source: Array, target: Array) -> None:
+    for i in range(len(source)):
+        for column in range(0, source.shape[1], LANES):
+            store(target, (i, column), load(source, (i, column)))
+
+
+def inner(weights: Array, other: Array) -> float:
+    """Over the length of `weights`, which need no padding."""
+    products = 0.0
+    for j in range(len(weights)):
+        products += weights[j] * other[j]
+    return products
+
+
+def combination(weights: Array, rows: Array, result: Array) -> None:
+    """Of the first padded `rows`, one for each weight."""
+    for column in range(0, len(result), LANES):
+        entries = splat(0.0)
+        for j in range(len(weights)):
+            entries = fma(weights[j], load(rows, (j, column)), entries)
+        store(result, column, entries)
+
+
+def congruence(a: Array, matrix: Array, work: Array, transposed: bool) -> None:
+    """`A M Aᵀ`, or `Aᵀ M A`, in place of the symmetric and padded `M`. `work` has twice its rows."""
+    n = len(a)
+    for i in range(n):
+        for j in range(n):
+            work[n + i, j] = a[i, j] if transposed else a[j, i]
+    for half in range(2):
+        # First `M Aᵀ`, and then `A` times that.
+        for i in range(n):
+            for column in range(0, matrix.shape[1], LANES):
+                entries = splat(0.0)
+                for j in range(n):
+                    if half:
+                        entries = fma(work[n + j, i], load(work, (j, column)), entries)
+                    else:
+                        entries = fma(matrix[i, j], load(work, (n + j, column)), entries)
+                store(matrix if half else work, (i, column), entries)
 
 
 def _store_column(gram: Array, i: int, j: int, a: Vector, b: Vector, c: Vector, d: Vector) -> None:
@@ -60,24 +112,89 @@ def _dot(matrix: Array, first: int, second: int, length: int) -> float:
     return float(total(products))
 
 
-@kernel
-def solve_damped(hessian: Array, damping: Array, gradient: Array, factor: Array, step: Array) -> bool:
-    """Solve `(hessian + diag(damping)) step = -gradient` by Cholesky. False if that matrix is not positive definite.
+class Arrow(NamedTuple):
+    """See `solvers/hessian.py`."""
 
-    Only the lower triangle is read. Infinite damping holds a parameter still. `factor` is scratch space with one more
-    row than there are parameters, in which the right-hand side undergoes forward substitution along the way.
-    """
-    n = len(step)
+    shared: Array
+    cross: Array
+    own: Array
+    counts: NDArray[np.int64]
+
+
+class ArrowWork(NamedTuple):
+    factors: Array  # each record's Cholesky factor, with its diagonal inverted
+    rows: Array  # those factors' inverses times `cross`, and in one more column times the gradient
+    reduced: Array  # the equations for the shared unknowns, with the gradient as one more row
+    factor: Array  # their Cholesky factor, with one more row in which the right-hand side is substituted forward
+
+
+def _eliminate(hessian: Arrow, damping: Array, gradient: Array, work: ArrowWork) -> bool:
+    """Take each record's own unknowns out of the equations."""
+    n, first = len(hessian.shared), 0
+    for r in range(len(hessian.counts)):
+        factor = work.factors[r]
+        for j in range(hessian.counts[r]):
+            row, pivot = work.rows[first + j], hessian.own[r, j, j] + damping[n + first + j]
+            for m in range(n):
+                row[m] = hessian.cross[r, j, m]
+            row[n] = gradient[n + first + j]
+            for i in range(j):
+                entry = hessian.own[r, j, i]
+                for m in range(i):
+                    entry -= factor[j, m] * factor[i, m]
+                factor[j, i] = entry * factor[i, i]
+                pivot -= factor[j, i] * factor[j, i]
+                add_multiple(row, -factor[j, i], work.rows[first + i])
+            if not pivot > 0:
+                return False
+            factor[j, j] = 1 / math.sqrt(pivot)
+            for m in range(n + 1):
+                row[m] *= factor[j, j]
+        first += hessian.counts[r]
+    for i in range(n + 1):
+        for column in range(0, i + 1, LANES):
+            store(work.reduced, (i, column), splat(0.0))
+    add_gram(work.rows, first, work.reduced, 0)
+    for i in range(n):
+        for j in range(i + 1):
+            work.reduced[i, j] = hessian.shared[i, j] - work.reduced[i, j]
+        work.reduced[n, i] -= gradient[i]
+    return True
+
+
+def _solve_shared(reduced: Array, damping: Array, factor: Array, step: Array) -> bool:
+    n = len(factor) - 1
     for j in range(n):
-        pivot = hessian[j, j] + damping[j] - _dot(factor, j, j, j)
+        pivot = reduced[j, j] + damping[j] - _dot(factor, j, j, j)
         if not pivot > 0:
             return False
         inverse = factor[j, j] = 1 / math.sqrt(pivot)
-        for i in range(j + 1, n):
-            factor[i, j] = (hessian[i, j] - _dot(factor, i, j, j)) * inverse
-        factor[n, j] = (-gradient[j] - _dot(factor, n, j, j)) * inverse
+        for i in range(j + 1, n + 1):
+            factor[i, j] = (reduced[i, j] - _dot(factor, i, j, j)) * inverse
     for j in range(n - 1, -1, -1):
         step[j] = factor[n, j] * factor[j, j]
         for i in range(j):
             factor[n, i] -= step[j] * factor[j, i]
+    return True
+
+
+@kernel
+def solve_damped(hessian: Arrow, damping: Array, gradient: Array, work: ArrowWork, step: Array) -> bool:
+    """Solve `(hessian + diag(damping)) step = -gradient` by Cholesky. False if that matrix is not positive definite.
+
+    Infinite damping holds an unknown still.
+    """
+    if not (_eliminate(hessian, damping, gradient, work) and _solve_shared(work.reduced, damping, work.factor, step)):
+        return False
+    n, first = len(hessian.shared), 0
+    for r in range(len(hessian.counts)):
+        count = hessian.counts[r]
+        for j in range(count - 1, -1, -1):
+            entry = work.rows[first + j, n]
+            for m in range(n):
+                entry += work.rows[first + j, m] * step[m]
+            for i in range(j + 1, count):
+                entry += work.factors[r, i, j] * step[n + first + i]
+            step[n + first + j] = -entry * work.factors[r, j, j]
+        first += count
     return True

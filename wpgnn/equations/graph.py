@@ -104,6 +104,10 @@ class Graph:
             stack.extend(fresh)
         return sorted(seen)
 
+    def variables(self, roots: Iterable[int]) -> set[str]:
+        """The names of those that `roots` depend on."""
+        return {self.nodes[node].name for node in self.needed(roots) if self.nodes[node].op == "var"}
+
     def evaluate(
         self,
         roots: Sequence[int],

@@ -203,7 +203,7 @@ class _Reader:
         if name in self.functions:
             raise InputError(f"{name!r} is a function, and needs its arguments: {name}(…)")
         if name in ("t", "k", "time") and "k" not in self.names:
-            raise InputError(f"unknown name {name!r}; declare it, or if it is the time, make that an input")
+            raise InputError(f"unknown name {name!r}; declare it. In equations, the time is t")
         raise InputError(f"unknown name {name!r}; {suggestion(name, self.names)}")
 
     def _function(self, name: str, given: int) -> Function:

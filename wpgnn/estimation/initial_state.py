@@ -11,13 +11,17 @@ from ..core.model import ModelData, has_guards, without_guards
 from ..core.records import Series
 from ..engine.dynamics.sensitivity import output_residuals, sum_of_squares
 from ..engine.engine import Engine
+from ..physics.starts import STEADY
+from ..solvers.hessian import Hessian
 from ..solvers.least_squares import Point, Quadratic
 from ..solvers.levenberg_marquardt import minimize
-from .noise import START_WIDTH
+from .noise import start_widths
+from .start_rules import ruled_start, start_sensitivity
 
 ITERATIONS = 50
 TOLERANCE = 1e-6
 FIRST_WINDOW = 16
+MOST_HINTS = 10
 
 
 def with_extra_states(model: ModelData, record: Series) -> Series:
@@ -29,6 +33,9 @@ def with_extra_states(model: ModelData, record: Series) -> Series:
     own = len(record.x0)
     if own == len(model.states):
         return record
+    if STEADY in record.rules.values():
+        resting = dict.fromkeys(range(own, len(model.states)), STEADY)
+        return replace(record, x0=np.append(record.x0, model.x0[own:]), rules={**record.rules, **resting})
     if not (record.estimated or record.warmup) or np.isnan(record.y).all():
         return replace(record, x0=np.append(record.x0, model.x0[own:]))
     first = dict(zip(model.physics.states + model.inputs, [*record.x0, *record.u[0]], strict=True))
@@ -42,11 +49,11 @@ def estimate_initial_state(model: ModelData, data: Series, hints: Sequence[Array
     Over a long warm-up the cost has many local minima. So the search starts from the best of the guess, a fit over ever
     longer windows, and the initial states of training (the model's own, and `hints`), which the record may share.
     """
-    data = with_extra_states(model, data)
-    if not data.warmup:
-        return _as_first_measured(model, data)
-    if not data.estimated:
-        return data.x0
+    data = _with_typical_constants(model, with_extra_states(model, data))
+    if not (data.warmup and data.estimated):
+        x0 = data.x0 if data.warmup else _as_first_measured(model, data)
+        return ruled_start(Engine(model), model.theta(), data, x0) if data.rules else x0
+    hints = hints[:: len(hints) // MOST_HINTS + 1]
     if has_guards(model):  # Where a guard has faded, nothing shows the way back to the states that would fit.
         hints = [*hints, estimate_initial_state(without_guards(model), data, hints)]
     problem = _WarmUp(model, data)
@@ -61,6 +68,11 @@ def estimate_initial_state(model: ModelData, data: Series, hints: Sequence[Array
     ]
     start = min(starts, key=lambda vector: problem.evaluate(vector).cost)
     return problem.state(minimize(problem, start, ITERATIONS, TOLERANCE).vector)
+
+
+def _with_typical_constants(model: ModelData, data: Series) -> Series:
+    typical = [i for i in model.physics.fitted_per_record.values() if i in data.estimated]
+    return replace(data, x0=np.where(np.isin(range(len(data.x0)), typical), model.x0, data.x0)) if typical else data
 
 
 def _as_first_measured(model: ModelData, data: Series) -> Array:
@@ -95,15 +107,16 @@ class _WarmUp:
         self.data, self.states = data, list(data.estimated)
         self.engine, self.theta = Engine(model, len(self.states)), model.theta()
         self.drive = self.engine.drive(self.theta, data.u[: data.warmup], data.past)
-        self.residuals = output_residuals(data.y[: data.warmup], 1 / model.scales.output)
+        y, sensors = data.y[: data.warmup], model.sensors
+        self.residuals = output_residuals(y, 1 / (sensors.std(y) if sensors else model.scales.output))
         self.guess = data.x0[self.states]
-        self.pull = (model.misfit / (START_WIDTH * model.scales.state[self.states])) ** 2
+        self.pull = ((1.0 if sensors else model.misfit) / start_widths(model)[self.states]) ** 2
         self.lower, self.upper = data.limits()
 
     def state(self, vector: Array) -> Array:
         x0 = self.data.x0.copy()
         x0[self.states] = vector
-        return x0
+        return ruled_start(self.engine, self.theta, self.data, x0)
 
     def evaluate(self, vector: Array) -> Point:
         run, finite = self.engine.driven(self.theta, self.state(vector), self.drive)
@@ -115,7 +128,8 @@ class _WarmUp:
 
     def linearize(self, point: Point, curvature: bool = True) -> Quadratic:
         own, pull = slice(self.engine.size, None), self.pull * (point.vector - self.guess)
+        seed = start_sensitivity(self.engine, self.theta, self.data, point.work.x[0])
         gradient, hessian = self.engine.normal_equations(
-            self.theta, self.drive, point.work, self.residuals, estimated=self.states
+            self.theta, self.drive, point.work, self.residuals, estimated=self.states, seed=seed
         )
-        return Quadratic(point.cost, gradient[own] + pull, hessian[own, own] + np.diag(self.pull))
+        return Quadratic(point.cost, gradient[own] + pull, Hessian(hessian[own, own] + np.diag(self.pull)))

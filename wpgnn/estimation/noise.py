@@ -1,6 +1,7 @@
 """How large the disturbances and the sensors' noise are: the levels under which the filter's errors are most likely."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -11,20 +12,18 @@ from ..core.excerpt import windows
 from ..core.model import ModelData
 from ..core.noise import Noise
 from ..core.records import Series
-from ..engine.dynamics.branches import Branching
+from ..core.sensors import LEAST_NOISE
+from ..engine.dynamics.kalman import Linearised
 from ..engine.filtering import KalmanFilter, Stretch
+from ..engine.linear_filter import LinearPass
 from .degrees_of_freedom import absorbed_errors
 
 START_WIDTH = 3.0
 """How far from the training data a record may start, in standard deviations of each state."""
-LEAST_NOISE = 1e-5
-"""As a share of a signal's size. With less, rounding would spoil the covariance after the first measurements."""
 WINDOW = 1000
 """The levels are estimated from a few windows of about so many measurements."""
-MOST_LEVELS = 8
-"""If there are more states than this, some share a level."""
-ITERATIONS = 12
-SETTLED = 1e-4
+LINEARISATIONS, ITERATIONS = 4, 12
+SETTLED = 5e-4
 """The gain in log-likelihood, for each measurement, that is not worth another iteration."""
 CAUTION = 0.25
 """How much log-likelihood is given up to make a level e times larger. So a level that the data hardly show stays as
@@ -34,21 +33,41 @@ REML_CORRECTION = 0.85
 dynamics, so its own errors show too few. This is the correction of restricted maximum likelihood, made roughly."""
 LARGE_LEVEL = 0.1
 """A level of disturbance that needs no such correction."""
-NUDGE = 0.02
 MOST_CHANGE = 30.0
 _ESTIMATED: WeakKeyDictionary[ModelData, Noise] = WeakKeyDictionary()
 
 
+def start_widths(model: ModelData) -> Array:
+    """How far from the training data's each state may start. A constant that is not estimated has no doubt."""
+    widths = START_WIDTH * model.scales.state * model.changing
+    for name, i in model.physics.fitted_per_record.items():
+        own = model.physics.parameters[name]
+        # A few records may agree by chance, so the user's own guess counts as one more.
+        widths[i] = (
+            own.std if own.std < np.inf else START_WIDTH * np.hypot(model.scales.state[i], model.x0[i] - own.value)
+        )
+    return widths
+
+
 def start_covariance(model: ModelData) -> Array:
     """`P0`: wide enough for a record that starts anywhere in or near the training data."""
+    return np.diag(start_widths(model) ** 2 + (model.changing * (model.x0 - model.scales.mean[: len(model.x0)])) ** 2)
+
+
+def sure_of(noise: Noise, known: np.ndarray) -> Noise:
+    """With no doubt about the initial value of the `known` states."""
+    return replace(noise, start=noise.start * np.outer(~known, ~known))
+
+
+def diagonal_noise(model: ModelData, process: Array | float, sensor: Array | float) -> Noise:
+    """From variances as shares of the squared typical step of each state, and size of each output."""
     scales = model.scales
-    return np.diag((START_WIDTH * scales.state) ** 2 + (model.x0 - scales.mean[: len(model.x0)]) ** 2)
+    return Noise(np.diag(process * model.changing * scales.step**2), sensor * scales.output**2, start_covariance(model))
 
 
 def attentive_noise(model: ModelData) -> Noise:
     """A filter that follows the measurements closely, and so stays near the data whatever the model's faults."""
-    scales = model.scales
-    return Noise(np.diag((0.3 * scales.step) ** 2), (0.03 * scales.output) ** 2, start_covariance(model))
+    return sure_of(diagonal_noise(model, 0.3**2, 0.03**2), ~model.changing)
 
 
 def excerpts(kalman: KalmanFilter, records: Sequence[Series], starts: Sequence[Array], window: int) -> list[Stretch]:
@@ -71,116 +90,130 @@ def estimate_noise(
     guess: Noise | None = None,
     share: float = 1.0,
 ) -> Noise | None:
-    """Fisher's scoring on a level for each state and each output. `None` if the filter blows up.
+    """A level for each state and each output. `None` if the filter blows up.
 
+    The model is linearised along a pass of its filter, the levels are fitted to that, and so on while they still move.
     With a horizon above one, the errors that far ahead count beside the innovations. For a correct model that changes
     nothing. For any other it keeps the filter from serving the next sample alone. The records are a `share` of
     those that the model was fitted to.
     """
     stretches = excerpts(kalman, records, starts, max(WINDOW, 10 * horizon))
-    guesses = (noise for noise in (guess, attentive_noise(kalman.model)) if noise and np.isfinite(noise.sensor).all())
-    guess = next((noise for noise in guesses if all(kalman.run(part, noise).finite for part in stretches)), None)
-    if guess is None or not stretches:
+    for noise in (guess, attentive_noise(kalman.model)):
+        if stretches and noise and np.isfinite(noise.sensor).all() and (linear := _along(kalman, stretches, noise)):
+            break
+    else:
         return None
     used = share * sum(len(stretch.y) for stretch in stretches) / sum(map(len, records))
-    likelihood = _Likelihood(kalman, stretches, horizon, used * absorbed_errors(kalman, stretches, guess, horizon))
-    if not np.isfinite((here := likelihood.at(likelihood.levels(guess))).cost):
-        return guess
-    for _ in range(ITERATIONS):
-        change, gain = likelihood.scoring_step(here)
-        if gain < max(SETTLED * len(here.errors), CAUTION):
+    likelihood = _Likelihood(kalman.model, horizon, used * absorbed_errors(kalman, stretches, noise, horizon))
+    if not np.isfinite((here := likelihood.at(likelihood.levels(noise), linear)).cost):
+        return noise
+    for _ in range(LINEARISATIONS):
+        if (fitted := likelihood.minimum(here)) is here:
             break
-        factors = np.clip(1 + change, 1 / MOST_CHANGE, MOST_CHANGE**2)
-        trials = (likelihood.at(here.levels * factors**share) for share in (1, 0.4, 0.1))
-        if (better := next((trial for trial in trials if trial.cost < here.cost), None)) is None:
+        # The extended filter may lose its way where the linear one does not.
+        tried = (here.levels * (fitted.levels / here.levels) ** part for part in (1, 0.5, 0.2))
+        points = (likelihood.at(levels, _along(kalman, stretches, likelihood.noise(levels))) for levels in tried)
+        if (better := next((point for point in points if point.cost < here.cost), None)) is None:
             break
         here = better
     return likelihood.noise(here.levels)
 
 
+def _along(kalman: KalmanFilter, stretches: Sequence[Stretch], noise: Noise) -> list[Linearised]:
+    """None at all if the filter blows up."""
+    passes = [kalman.run(stretch, sure_of(noise, ~kalman.model.changing), linearised=True) for stretch in stretches]
+    return [own.linear for own in passes] if all(own.finite for own in passes) else []
+
+
 class _Point(NamedTuple):
     levels: Array
-    errors: Array
-    variances: Array
+    linear: Sequence[Linearised]
+    passes: Sequence[LinearPass]
     cost: float  # the negative log-likelihood
 
 
 class _Likelihood:
     """Of the levels: variances as shares of the squared typical step of a state, or size of an output."""
 
-    def __init__(self, kalman: KalmanFilter, stretches: Sequence[Stretch], horizon: int, absorbed: float) -> None:
-        model = kalman.model
-        self.kalman, self.stretches, self.horizon = kalman, stretches, horizon
-        self.start, self.states = start_covariance(model), len(model.states)
-        self.units = np.append(model.scales.step, model.scales.output) ** 2
-        groups = np.arange(self.states)
-        if self.states > MOST_LEVELS:
-            own = len(model.physics.states)
-            groups = np.minimum(groups, own) if own < MOST_LEVELS else (groups >= own).astype(int)
-        self.groups = np.append(groups, groups[-1] + 1 + np.arange(len(model.outputs)))
-        of_states = np.arange(self.groups[-1] + 1) <= groups[-1]
-        self.reml = REML_CORRECTION * absorbed * of_states / of_states.sum()
+    def __init__(self, model: ModelData, horizon: int, absorbed: float) -> None:
+        self.horizon, self.outlier, self.changing = horizon, model.outlier, model.changing
+        self.unit = diagonal_noise(model, 1.0, 1.0)
+        disturbed = np.append(self.changing, np.zeros(len(model.outputs)))
+        self.reml = REML_CORRECTION * absorbed * disturbed / max(disturbed.sum(), 1)
 
     def noise(self, levels: Array) -> Noise:
-        variances = levels[self.groups] * self.units
-        return Noise(np.diag(variances[: self.states]), variances[self.states :], self.start)
+        process, sensor = np.split(levels, [len(self.changing)])
+        return Noise(process * self.unit.process, sensor * self.unit.sensor, self.unit.start)
 
     def levels(self, noise: Noise) -> Array:
-        shares = np.append(noise.process.diagonal(), noise.sensor) / self.units
-        return np.bincount(self.groups, shares) / np.bincount(self.groups)
+        variances, units = (np.append(own.process.diagonal(), own.sensor) for own in (noise, self.unit))
+        return np.divide(variances, units, out=np.ones_like(units), where=units > 0)
 
-    def at(self, levels: Array) -> _Point:
+    def at(self, levels: Array, linear: Sequence[Linearised]) -> _Point:
         levels = np.maximum(levels, LEAST_NOISE**2)
-        noise, terms = self.noise(levels), []
-        for stretch in self.stretches:
-            measured, track = np.isfinite(stretch.y), self.kalman.run(stretch, noise).track
-            terms.append([track.innovation[measured], track.variance[measured]])
-            if self.horizon > 1:
-                ahead = self.kalman.forecast(stretch, noise, Branching.sparse(self.horizon, len(stretch.y)))
-                terms.append([(stretch.y - ahead.y)[measured], ahead.variance[measured]])
-        errors, variances = np.concatenate(terms, axis=1)
-        with np.errstate(all="ignore"):
-            squares = errors**2 / variances
-            weights = self._weights(squares)
-            misfit = np.sum(np.log(variances) + weights * squares * (1 - np.log(weights))) / 2
-        cost = float(misfit + np.sum(CAUTION * (levels - np.log(levels)) + self.reml * np.log1p(LARGE_LEVEL / levels)))
-        return _Point(levels, errors, variances, cost if np.isfinite(cost) else np.inf)
+        noise = sure_of(self.noise(levels), ~self.changing)
+        passes = [LinearPass(own, noise, self.horizon, self.outlier) for own in linear]
+        cost = np.sum(CAUTION * (levels - np.log(levels)) + self.reml * np.log1p(LARGE_LEVEL / levels))
+        for own, run in zip(linear, passes, strict=True):
+            with np.errstate(all="ignore"):
+                squares = run.errors**2 / run.variances
+                weights = self._weights(squares)
+                misfit = np.log(run.variances) + weights * squares * (1 - np.log(weights))
+            cost += misfit[:, np.isfinite(own.errors)].sum() / 2
+        return _Point(levels, linear, passes, float(cost) if linear and np.isfinite(cost) else np.inf)
 
-    def scoring_step(self, here: _Point) -> tuple[Array, float]:
-        """The change of each level as a share of itself, and how much log-likelihood that promises."""
-        levels, std = here.levels, np.sqrt(here.variances)
-        nudged = [self.at(levels * (1 + NUDGE * unit)) for unit in np.eye(len(levels))]
-        if not all(np.isfinite(point.cost) for point in nudged):
-            return np.zeros(len(levels)), 0.0
-        by_error = np.array([point.errors - here.errors for point in nudged]) / (NUDGE * std)
-        by_variance = np.array([point.variances / here.variances - 1 for point in nudged]) / NUDGE
-        z = here.errors / std
-        weights = self._weights(z**2)
-        lift = CAUTION + self.reml * LARGE_LEVEL / (LARGE_LEVEL + levels)
-        gradient = (by_variance * (1 - weights * z**2) / 2 + by_error * weights * z).sum(axis=1)
-        gradient += CAUTION * levels - lift
-        information = np.einsum("ik,jk", by_variance, by_variance) / 2 + np.diag(lift)
-        information += np.einsum("ik,jk", by_error * weights, by_error)
-        lowest = np.maximum(1 / MOST_CHANGE, LEAST_NOISE**2 / levels) - 1
-        change = _bounded_step(information, gradient, lowest)
+    def minimum(self, here: _Point) -> _Point:
+        """By Newton's steps. It is the very point `here` if none is worth taking."""
+        count = sum(np.isfinite(run.errors).sum() for run in here.passes)
+        for _ in range(ITERATIONS):
+            change, gain = self._step(here)
+            if not gain >= max(SETTLED * count, CAUTION):
+                break
+            trials = (self.at(here.levels * np.exp(part * change), here.linear) for part in (1, 0.4, 0.1, 0.02))
+            if (better := next((trial for trial in trials if trial.cost < here.cost), None)) is None:
+                break
+            here = better
+        return here
+
+    def slopes(self, here: _Point) -> tuple[Array, Array]:
+        """The cost's gradient by the levels' logarithms, and roughly its curvature."""
+        lift = CAUTION + self.reml * LARGE_LEVEL / (LARGE_LEVEL + here.levels)
+        gradient, information = CAUTION * here.levels - lift, np.diag(lift)
+        for run in here.passes:
+            with np.errstate(all="ignore"):
+                by_error = self._weights(run.errors**2 / run.variances) * run.errors / run.variances
+                by_variance = (1 - by_error * run.errors) / (2 * run.variances)
+                own, curvature = run.derivatives(np.nan_to_num(by_error), np.nan_to_num(by_variance))
+            gradient, information = gradient + own, information + curvature
+        return gradient, information
+
+    def _step(self, here: _Point) -> tuple[Array, float]:
+        """The change of each level's logarithm, and how much log-likelihood that promises."""
+        gradient, information = self.slopes(here)
+        if not (np.isfinite(gradient).all() and np.isfinite(information).all()):
+            return gradient, 0.0
+        reach = np.log(MOST_CHANGE)
+        lowest = np.maximum(-reach, np.log(LEAST_NOISE**2 / here.levels))
+        change = _bounded_step(information, gradient, lowest, np.full(len(lowest), reach))
         return change, float(-change @ (gradient + information @ change / 2))
 
     def _weights(self, squares: Array) -> Array:
         """One, except for a spike."""
-        weights: Array = 1 / np.maximum(squares / self.kalman.model.outlier**2, 1)
+        weights: Array = 1 / np.maximum(squares / self.outlier**2, 1)
         return weights
 
 
-def _bounded_step(information: Array, gradient: Array, lowest: Array) -> Array:
-    """Newton's step. An entry that falls below `lowest` is held there, and the others make up for that."""
-    change, free = lowest.copy(), np.ones(len(lowest), bool)
+def _bounded_step(information: Array, gradient: Array, lowest: Array, highest: Array) -> Array:
+    """Newton's step. An entry that passes a bound is held there, and the others make up for that."""
+    change, free = np.zeros(len(gradient)), np.ones(len(gradient), bool)
     while free.any():
-        pull = gradient[free] + information[np.ix_(free, ~free)] @ lowest[~free]
+        pull = gradient[free] + information[np.ix_(free, ~free)] @ change[~free]
         change[free] = np.linalg.lstsq(information[np.ix_(free, free)], -pull, rcond=None)[0]
-        if (change >= lowest).all():
+        excess = np.abs(change - change.clip(lowest, highest))
+        if not excess.any():
             break
-        worst = np.argmin(change - lowest)
-        change[worst], free[worst] = lowest[worst], False
+        worst = excess.argmax()
+        change[worst], free[worst] = change[worst].clip(lowest[worst], highest[worst]), False
     return change
 
 
@@ -202,5 +235,5 @@ def _from_excerpt(model: ModelData) -> Noise | None:
 
 def _guessed(model: ModelData) -> Noise:
     """The sensors are blamed for half of the free run's squared error, and each step errs by the same share."""
-    share, scales = max(model.misfit, LEAST_NOISE) ** 2 / 2, model.scales
-    return Noise(np.diag(share * scales.step**2), share * scales.output**2, start_covariance(model))
+    share = max(model.misfit, LEAST_NOISE) ** 2 / 2
+    return diagonal_noise(model, share, share)

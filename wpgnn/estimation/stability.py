@@ -25,10 +25,11 @@ def growth_rate(model: ModelData, records: Sequence[Series], starts: Sequence[Ar
     """
     kalman, total, samples = KalmanFilter(model), 0.0, 0
     for stretch in excerpts(kalman, records, starts, WINDOW):
-        transitions = kalman.run(stretch, model.noise or attentive_noise(model), transitions=True).track.transition
+        transitions = kalman.run(stretch, model.noise or attentive_noise(model), linearised=True).linear.transition
         transitions = transitions[np.isfinite(transitions).all(axis=(1, 2))]
         if len(transitions):
-            total += _log_radius(transitions * model.scales.state / model.scales.state[:, None])
+            scaled = transitions * model.scales.state / model.scales.state[:, None]
+            total += _log_radius(scaled[:, model.changing][:, :, model.changing])
             samples += len(transitions)
     return total / samples if samples else np.nan
 
@@ -49,7 +50,7 @@ def magnification(physics: ModelData, record: Series, x: Array, size: Array, nud
     again = record.restarting | (np.arange(len(x)) % window == 0)
     nudged = states_along(physics, record.restarted(x + change, again))
     with np.errstate(invalid="ignore"):
-        return np.asarray(np.abs((nudged - x) / np.where(change == 0, np.inf, change)).max(axis=1))
+        return np.asarray(np.abs((nudged - x) / np.where(change == 0, np.inf, change)).max(axis=1, initial=0.0))
 
 
 def states_along(physics: ModelData, record: Series) -> Array:
@@ -60,7 +61,7 @@ def _log_radius(matrices: Array) -> float:
     """Of the product, with the last matrix on the left. Neighbours are multiplied, and scaled to stay finite."""
     logarithm = 0.0
     while True:
-        sizes = np.abs(matrices).max(axis=(1, 2), keepdims=True)
+        sizes = np.abs(matrices).max(axis=(1, 2), keepdims=True, initial=0.0)
         if not sizes.all():
             return -np.inf
         matrices, logarithm = matrices / sizes, logarithm + float(np.log(sizes).sum())

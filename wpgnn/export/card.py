@@ -67,8 +67,12 @@ def describe(model: ModelData) -> str:
 def _timing(model: ModelData) -> str:
     text = f"The sample time is `dt = {model.dt!r}`."
     if model.physics.time == "continuous":
-        inputs = "moving linearly" if Memory(model).ramps else "held"
-        text += f" The physics is integrated in {model.physics.substeps} RK4 step(s) a sample, with the input {inputs}."
+        hold = model.physics.input_hold
+        inputs = {"step": "the input held", "linear": "the input moving linearly"}.get(str(hold))
+        inputs = inputs or f"{_escaped(', '.join(hold))} moving linearly and the other inputs held"
+        text += f" The physics is integrated in {model.physics.substeps} RK4 step(s) a sample, with {inputs}."
+    if not model.states:
+        text += " The model is a static map, so it has no state."
     if model.horizon:
         text += (
             f" The model was trained for a horizon of {model.horizon} sample(s), and its errors are those of predicting"
@@ -110,12 +114,19 @@ def _added_states(model: ModelData) -> Iterable[str]:
             "its input until the state settles, or use the estimator: changing only the prior's states causes a false "
             "transient.\n"
         )
+    for name, state in model.physics.constants.items():
+        yield (
+            f"The entry {_escaped(state)} of `x` is the parameter {_escaped(name)}, which differs from record to "
+            "record. Set it before the first step. No step changes it.\n"
+        )
+    if memory.clock:
+        yield "The equations read the time, which is `dt` times the last entry of `x`. Each step adds one to that.\n"
     if memory:
         yield (
             f"## Memory\n\nThe entries of `x` from index {memory.states} on are memory. Start them at zero, and pass "
             "them on as each step returns them. A name that ends in `_past_n` holds that signal n samples ago. The "
-            "last entry is 0 before the first step and 1 after it. The first step takes all earlier inputs to equal "
-            "its own.\n"
+            "last entry is 0 before the first step, and not after it. The first step takes all earlier inputs to "
+            "equal its own.\n"
         )
     for name, parameter, value in model.physics.delays:
         length = f"{parameter} = {model.parameters[parameter]:.6g}" if parameter else f"{value:.6g}"
@@ -130,9 +141,9 @@ def _added_states(model: ModelData) -> Iterable[str]:
 
 
 def _parameters(model: ModelData) -> Iterable[str]:
-    rows = [
-        [name, value, "fitted" if name in model.physics.fitted else "fixed"] for name, value in model.parameters.items()
-    ]
+    kinds = dict.fromkeys(model.physics.fitted, "fitted")
+    kinds |= dict.fromkeys(model.physics.fitted_per_record, "the mean of the records")
+    rows = [[name, value, kinds.get(name, "fixed")] for name, value in model.parameters.items()]
     if not model.parameter_std:
         yield _table("Physical parameters", ("name", "value", "kind"), rows)
         return

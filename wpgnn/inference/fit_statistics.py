@@ -11,12 +11,14 @@ from ..core.criterion import Criterion
 from ..core.excerpt import Excerpt
 from ..core.model import ModelData
 from ..core.records import Series
+from ..core.sensors import Sensors, by_output
 from ..core.support import EPSILON, SIGMA, Coverage
 from ..engine.coverage import support_of
 from ..engine.engine import Engine
 from ..engine.filtering import KalmanFilter
-from ..estimation.noise import estimate_noise, filter_noise
+from ..estimation.noise import estimate_noise, filter_noise, start_covariance
 from ..estimation.observers import settled_gains
+from ..estimation.sensor_noise import estimate_sensors
 from ..physics.drive import taps
 from ..storage.json_file import plain
 from .guarding import arguments_along, with_guards
@@ -33,11 +35,10 @@ def with_fit_statistics(
     guarded: ModelData | None = None,
 ) -> ModelData:
     """With `guarded`, which is the model as training began, it gets guards."""
-    own = len(model.physics.states)
-    model, runs = along_data(replace(model, x0=np.append(starts[0][:own], model.x0[own:])), records, starts, criterion)
+    model, runs = along_data(model.started_as(starts), records, starts, criterion)
     model, scored = with_guards(model, runs, guarded) if guarded else model, runs
     if criterion.horizon:
-        scored = [predict(model, record, criterion.horizon, with_std=False) for record in records]
+        scored = training_predictions(model, records, starts)
     info: dict[str, Any] = {"rmse": {"train": plain(rmse(scored))}}
     z, support = np.concatenate([np.hstack([run.x, run.u]) for run in runs]), None
     if np.isfinite(z).all():
@@ -57,17 +58,28 @@ def with_fit_statistics(
 def along_data(
     model: ModelData, records: Sequence[Series], starts: Sequence[Array], criterion: Criterion
 ) -> tuple[ModelData, list[Response]]:
-    """The model with its horizon and what its filter needs, and its runs along the data."""
+    """The model with its horizon and what its filter needs, and its runs along the data.
+
+    With a horizon, a model that comes with its `noise` keeps those levels.
+    """
     model = replace(model, loss=criterion.loss)
     if criterion.horizon:
-        noise = estimate_noise(KalmanFilter(model), records, starts, criterion.horizon, model.noise)
+        noise = model.noise or estimate_noise(KalmanFilter(model), records, starts, criterion.horizon)
+        noise = noise and replace(noise, start=start_covariance(model))
         model = replace(model, horizon=criterion.horizon, noise=noise, excerpt=None)
         runs = runs_along_data(model, records, starts, criterion)
-        return replace(model, misfit=_misfit(runs)), runs
+        errors = training_predictions(model, records, starts) if criterion.noise else runs
+        return replace(model, misfit=_misfit(runs), sensors=_sensors(errors, criterion)), runs
     runs, own = runs_along_data(model, records, starts, criterion), len(model.physics.states)
     delay = max((tap.age for tap in taps(model.physics, model.fitted_values)), default=0)
     excerpt = Excerpt.of(records, [run.x[:, :own] for run in runs], delay)
-    return replace(model, horizon=None, noise=None, excerpt=excerpt), runs
+    return replace(model, horizon=None, noise=None, excerpt=excerpt, sensors=_sensors(runs, criterion)), runs
+
+
+def training_predictions(model: ModelData, records: Sequence[Series], starts: Sequence[Array]) -> list[Response]:
+    """At the model's horizon, from the initial states that training has fitted."""
+    pairs = zip(records, starts, strict=True)
+    return [predict(model, record, model.horizon or 1, with_std=False, x0=np.array(x0)) for record, x0 in pairs]
 
 
 def runs_along_data(
@@ -87,6 +99,14 @@ def _argument_ranges(model: ModelData, runs: Sequence[Response]) -> dict[str, An
     seen = arguments_along(model, runs)
     found = ((curve.name, seen[curve.name]) for curve in model.curves)
     return {name: np.transpose([rows.min(axis=0), rows.max(axis=0)]).tolist() for name, rows in found if len(rows)}
+
+
+def _sensors(runs: Sequence[Response], criterion: Criterion) -> Sensors | None:
+    if not (criterion.noise and np.isfinite(mean_squares(runs)).all()):
+        return None
+    model, y = runs[0].model, np.concatenate([run.y for run in runs])
+    errors, stated = y - np.concatenate([run.record.scored for run in runs]), by_output(criterion.noise, model.outputs)
+    return estimate_sensors(errors, y, stated, model.scales.output, criterion.loss == "huber")
 
 
 def _misfit(runs: Sequence[Response]) -> float:

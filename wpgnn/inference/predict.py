@@ -9,15 +9,26 @@ from ..core.model import ModelData
 from ..core.records import bind
 from ..engine.dynamics.branches import Branching
 from ..engine.filtering import KalmanFilter
-from ..estimation.noise import filter_noise
-from .simulate import Response
+from ..estimation.noise import filter_noise, sure_of
+from ..estimation.observers import settled
+from .simulate import Response, for_record
 
 
-def predict(model: ModelData, given: Any, horizon: int, *, with_std: bool = True) -> Response:
-    """`y[k]` from the inputs up to `k` and the outputs up to `k - horizon`. Leaving out `y_std` saves time."""
+def predict(model: ModelData, given: Any, horizon: int, *, with_std: bool = True, x0: Array | None = None) -> Response:
+    """`y[k]` from the inputs up to `k` and the outputs up to `k - horizon`. Leaving out `y_std` saves time.
+
+    `x0` is the initial state that training has fitted. Without it, the filter must first find the state.
+    """
+    noise = filter_noise(model)
+    model, given = for_record(model, given)
     record, kalman = bind(given, model.physics), KalmanFilter(model)
-    stretch, branching = kalman.stretch(record, model.x0), Branching(min(horizon, len(record)))
-    ahead = kalman.forecast(stretch, filter_noise(model), branching, variance=with_std)
+    if x0 is None:
+        known = np.isin(range(len(model.x0)), [*record.estimated, *record.rules], invert=True) & ~model.changing
+        start = np.where(known, np.append(record.x0, model.x0[len(record.x0) :]), model.x0)
+        stretch, noise = kalman.stretch(record, start), sure_of(noise, known)
+    else:
+        noise = settled(kalman, stretch := kalman.stretch(record, x0), noise) or noise
+    ahead = kalman.forecast(stretch, noise, Branching(min(horizon, len(record))), variance=with_std)
     y_std = np.sqrt(np.maximum(ahead.variance, 0.0)) if with_std else None
     return Response(model, record, ahead.x, ahead.y, y_std)
 

@@ -12,11 +12,12 @@ import numpy as np
 from ..arrays import Array, Columns
 from ..core.memory import Memory, memory_columns, step_states, with_memory
 from ..core.model import ModelData
-from ..core.records import DEFAULT_WARMUP, Point, Series, as_record, bind, real_numbers
+from ..core.records import DEFAULT_WARMUP, Point, Record, Series, as_record, bind, parameters_of, real_numbers
 from ..engine.coverage import coverage
 from ..engine.engine import Engine
 from ..errors import InputError, check_known, free_names
 from ..estimation.initial_state import estimate_initial_state, with_extra_states
+from ..estimation.start_rules import check_ruled_start
 from ..findings import Finding
 from .stepping import Stepper
 
@@ -71,20 +72,33 @@ class Response:
 
 def simulate(model: ModelData, given: Any, initial_state: Point | None = None, warmup: int | None = None) -> Response:
     """A free run on data as users give them. The initial state is estimated where it is not known."""
+    model, given = for_record(model, given)
     record, added = _bound(model, given, initial_state, warmup)
     if warmup and np.isnan(record.y[:warmup]).all():
         raise InputError(f"the first {warmup} samples hold no measured output to estimate the state from", ("warmup",))
     findings = []
     if (unknown := np.isnan(record.x0)).any():
-        record = replace(record, x0=np.where(unknown, model.x0[: len(unknown)], record.x0))
+        rules = {i: rule for i, rule in record.rules.items() if not unknown[i]}
+        record = replace(record, x0=np.where(unknown, model.x0[: len(unknown)], record.x0), rules=rules)
         starts = ", ".join(f"{model.states[i]} = {record.x0[i]:.6g}" for i in np.flatnonzero(unknown))
         text = f"No measured output gives the initial state, so it is as in training: {starts}"
         findings.append(Finding("initial-state-assumed", text, "initial_state"))
     record, memory = _with_known(model, with_extra_states(model, record), added), _given_memory(model, added)
     if memory is not None:
         x = np.append(record.x0, memory)
-        record = replace(record, x0=Stepper(model).present(x, record.u[0]), past=Memory(model).past(x))
-    return replace(run_from(model, record, estimate_initial_state(model, record)), memory=memory, findings=findings)
+        record = replace(record, x0=Stepper(model).present(x, record.u[0]), past=Memory(model).past(x), rules={})
+    x0 = estimate_initial_state(model, record)
+    check_ruled_start(model, record, x0)
+    return replace(run_from(model, record, x0), memory=memory, findings=findings)
+
+
+def for_record(model: ModelData, given: Any) -> tuple[ModelData, Any]:
+    """The model with those of a record's parameters that are not among its states, and the record without them."""
+    if not (isinstance(given, Record) and given.parameters):
+        return model, given
+    values, constants = parameters_of(given, model.physics), model.physics.constants
+    others = {name: values.pop(name) for name in list(values) if name not in constants}
+    return model.with_parameters(others), replace(given, parameters=values)
 
 
 def run_from(model: ModelData, record: Series, x0: Array) -> Response:
@@ -117,8 +131,8 @@ def column_names(model: ModelData) -> list[str]:
 
 def named_states(model: ModelData, count: int, argument: str) -> tuple[str, ...]:
     """The states that so many values in order stand for: the prior's, or all."""
-    own, everything = model.physics.states, step_states(model)
-    if count not in (len(own), len(everything)):
+    own, everything = model.physics.declared, step_states(model)
+    if count not in (len(own), len(model.physics.states), len(everything)):
         or_all = f", or {len(everything):,} for all of the model's states" if everything != own else ""
         raise InputError(f"expected {len(own)} value(s), for {', '.join(own)}{or_all}; found {count}", (argument,))
     return everything[:count]
@@ -137,9 +151,9 @@ def _bound(
     if isinstance(given, Series):
         return given, {}
     record = as_record(given, model.physics)
-    starts = {**(record.initial_state or {}), **_by_name(model, initial_state)}
+    starts = {**_by_name(model, record.initial_state), **_by_name(model, initial_state)}
     check_known(starts, dict.fromkeys(step_states(model)), ("initial_state",), "not a state")
-    added = {name: _known(name, starts.pop(name)) for name in list(starts) if name not in model.physics.states}
+    added = {name: _known(name, starts.pop(name)) for name in list(starts) if name not in model.physics.declared}
     record = replace(record, initial_state=starts, warmup=record.warmup if warmup is None else warmup)
     series = bind(record, model.physics)
     hidden = series.estimated and set(model.extra.names) - set(added)
@@ -149,8 +163,8 @@ def _bound(
 
 
 def _by_name(model: ModelData, initial_state: Point | None) -> Mapping[str, Any]:
-    if initial_state is None or isinstance(initial_state, Mapping):
-        return initial_state or {}
+    if initial_state is None or isinstance(initial_state, Mapping | str):
+        return model.physics.start_reader.by_state(initial_state)
     values = real_numbers(initial_state, "initial_state").ravel()
     return dict(zip(named_states(model, len(values), "initial_state"), values, strict=True))
 
@@ -169,6 +183,6 @@ def _given_memory(model: ModelData, known: Mapping[str, float]) -> Array | None:
 
 def _with_known(model: ModelData, record: Series, known: Mapping[str, float]) -> Series:
     x0 = [known.get(name, value) for name, value in zip(model.states, record.x0, strict=True)]
-    return replace(
-        record, x0=np.array(x0), estimated=tuple(i for i in record.estimated if model.states[i] not in known)
-    )
+    estimated = tuple(i for i in record.estimated if model.states[i] not in known)
+    rules = {i: rule for i, rule in record.rules.items() if model.states[i] not in known}
+    return replace(record, x0=np.array(x0), estimated=estimated, rules=rules)

@@ -6,6 +6,7 @@ from ..arrays import Array, dense
 from ..core.memory import Memory, with_memory
 from ..core.model import ModelData
 from ..engine.engine import Engine
+from ..physics.drive import Past
 
 
 class Stepper:
@@ -25,5 +26,6 @@ class Stepper:
         past = self._memory.past(x)
         if past is None or not self._memory.ramps:
             return dense(x[: self._memory.states])
-        run, _ = self._engine.run(self._theta, x[self._memory.last_state], np.array([past[-1], u]), past=past[:-1])
+        inputs, earlier = np.array([past.inputs[-1], u]), Past(past.inputs[:-1], past.samples - 1)
+        run, _ = self._engine.run(self._theta, x[self._memory.last_state], inputs, past=earlier)
         return dense(run.x[1])

@@ -1,9 +1,10 @@
 """A cost as a list of residual blocks over one vector of unknowns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from ..engine.dynamics.rollout import Observer, Trajectory
 from ..engine.dynamics.sensitivity import Residuals, sum_of_squares
 from ..engine.engine import FREE_RUN, Engine
 from ..engine.filtering import branch_outputs
+from ..estimation.start_rules import ruled_start, start_sensitivity
+from ..solvers.hessian import Hessian
 from ..solvers.least_squares import Point, Quadratic
 
 FAINT = 0.1
@@ -37,7 +40,7 @@ class Block:
     def run(self, engine: Engine, theta: Array, x0: Array) -> Trajectory | None:
         """`None` if it blows up."""
         drive = engine.drive(theta, self.record.u, self.record.past)
-        run, finite = engine.driven(theta, x0, drive, self.observer)
+        run, finite = engine.driven(theta, ruled_start(engine, theta, self.record, x0), drive, self.observer)
         if finite and self.branching:
             run = run._replace(y=branch_outputs(engine, theta, drive, self.branching, run.x))
             finite = bool((np.abs(run.y) < OVERFLOW).all())
@@ -50,11 +53,17 @@ class Block:
         """With its residuals multiplied by a number, or by one for each sample."""
         return replace(self, residuals=self.residuals._replace(y_gain=self.residuals.y_gain * factor))
 
+    def head(self, samples: int) -> "Block":
+        residuals, observer = Residuals(*(rows[:samples] for rows in self.residuals)), self.observer
+        observer = Observer(*(rows[:samples] for rows in observer))
+        return replace(self, record=self.record.head(samples), residuals=residuals, observer=observer)
+
     def normal_equations(self, engine: Engine, theta: Array, run: Trajectory, curvature: bool) -> tuple[Array, Array]:
         """`Jᵀr` and `JᵀJ`, by theta and then by the block's own unknowns."""
         drive, estimated = engine.drive(theta, self.record.u, self.record.past), self.record.estimated
+        seed = start_sensitivity(engine, theta, self.record, run.x[0])
         return engine.normal_equations(
-            theta, drive, run, self.residuals, self.observer, estimated, curvature, self.branching
+            theta, drive, run, self.residuals, self.observer, estimated, curvature, self.branching, seed
         )
 
 
@@ -64,9 +73,17 @@ Sampler = Callable[[Engine, Array, Sequence[Block], Sequence[Trajectory]], tuple
 """Given theta and the data blocks with their runs, a block that stands for one step, as weights do, and its run."""
 
 
+class Weights(NamedTuple):
+    """Those of one point."""
+
+    blocks: Sequence[Block]
+    belief: float
+    """The variance of one weighted error of the data, which beliefs about the parameters are weighed against."""
+
+
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """The data blocks, the penalty blocks, and weight decay.
+    """The data blocks, the penalty blocks, weight decay, and the beliefs about parameters.
 
     The vector is the model's `theta`, then the estimated initial states of each block in turn.
     """
@@ -79,11 +96,24 @@ class Objective:
     samplers: Sequence[Sampler] = ()
     damps_starts: bool = True
     """Whether the Hessian includes `_start_damping`, as it must for steps, and must not for standard errors."""
+    noise_weighting: Weighting | None = None
+    """Of the data blocks alone, before the other weightings."""
+    least_noise: Array | None = None
+    """Beliefs take each output to err by at least this. Without it, they do not count."""
 
     def observed(self, observers: Sequence[Observer]) -> "Objective":
         """With each data block's run corrected by its measurements."""
         blocks = [replace(block, observer=observer) for block, observer in zip(self.data, observers, strict=True)]
         return replace(self, data=blocks)
+
+    def heads(self, lengths: Sequence[int]) -> "Objective":
+        """With so many samples of each of the first data blocks. Its vector is the first part of this one's."""
+        return replace(self, data=[block.head(length) for block, length in zip(self.data, lengths, strict=False)])
+
+    def held_weights(self, vector: Array) -> "Objective":
+        """With the weights that the data have at a point whose cost is finite."""
+        blocks = self._renewed(vector, self.evaluate(vector).work)[0].blocks
+        return replace(self, data=blocks[: len(self.data)], weightings=(), noise_weighting=None)
 
     def vector(self, theta: Array, starts: Sequence[Array]) -> Array:
         own = (x0[list(block.record.estimated)] for x0, block in zip(starts, self.data, strict=True))
@@ -94,7 +124,8 @@ class Objective:
 
     def initial_states(self, vector: Array) -> list[Array]:
         """Of the data blocks."""
-        return [_start(block.record, vector[own]) for block, own in zip(self.data, self._own, strict=False)]
+        pairs = zip((block.record for block in self.data), self._own, strict=False)
+        return [ruled_start(self._engine, self.theta(vector), r, _start(r, vector[own])) for r, own in pairs]
 
     @cached_property
     def lower(self) -> Array:
@@ -119,8 +150,8 @@ class Objective:
         return Point(vector, cost if cost < np.inf else np.inf, runs)
 
     def trial(self, vector: Array, origin: Quadratic) -> Point:
-        theta, cost, runs = self.theta(vector), self._decay(vector), []
-        for block, own in zip(origin.weights, self._own, strict=True):
+        theta, cost, runs = self.theta(vector), self._pulls(vector, origin.weights), []
+        for block, own in zip(origin.weights.blocks, self._own, strict=True):
             run = block.run(self._engine, theta, _start(block.record, vector[own]))
             cost += np.inf if run is None else block.cost(run)
             if not cost < origin.cost:
@@ -130,21 +161,35 @@ class Objective:
 
     def linearize(self, point: Point, curvature: bool = True) -> Quadratic:
         vector, size = point.vector, self._engine.size
-        blocks, runs = self._renewed(vector, point.work)
-        gradient, hessian = np.zeros(len(vector)), np.zeros((len(vector), len(vector)))
-        for block, run, own in zip(blocks, runs, self._own, strict=True):
+        weights, runs = self._renewed(vector, point.work)
+        gradient, diagonal = np.zeros((2, len(vector)))
+        hessian = Hessian.zeros(size, [len(block.record.estimated) for block in self.data])
+        for number, (block, run, own) in enumerate(zip(weights.blocks, runs, self._own, strict=True)):
             g, h = block.normal_equations(self._engine, self.theta(vector), run, curvature)
             gradient[:size] += g[:size]
-            hessian[:size, :size] += h[:size, :size]
-            if block.record.estimated:
-                gradient[own], hessian[own, :size], hessian[own, own] = g[size:], h[size:, :size], h[size:, size:]
+            hessian.shared[:] += h[:size, :size]
+            if count := len(block.record.estimated):
+                gradient[own], hessian.cross[number, :count] = g[size:], h[size:, :size]
+                hessian.own[number, :count, :count] = h[size:, size:]
         if self.damps_starts:
-            hessian.ravel()[:: len(vector) + 1][size:] += self._start_damping
-        if self.weight_decay:
-            entries, centres = self._decaying
-            gradient[entries] += self.weight_decay * (vector[entries] - centres)
-            hessian[entries, entries] += self.weight_decay
-        return Quadratic(self._cost(vector, blocks, runs), gradient, hessian, blocks)
+            diagonal[size:] = self._start_damping
+        for entries, centres, strengths in self._springs(weights):
+            gradient[entries] += strengths * (vector[entries] - centres)
+            diagonal[entries] += strengths
+        hessian.add_to_diagonal(diagonal)
+        return Quadratic(self._cost(vector, weights, runs), gradient, hessian, weights)
+
+    @cached_property
+    def beliefs(self) -> tuple[np.ndarray, Array, Array]:
+        """The entries of the vector that the user has given a `std`, their values, and those deviations."""
+        physics = self.model.physics
+        per_record = {place: name for name, place in physics.fitted_per_record.items()}
+        names = [*physics.fitted, *[""] * (self._engine.size - len(physics.fitted))]
+        names += [per_record.get(state, "") for block in self.data for state in block.record.estimated]
+        believed = {i: physics.parameters[name] for i, name in enumerate(names) if name}
+        believed = {i: own for i, own in believed.items() if own.std < np.inf and self.least_noise is not None}
+        values, std = np.array([(own.value, own.std) for own in believed.values()]).reshape(-1, 2).T
+        return np.array(list(believed), dtype=int), values, std
 
     @cached_property
     def _blocks(self) -> Sequence[Block]:
@@ -195,22 +240,42 @@ class Objective:
         curvature = np.mean((FAINT * gain * scales.output) ** 2) / scales.state**2
         return np.concatenate([curvature[list(b.record.estimated)] * bool(b.record.warmup) for b in self.data])
 
-    def _renewed(self, vector: Array, runs: Sequence[Trajectory]) -> tuple[list[Block], list[Trajectory]]:
+    def _renewed(self, vector: Array, runs: Sequence[Trajectory]) -> tuple[Weights, list[Trajectory]]:
         """All blocks with this point's own weights, and their runs."""
         blocks, theta, count = self._blocks, self.theta(vector), len(self.data)
+        if self.noise_weighting:
+            blocks = [*self.noise_weighting(self.data, runs[:count]), *self.penalty]
         for weighting in self.weightings:
             blocks = weighting(blocks, runs)
+        belief = self._variance(blocks[:count], runs[:count]) if len(self.beliefs[0]) else 0.0
         sampled = [sampler(self._engine, theta, self.data, runs[:count]) for sampler in self.samplers]
-        return [*blocks, *(block for block, _ in sampled)], [*runs, *(run for _, run in sampled)]
+        return Weights([*blocks, *(block for block, _ in sampled)], belief), [*runs, *(run for _, run in sampled)]
 
-    def _cost(self, vector: Array, blocks: Sequence[Block], runs: Sequence[Trajectory]) -> float:
-        return sum((block.cost(run) for block, run in zip(blocks, runs, strict=True)), self._decay(vector))
+    def _variance(self, data: Sequence[Block], runs: Sequence[Trajectory]) -> float:
+        least = np.mean((data[0].residuals.y_gain.min(axis=0) * self.least_noise) ** 2)
+        return max(mean_square(data, runs), float(least))
 
-    def _decay(self, vector: Array) -> float:
-        if not self.weight_decay:
-            return 0.0
-        entries, centres = self._decaying
-        return self.weight_decay * float(np.square(vector[entries] - centres).sum())
+    def _cost(self, vector: Array, weights: Weights, runs: Sequence[Trajectory]) -> float:
+        costs = (block.cost(run) for block, run in zip(weights.blocks, runs, strict=True))
+        return sum(costs, self._pulls(vector, weights))
+
+    def _springs(self, weights: Weights) -> Iterator[tuple[np.ndarray, Array, Array | float]]:
+        """Entries of the vector, the values that they are drawn to, and the factors of their squared distances."""
+        if self.weight_decay:
+            yield *self._decaying, self.weight_decay
+        if weights.belief:
+            entries, values, std = self.beliefs
+            yield entries, values, weights.belief / std**2
+
+    def _pulls(self, vector: Array, weights: Weights) -> float:
+        springs = self._springs(weights)
+        return sum(float((strengths * (vector[own] - centres) ** 2).sum()) for own, centres, strengths in springs)
+
+
+def mean_square(data: Sequence[Block], runs: Sequence[Trajectory]) -> float:
+    """Of the weighted errors."""
+    measured = sum(int(np.isfinite(block.residuals.target).sum()) for block in data)
+    return sum(block.cost(run) for block, run in zip(data, runs, strict=True)) / max(measured, 1)
 
 
 def _start(record: Series, estimates: Array) -> Array:

@@ -8,11 +8,11 @@ import numpy as np
 from ..arrays import Array
 from ..core.records import Series
 from ..engine.dynamics.rollout import Trajectory
+from ..estimation.sensor_noise import MEDIAN_TO_STD
 from .objective import Block, Objective
 
 THRESHOLD = 1.345
 """In standard deviations. With Gaussian noise the fit keeps 95% of the efficiency of least squares."""
-MEDIAN_TO_STD = 1.4826
 SMALLEST_THRESHOLD = 1e-5
 """As a share of the output's size. Without it, a model that is exact in most samples would ignore the rest."""
 CAP = 10
@@ -50,8 +50,10 @@ class _HuberWeighting:
     def __call__(self, blocks: Sequence[Block], runs: Sequence[Trajectory]) -> list[Block]:
         n = self.data_blocks
         errors = [run.y - block.residuals.target for block, run in zip(blocks[:n], runs[:n], strict=True)]
-        limit, weighted = thresholds(np.concatenate(errors), self.output_size), []
-        for block, error in zip(blocks, errors, strict=False):
+        # One where all samples of an output count alike.
+        stress = [block.residuals.y_gain / blocks[0].residuals.y_gain.min(axis=0) for block in blocks[:n]]
+        usual, weighted = thresholds(np.concatenate(list(map(np.multiply, errors, stress))), self.output_size), []
+        for block, error, limit in zip(blocks, errors, (usual / own for own in stress), strict=False):
             capped = np.clip(error, -CAP * limit, CAP * limit)
             target = block.residuals.target + (error - capped)
             y_gain = block.residuals.y_gain * np.sqrt(limit / np.fmax(np.abs(capped), limit))

@@ -14,7 +14,7 @@ from ..core.records import Series
 from ..engine.dynamics.rollout import Trajectory
 from ..engine.dynamics.sensitivity import Residuals
 from ..engine.engine import Engine
-from .objective import Block, Objective
+from .objective import Block, Objective, mean_square
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +38,11 @@ def with_smooth_curves(objective: Objective) -> Objective:
     if not model.curves:
         return objective
     entries = slice(len(model.fitted_values), model.free)
-    start, measured = model.theta()[None, entries], sum(np.isfinite(b.residuals.target).sum() for b in objective.data)
+    start = model.theta()[None, entries]
     block = _Entries(Series(start[:0], start[:0], model.x0), Residuals(start, 0 * start), entries=entries)
 
     def weighted(blocks: Sequence[Block], runs: Sequence[Trajectory]) -> list[Block]:
-        variance = sum(own.cost(run) for own, run in zip(blocks[:data], runs, strict=False)) / measured
-        gain = np.sqrt(2 * variance / (1 + (runs[place].y - start) ** 2))
+        gain = np.sqrt(2 * mean_square(blocks[:data], runs[:data]) / (1 + (runs[place].y - start) ** 2))
         return [*blocks[:place], replace(block, residuals=Residuals(start, gain)), *blocks[place + 1 :]]
 
     return replace(objective, penalty=[*objective.penalty, block], weightings=[*objective.weightings, weighted])

@@ -56,7 +56,9 @@ class DelayReader:
             delay, longest = Delay(source, name, parameter.value), parameter.max
             shortest = parameter.min if math.isfinite(parameter.min) else parameter.value
         else:
-            raise InputError("the length of a delay is a fixed number, or one fitted parameter by its name alone")
+            raise InputError(
+                "the length of a delay is a fixed number, or the name of one fitted parameter that all records share"
+            )
         if math.isinf(longest):
             raise InputError(f"the fitted delay {name!r} needs a max, the longest that it may be")
         if shortest < 0:

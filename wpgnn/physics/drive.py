@@ -1,5 +1,6 @@
 """What the physics reads in each sample besides the state."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,15 @@ class Tap(NamedTuple):
 
     input: int
     age: int
+
+
+class Past(NamedTuple):
+    """What came before the first sample of a run."""
+
+    inputs: Array
+    """Oldest first, as far as they are known."""
+    samples: float = 0
+    """How many have gone by since the record began."""
 
 
 def check_delays(physics: Physics, fitted_values: Array) -> None:
@@ -38,16 +48,25 @@ def taps(physics: Physics, fitted_values: Array) -> list[Tap]:
     return found
 
 
-def drive(physics: Physics, fitted_values: Array, u: Array, past: Array | None = None) -> Array:
-    """A row for each sample, which starts with the `taps`. `past` holds earlier inputs, oldest first.
+def moving(physics: Physics, tapped: Sequence[Tap]) -> np.ndarray:
+    """Which of the taps move linearly."""
+    return np.array([physics.inputs[tap.input] in physics.ramped for tap in tapped], dtype=bool)
 
-    If inputs move linearly, the row's second half holds how much each entry of its first half changes until the next
+
+def drive(physics: Physics, fitted_values: Array, u: Array, past: Past | None = None) -> Array:
+    """A row for each sample, which starts with the `taps`, and then the time if the equations read it.
+
+    If the physics `moves`, the row's second half holds how much each entry of its first half changes until the next
     sample.
     """
     if physics.delays:
-        history = u if past is None else np.concatenate([past, u])
+        history = u if past is None else np.concatenate([past.inputs, u])
         now = np.arange(len(history) - len(u), len(history))
         u = np.column_stack([history[np.maximum(now - age, 0), i] for i, age in taps(physics, fitted_values)])
-    if physics.input_hold == "linear":
-        return np.hstack([u, np.diff(u, axis=0, append=u[-1:])])
-    return u
+    columns = [u]
+    if physics.clock:
+        columns.append((np.arange(len(u))[:, None] + (past.samples if past else 0)) * physics.dt)
+    if physics.moves:
+        columns.append(np.diff(u, axis=0, append=u[-1:]) * moving(physics, taps(physics, fitted_values)))
+        columns.append(np.full((len(u), int(physics.clock)), physics.dt))
+    return np.hstack(columns) if len(columns) > 1 else u

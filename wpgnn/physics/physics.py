@@ -2,49 +2,22 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..equations.function import Equations, VectorFunction
-from ..equations.graph import Graph
-from ..equations.parser import FUNCTIONS, Function, parse, spelling
+from ..equations.parser import Function, spelling
 from ..equations.tables import Table, checked_table
-from ..errors import InputError
+from ..errors import InputError, check_known
 from . import prior_checks as checks
-from .delays import Delay, DelayReader
-from .prior_checks import Parameter, Start
+from .delays import Delay
+from .mass import checked_mass
+from .reader import Reader, reads_time
+from .signature import Signature, checked_signature
+from .starts import Start, StartReader, default_starts
 from .unknowns import CallReader, OpenEquations, Unknown, checked_unknowns
-
-MAX_SIGNALS = 200
-MAX_PARAMETERS = 1000
-MAX_NODES = 100_000
-
-
-@dataclass(frozen=True, eq=False)
-class Signature:
-    """The names that the physics is written in."""
-
-    states: tuple[str, ...]
-    inputs: tuple[str, ...]
-    outputs: tuple[str, ...]
-    parameters: Mapping[str, Parameter]
-
-    @property
-    def fitted(self) -> tuple[str, ...]:
-        """The parameters that are estimated from data."""
-        return tuple(name for name, parameter in self.parameters.items() if parameter.fit)
-
-    @property
-    def nominal(self) -> dict[str, float]:
-        """Each parameter's value, or its first guess if it is fitted."""
-        return {name: parameter.value for name, parameter in self.parameters.items()}
-
-    def first_guess(self) -> Array:
-        return np.array([self.parameters[name].value for name in self.fitted], dtype=float)
-
 
 CodeWrapper = Callable[[str, Any, Signature], VectorFunction]
 """Turns the PyTorch code of `dynamics` or `outputs` into a function for the engine. It comes from a layer above."""
@@ -59,25 +32,52 @@ class Physics(Signature):
     substeps: int
     auto_substeps: bool
     """Whether the fit is still to choose `substeps`, which is one until then."""
-    input_hold: str
+    ramped: tuple[str, ...]
+    """The inputs that move linearly between samples. The others are held."""
+    clock: bool
+    """Whether the equations read the time."""
     tables: Mapping[str, Table]
     delays: tuple[Delay, ...]
     """Equations take two more inputs for each; see `drive.py`."""
     starts: Mapping[str, Start]
+    start_reader: StartReader
     dynamics: VectorFunction
     output_map: VectorFunction
-    """In these two, every learned function is zero."""
+    jump: Equations | None
+    """The states after their jumps, if they have any. In these three, every learned function is zero."""
     learned: Mapping[str, Unknown]
     open: OpenEquations | None
-    """The same two with the learned functions left open, if there are any."""
+    """The same with the learned functions left open, if there are any."""
     written: Mapping[str, Any]
-    """The `definitions`, `dynamics` and `outputs` as they were given."""
+    """The `definitions`, `dynamics` and `outputs` as they were given, and any `mass` and `jumps`."""
     wrap_code: CodeWrapper | None
 
     @property
     def symbolic(self) -> bool:
         """Whether all of it is equations, and none is PyTorch code."""
         return isinstance(self.dynamics, Equations) and isinstance(self.output_map, Equations)
+
+    @property
+    def input_hold(self) -> str | dict[str, str]:
+        """As a user would write it."""
+        if 0 < len(self.ramped) < len(self.inputs):
+            return dict.fromkeys(self.ramped, "linear")
+        return "linear" if self.ramped else "step"
+
+    @property
+    def moves(self) -> bool:
+        """Whether anything that the equations read moves within a sample: an input, or the time."""
+        return bool(self.ramped) or (self.clock and self.time == "continuous")
+
+    @cached_property
+    def impulses(self) -> tuple[str, ...]:
+        """The inputs that act through jumps alone, as doses do."""
+        equations = self.open or self
+        if equations.jump is None or not isinstance(equations.dynamics, Equations):
+            return ()
+        jumped, flowing = (own.graph.variables(own.roots) for own in (equations.jump, equations.dynamics))
+        taps = {name: {name, *(d.taps[0] for d in self.delays if d.input == name)} for name in self.inputs}
+        return tuple(name for name, own in taps.items() if own & jumped and not own & flowing)
 
     def arguments(self) -> dict[str, Any]:
         """The arguments that build it again. Plain data, apart from PyTorch code.
@@ -88,22 +88,23 @@ class Physics(Signature):
             "time": self.time,
             "dt": self.dt,
             "substeps": "auto" if self.auto_substeps else self.substeps,
-            "states": list(self.states),
+            "states": list(self.declared),
             "inputs": list(self.inputs),
             "parameters": {name: parameter.as_given() for name, parameter in self.parameters.items()},
-            **{key: given if callable(given) else dict(given) for key, given in self.written.items()},
-            "initial_state": {name: start.as_given() for name, start in self.starts.items()},
+            **{key: _copied(given) for key, given in self.written.items()},
+            "initial_state": {name: self.starts[name].as_given() for name in self.declared},
             **({"input_hold": self.input_hold} if self.input_hold != "step" else {}),
             **({"tables": {name: table.as_given() for name, table in self.tables.items()}} if self.tables else {}),
             **({"learned": {name: own.as_given() for name, own in self.learned.items()}} if self.learned else {}),
+            **({"given_by_records": self.given_by_records} if self.given_by_records else {}),
         }
 
     def changed(self, **changes: Any) -> "Physics":
         return build_physics(self.arguments() | changes, self.wrap_code)
 
-    def starts_with(self, given: Mapping[str, Any] | None) -> dict[str, Start]:
+    def starts_with(self, given: Any) -> dict[str, Start]:
         """The initial state, with a record's own entries in place of the prior's."""
-        return checks.checked_starts(self.starts, given, self.outputs + self.inputs)
+        return self.start_reader.checked(self.starts, given)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return build_physics, (self.arguments(), self.wrap_code)
@@ -115,24 +116,20 @@ def build_physics(arguments: Mapping[str, Any], wrap_code: CodeWrapper | None = 
     time, dt, substeps = checks.checked_timing(
         arguments.get("time", "discrete"), arguments.get("dt"), arguments.get("substeps", 1)
     )
-    names = _signature(arguments)
-    dynamics = arguments["dynamics"]
-    written = {
-        "definitions": dict(arguments.get("definitions") or {}),
-        "dynamics": dynamics if callable(dynamics) else checks.in_order_of_states(dynamics, names.states),
-        "outputs": dict(arguments["outputs"]),
-    }
-    checks.check_distinct(names.states, names.inputs, names.outputs, names.parameters, written["definitions"])
-    checks.check_order(written["definitions"])
+    names = checked_signature(arguments)
+    written = _written(arguments, names)
     tables = {name: checked_table(name, given) for name, given in (arguments.get("tables") or {}).items()}
     functions = {spelling(name): Function(table.call, len(table.axes)) for name, table in tables.items()}
     learned = checked_unknowns(arguments.get("learned") or {})
-    left_open = _left_open(names, dt, written, functions, learned) if learned else None
+    left_open = _left_open(names, time, dt, written, functions, learned) if learned else None
     zero = Function(lambda graph, *arguments: graph.zero, None, fewest=1)
-    f, g, delays = _functions(names, dt, written, functions | dict.fromkeys(map(spelling, learned), zero), wrap_code)
-    names = _with_delays_from_zero(names, delays)
-    given = arguments.get("initial_state")
-    starts = checks.checked_starts(default_starts(names, g), given, names.outputs + names.inputs)
+    reader = Reader(names, dt, written, functions | dict.fromkeys(map(spelling, learned), zero))
+    f, g, jump = _functions(reader, names, time, written, wrap_code)
+    names = _with_delays_from_zero(names, reader.delay.delays)
+    start_reader = StartReader(
+        names, dt, written, functions, list(learned), (left_open and left_open.dynamics) or f, time
+    )
+    starts = start_reader.checked(default_starts(names, g), arguments.get("initial_state") or None)
     typical_state = np.array([0.0 if isinstance(start.value, str) else start.value for start in starts.values()])
     for function in (f, g):
         function.check(typical_state, names.first_guess())
@@ -142,12 +139,15 @@ def build_physics(arguments: Mapping[str, Any], wrap_code: CodeWrapper | None = 
         dt=dt,
         substeps=substeps,
         auto_substeps=time == "continuous" and arguments.get("substeps") == "auto",
-        input_hold=checks.checked_hold(arguments.get("input_hold", "step"), time),
+        ramped=checks.checked_hold(arguments.get("input_hold", "step"), time, names.inputs),
+        clock=reads_time(names, written),
         tables=tables,
-        delays=delays,
+        delays=tuple(reader.delay.delays),
         starts=starts,
+        start_reader=start_reader,
         dynamics=f,
         output_map=g,
+        jump=jump,
         learned=learned,
         open=left_open,
         written=written,
@@ -155,74 +155,73 @@ def build_physics(arguments: Mapping[str, Any], wrap_code: CodeWrapper | None = 
     )
 
 
-def _signature(arguments: Mapping[str, Any]) -> Signature:
-    if not isinstance(arguments["outputs"], Mapping):
-        raise InputError("expected a mapping from names to equations, such as {y: x}", ("outputs",))
-    states = checks.checked_names("states", arguments["states"], 1, MAX_SIGNALS)
-    inputs = checks.checked_names("inputs", arguments.get("inputs", ()), 0, MAX_SIGNALS)
-    outputs = checks.checked_names("outputs", list(arguments["outputs"]), 1, MAX_SIGNALS)
-    given = arguments.get("parameters") or {}
-    checks.checked_names("parameters", list(given), 0, MAX_PARAMETERS)
-    return Signature(states, inputs, outputs, {name: checks.checked_parameter(name, given[name]) for name in given})
+def _written(arguments: Mapping[str, Any], names: Signature) -> dict[str, Any]:
+    dynamics = {} if arguments.get("dynamics") is None else arguments["dynamics"]
+    written = {
+        "definitions": dict(arguments.get("definitions") or {}),
+        "dynamics": dynamics if callable(dynamics) else checks.in_order_of_states(dynamics, names.declared),
+        "outputs": dict(arguments["outputs"]),
+    }
+    checks.check_order(written["definitions"])
+    if mass := arguments.get("mass"):
+        if callable(dynamics):
+            raise InputError("it needs dynamics that are equations; PyTorch code can solve for itself", ("mass",))
+        written["mass"] = checked_mass(mass, names.declared)
+    if jumps := arguments.get("jumps"):
+        check_known(jumps, names.declared, ("jumps",), "not a state")
+        written["jumps"] = dict(jumps)
+    if names.constants and _has_code(written):
+        cause = "a value for each record needs physics that is all equations, and no PyTorch code"
+        raise InputError(cause, ("parameters", next(iter(names.constants))))
+    return written
 
 
-def default_starts(names: Signature, output_map: VectorFunction) -> dict[str, Start]:
-    """Each state is estimated, from the first sample of an output that equals it, or else from zero."""
-    measured: dict[str, str] = {}
-    if isinstance(output_map, Equations):
-        for output, root in zip(names.outputs, output_map.roots, strict=True):
-            measured.setdefault(output_map.graph.nodes[root].name, output)
-    return {state: Start(measured.get(state, 0.0), known=False) for state in names.states}
+def _copied(section: Any) -> Any:
+    return {name: _copied(own) for name, own in section.items()} if isinstance(section, Mapping) else section
+
+
+def _has_code(written: Mapping[str, Any]) -> bool:
+    return callable(written["dynamics"]) or any(map(callable, written["outputs"].values()))
 
 
 def _functions(
-    names: Signature, dt: float, written: Mapping[str, Any], own: Mapping[str, Function], wrap_code: CodeWrapper | None
-) -> tuple[VectorFunction, VectorFunction, tuple[Delay, ...]]:
-    """The dynamics, the output map and their delays. They share one graph, so a definition is one node for both."""
-    graph, delay = Graph(), DelayReader(names.inputs, names.parameters, dt)
-    nodes = {"dt": graph.const(dt)} | {name: graph.const(value) for name, value in names.nominal.items()}
-    nodes |= {name: graph.var(name) for name in (*names.states, *names.inputs, *names.fitted)}
-    functions = {**FUNCTIONS, "delay": Function(delay, 2), **own}
-
-    def read(section: str, name: str, text: Any) -> int:
-        try:
-            node = parse(text, graph, nodes, functions)
-        except InputError as error:
-            raise InputError(error.cause, (section, name)) from None
-        if len(graph.nodes) > MAX_NODES:
-            raise InputError(f"the equations hold more than {MAX_NODES:,} operations", (section, name))
-        return node
-
-    for name, text in written["definitions"].items():
-        nodes[name] = read("definitions", name, text)
+    reader: Reader, names: Signature, time: str, written: Mapping[str, Any], wrap_code: CodeWrapper | None
+) -> tuple[VectorFunction, VectorFunction, Equations | None]:
+    """The dynamics, the output map and the jumps."""
     code, roots = {}, {}
-    for section in ("dynamics", "outputs"):
+    for section, read in ("dynamics", partial(reader.dynamics, time)), ("outputs", reader.outputs):
         given = written[section]
         if wrap_code and (callable(given) or any(map(callable, given.values()))):
             code[section] = wrap_code(section, given, names)
         else:
-            roots[section] = [read(section, *item) for item in given.items()]
-    variables = (names.states, (*names.inputs, *(tap for found in delay.delays for tap in found.taps)), names.fitted)
-    f, g = (code.get(section) or Equations(graph, roots[section], variables) for section in ("dynamics", "outputs"))
-    return f, g, tuple(delay.delays)
+            roots[section] = read()
+    jumped = reader.jumped()
+    f, g = (code.get(section) or reader.equations(roots[section]) for section in ("dynamics", "outputs"))
+    return f, g, reader.equations(jumped) if jumped else None
 
 
 def _left_open(
-    names: Signature, dt: float, written: Mapping[str, Any], tables: Mapping[str, Function], learned: Iterable[str]
+    names: Signature,
+    time: str,
+    dt: float,
+    written: Mapping[str, Any],
+    tables: Mapping[str, Function],
+    learned: Iterable[str],
 ) -> OpenEquations:
-    if callable(written["dynamics"]) or any(map(callable, written["outputs"].values())):
+    if _has_code(written):
         raise InputError("learned functions need physics that is all equations, and no PyTorch code", ("learned",))
     reader, functions = CallReader(), dict(tables)
     for name in learned:
         if spelling(name) in functions:
             raise InputError("a table or another learned function has this name", ("learned", name))
         functions[spelling(name)] = Function(partial(reader, name), None, fewest=1)
-    f, g, _ = _functions(names, dt, written, functions, None)
+    f, g, jump = _functions(Reader(names, dt, written, functions), names, time, written, None)
     assert isinstance(f, Equations) and isinstance(g, Equations)
     for name in learned:
-        if name not in OpenEquations(f, g).calls():
-            raise InputError(f"no equation depends on it; call it as in {name}({names.states[0]})", ("learned", name))
-    return OpenEquations(f, g)
+        if name not in OpenEquations(f, g, jump).calls():
+            example = (*names.states, *names.inputs, "x")[0]
+            raise InputError(f"no equation depends on it; call it as in {name}({example})", ("learned", name))
+    return OpenEquations(f, g, jump)
 
 
 def _with_delays_from_zero(names: Signature, delays: Sequence[Delay]) -> Signature:

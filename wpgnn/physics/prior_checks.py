@@ -1,4 +1,4 @@
-"""The checks on what a prior declares besides its equations: timing, names, parameters and initial states."""
+"""The checks on what a prior declares besides its equations: timing, names and parameters."""
 
 import contextlib
 import graphlib
@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..equations.parser import WORDS, spelling, words
-from ..errors import InputError, check_choice, check_known, suggestion
+from ..errors import InputError, check_choice, check_known
 
 MAX_SUBSTEPS = 10_000
-_REQUIRED = ("states", "dynamics", "outputs")
-_MAPPINGS = ("parameters", "definitions", "tables", "learned", "initial_state")
-_OPTIONAL = ("inputs", *_MAPPINGS, "time", "dt", "substeps", "input_hold")
+_MAPPINGS = ("parameters", "definitions", "tables", "learned", "mass", "jumps")
+_KEYS = ("states", "dynamics", "outputs", "inputs", *_MAPPINGS, "initial_state", "time", "dt", "substeps", "input_hold")
 
 
 @dataclass(frozen=True)
@@ -25,30 +24,22 @@ class Parameter:
     fit: bool = False
     min: float = -math.inf
     max: float = math.inf
+    std: float = math.inf
+    """How far it is believed to lie from its `value`."""
+    per_record: bool = False
 
     def as_given(self) -> Any:
-        return {key: value for key, value in vars(self).items() if math.isfinite(value)} if self.fit else self.value
-
-
-@dataclass(frozen=True)
-class Start:
-    """The initial value of one state: known, or a guess to estimate from. A text names a signal's first sample."""
-
-    value: float | str
-    known: bool
-    min: float = -math.inf
-    max: float = math.inf
-
-    def as_given(self) -> Any:
-        bounds = {side: bound for side, bound in (("min", self.min), ("max", self.max)) if math.isfinite(bound)}
-        return self.value if self.known else {"guess": self.value, **bounds}
+        if not (self.fit or self.per_record):
+            return self.value
+        limits = {key: own for key in ("min", "max", "std") if math.isfinite(own := getattr(self, key))}
+        return {"value": self.value, "fit": self.fit, **limits, **({"per_record": True} if self.per_record else {})}
 
 
 def checked_timing(time: str, dt: float | None, substeps: int | str) -> tuple[str, float, int]:
     check_choice(time, ("discrete", "continuous"), "time")
     if dt is None and time == "continuous":
         raise InputError("a continuous-time prior needs dt, the time between samples", ("time",))
-    step = 1.0 if dt is None else _number(dt, ("dt",))
+    step = 1.0 if dt is None else checked_number(dt, ("dt",))
     if step <= 0:
         raise InputError("must be above zero", ("dt",))
     if substeps == "auto":
@@ -60,11 +51,18 @@ def checked_timing(time: str, dt: float | None, substeps: int | str) -> tuple[st
     return time, step, substeps
 
 
-def checked_hold(hold: Any, time: str) -> str:
-    check_choice(hold, ("step", "linear"), "input_hold")
-    if hold == "linear" and time == "discrete":
+def checked_hold(hold: Any, time: str, inputs: Sequence[str]) -> tuple[str, ...]:
+    """The inputs that move linearly."""
+    if not isinstance(hold, Mapping):
+        check_choice(hold, ("step", "linear"), "input_hold")
+    holds = hold if isinstance(hold, Mapping) else dict.fromkeys(inputs, hold)
+    check_known(holds, inputs, ("input_hold",), "not an input")
+    for name, own in holds.items():
+        if own not in ("step", "linear"):
+            raise InputError(f"expected step or linear, found {own!r:.60}", ("input_hold", name))
+    if time == "discrete" and "linear" in (hold, *holds.values()):
         raise InputError("only in continuous time do inputs move between samples", ("input_hold",))
-    return str(hold)
+    return tuple(name for name in inputs if holds.get(name) == "linear")
 
 
 def checked_names(group: str, names: Sequence[str], fewest: int, most: int) -> tuple[str, ...]:
@@ -76,7 +74,7 @@ def checked_names(group: str, names: Sequence[str], fewest: int, most: int) -> t
     return tuple(names)
 
 
-def _number(value: Any, key: tuple[str, ...], wanted: str = "a finite number") -> float:
+def checked_number(value: Any, key: tuple[str, ...], wanted: str = "a finite number") -> float:
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         with contextlib.suppress(OverflowError):
             if math.isfinite(value):
@@ -87,49 +85,30 @@ def _number(value: Any, key: tuple[str, ...], wanted: str = "a finite number") -
 def checked_parameter(name: str, given: Any) -> Parameter:
     key = ("parameters", name)
     if not isinstance(given, Mapping):
-        return Parameter(_number(given, key, "a number, or {value: …, fit: true}"))
+        return Parameter(checked_number(given, key, "a number, or {value: …, fit: true}"))
     check_known(given, Parameter.__annotations__, key)
-    if not isinstance(given.get("fit", False), bool):
-        raise InputError("expected true or false", (*key, "fit"))
-    bounds = {side: _number(given[side], (*key, side)) for side in ("min", "max") if given.get(side) is not None}
-    parameter = Parameter(_number(given.get("value"), (*key, "value")), given.get("fit", False), **bounds)
-    if bounds and "fit" not in given:
-        raise InputError("it has bounds but is not fitted; add fit: true, or fit: false to hold it", key)
+    for flag in ("fit", "per_record"):
+        if not isinstance(given.get(flag, False), bool):
+            raise InputError("expected true or false", (*key, flag))
+    stated = (field for field in ("min", "max", "std") if given.get(field) is not None)
+    limits = {field: checked_number(given[field], (*key, field)) for field in stated}
+    value, per_record = checked_number(given.get("value"), (*key, "value")), given.get("per_record", False)
+    parameter = Parameter(value, given.get("fit", per_record), per_record=per_record, **limits)
+    if limits and "fit" not in given and not per_record:
+        what = "a std" if "std" in limits else "bounds"
+        raise InputError(f"it has {what} but is not fitted; add fit: true, or fit: false to hold it", key)
+    if parameter.std <= 0:
+        raise InputError("must be above zero; to hold the parameter, set fit: false", (*key, "std"))
     if not parameter.min <= parameter.value <= parameter.max:
         raise InputError(f"the value {parameter.value:g} lies outside [{parameter.min:g}, {parameter.max:g}]", key)
     return parameter
 
 
-def _checked_start(state: str, given: Any, signals: Sequence[str]) -> Start:
-    key, wanted = ("initial_state", state), "a number, or {guess: …} with optional min and max to estimate it"
-    if not isinstance(given, Mapping):
-        return Start(_number(given, key, wanted), known=True)
-    if "guess" not in given or set(given) - {"guess", "min", "max"}:
-        raise InputError(f"expected {wanted}", key)
-    guess = given["guess"]
-    if isinstance(guess, str) and guess not in signals:
-        raise InputError(f"{guess!r} is not an output or an input; {suggestion(guess, signals)}", key)
-    bounds = {side: _number(given[side], (*key, side)) for side in ("min", "max") if given.get(side) is not None}
-    start = Start(guess if isinstance(guess, str) else _number(guess, key), False, **bounds)
-    if start.min > start.max:
-        raise InputError(f"min, {start.min:g}, lies above max, {start.max:g}", key)
-    if not isinstance(start.value, str) and not start.min <= start.value <= start.max:
-        raise InputError(f"the guess {start.value:g} lies outside [{start.min:g}, {start.max:g}]", key)
-    return start
-
-
-def checked_starts(
-    defaults: Mapping[str, Start], given: Mapping[str, Any] | None, signals: Sequence[str]
-) -> dict[str, Start]:
-    check_known(given or {}, defaults, ("initial_state",), "not a state")
-    return {**defaults, **{name: _checked_start(name, entry, signals) for name, entry in (given or {}).items()}}
-
-
 def check_keys(arguments: Mapping[str, Any]) -> None:
-    for key in _REQUIRED:
+    for key in ("states", "outputs") if arguments.get("dynamics") else ("outputs",):
         if key not in arguments:
             raise InputError("this key is required", (key,))
-    check_known(arguments, _REQUIRED + _OPTIONAL, ())
+    check_known({key: None for key in arguments if key != "given_by_records"}, _KEYS, ())
     for key in _MAPPINGS:
         if not isinstance(given := arguments.get(key), Mapping) and given:
             raise InputError(f"expected a mapping from names to values, found {given!r:.60}", (key,))

@@ -14,19 +14,19 @@ def uncertain_states(physics: Physics) -> tuple[str, ...]:
     """
     dynamics = physics.dynamics
     if not isinstance(dynamics, Equations):
-        return physics.states
+        return physics.declared
     graph, kinematic, conserved, bare = dynamics.graph, set(), set(), set()
-    for state, root in zip(physics.states, dynamics.roots, strict=True):
-        used = {graph.nodes[node].name for node in graph.needed([root]) if graph.nodes[node].op == "var"}
+    for state, root in zip(physics.declared, dynamics.roots, strict=False):
+        used = graph.variables([root])
         integrates = graph.number(jacobian(graph, [root], [state])[0][0]) == (1 if physics.time == "discrete" else 0)
-        if graph.nodes[root].name in physics.states:
+        if graph.nodes[root].name in physics.declared:
             bare.add(state)
         copies = physics.time == "discrete" and graph.nodes[root].op == "var"
-        if copies or (integrates and used <= set(physics.states)):
+        if copies or (integrates and used <= set(physics.declared)):
             kinematic.add(state)
-        elif integrates and not (used - {state}).intersection(physics.states):
+        elif integrates and not (used - {state}).intersection(physics.declared):
             conserved.add(state)
     for exact in (kinematic | conserved, kinematic, bare):
-        if rest := tuple(state for state in physics.states if state not in exact):
+        if rest := tuple(state for state in physics.declared if state not in exact):
             return rest
-    return physics.states
+    return physics.declared

@@ -66,15 +66,21 @@ class CallReader:
 
 @dataclass(frozen=True, eq=False)
 class OpenEquations:
-    """The physics with its unknown functions still to be filled in. Both halves share one graph."""
+    """The physics with its unknown functions still to be filled in. Its parts share one graph."""
 
     dynamics: Equations
     output_map: Equations
+    jump: Equations | None
 
-    def calls(self, *halves: Equations) -> dict[str, list[tuple[int, ...]]]:
-        """The argument nodes of each function's calls, in these halves or by default in both."""
+    @property
+    def roots(self) -> list[int]:
+        """Of all parts, in this order."""
+        return [*self.dynamics.roots, *self.output_map.roots, *(self.jump.roots if self.jump else ())]
+
+    def calls(self, *parts: Equations | None) -> dict[str, list[tuple[int, ...]]]:
+        """The argument nodes of each function's calls, in these parts or by default in all."""
         graph, found = self.dynamics.graph, dict[str, list[tuple[int, ...]]]()
-        roots = [root for half in halves or (self.dynamics, self.output_map) for root in half.roots]
+        roots = [root for part in parts if part for root in part.roots] if parts else self.roots
         for node in (graph.nodes[position] for position in graph.needed(roots)):
             if node.op == "learned":
                 found.setdefault(graph.nodes[node.args[0]].detail, []).append(node.args[1:])

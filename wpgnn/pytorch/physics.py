@@ -16,7 +16,7 @@ from torch import Tensor, nn
 
 from ..arrays import Array, padded
 from ..errors import InputError
-from ..physics.physics import Signature
+from ..physics.signature import Signature
 
 _CALLBACK = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)
 REMEMBERED = 200_000

@@ -4,7 +4,10 @@ from collections.abc import Callable
 from enum import StrEnum
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from ..arrays import Array
+from .hessian import Hessian
 
 
 class StopReason(StrEnum):
@@ -48,8 +51,8 @@ class Quadratic(NamedTuple):
     cost: float
     gradient: Array
     """`Jᵀr`."""
-    hessian: Array
-    """The lower triangle of `JᵀJ`."""
+    hessian: Hessian
+    """`JᵀJ`."""
     weights: Any = None
     """What the problem wants back in `trial`."""
 
@@ -67,7 +70,7 @@ class LeastSquares(Protocol):
     def upper(self) -> Array: ...
 
     @property
-    def shared_scale(self) -> slice:
+    def shared_scale(self) -> slice | np.ndarray:
         """Entries that are in like units already, and so share one damping."""
 
     def evaluate(self, vector: Array) -> Point:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, aligned_zeros
-from ..engine.linalg import solve_damped
+from ..arrays import Array
+from .hessian import DampedSolver
 from .least_squares import LeastSquares, Outcome, StopReason, Watcher
 
 FIRST_DAMPING = 1e-2
@@ -39,7 +39,7 @@ def minimize(
     costs: list[float] = []
     if not np.isfinite(cost):
         return Outcome(vector, costs, np.inf, StopReason.DIVERGED)
-    factor, step, scale = aligned_zeros(len(vector) + 1, len(vector)), np.zeros_like(vector), np.zeros_like(vector)
+    solver, scale = None, np.zeros_like(vector)
     damping, promised = FIRST_DAMPING, 0.0
     gains: list[float] = []
     origins: list[float] = []  # the cost that each step began with, which renewed weights can raise
@@ -50,18 +50,19 @@ def minimize(
 
     for _ in range(iterations):
         cost, gradient, hessian, _ = here = problem.linearize(point)
-        if not np.isfinite(hessian.trace()):
+        solver, curvature = solver or DampedSolver(hessian), hessian.diagonal()
+        if not np.isfinite(curvature.sum()):
             return Outcome(vector, costs, cost, StopReason.STALLED)
         origins.append(cost)
         if worth_doubling and len(origins) > LONG_RUN and cost > (1 - worth_doubling) * origins[len(origins) // 2]:
             return at_rest()
-        scale = _damping_scale(scale, hessian.diagonal(), problem.shared_scale)
+        scale = _damping_scale(scale, curvature, problem.shared_scale)
         held = (scale == 0) | np.where(gradient > 0, vector <= lower, vector >= upper)
         diagonal, growth = np.where(held, np.inf, scale), 2.0
         while True:
             with np.errstate(over="ignore"):  # An infinite damping holds its entry.
                 added = damping * diagonal
-            if solve_damped(hessian, added, gradient, factor, step):
+            if (step := solver.step(hessian, added, gradient)) is not None:
                 predicted = float((step * (damping * scale * step - gradient)).sum())
                 promised = promised or predicted / (cost or 1.0)
                 del point  # On long records, two sets of rollouts at once would set the peak memory.
@@ -97,13 +98,13 @@ def promised_gain(problem: LeastSquares, vector: Array) -> float:
     cost, gradient, hessian, _ = problem.linearize(problem.evaluate(vector))
     scale = _damping_scale(np.zeros_like(vector), hessian.diagonal(), problem.shared_scale)
     held = (scale == 0) | np.where(gradient > 0, vector <= problem.lower, vector >= problem.upper)
-    damping, step = FIRST_DAMPING * np.where(held, np.inf, scale), np.zeros_like(vector)
-    if cost <= EXACT or not solve_damped(hessian, damping, gradient, aligned_zeros(len(step) + 1, len(step)), step):
+    step = DampedSolver(hessian).step(hessian, FIRST_DAMPING * np.where(held, np.inf, scale), gradient)
+    if cost <= EXACT or step is None:
         return 0.0
     return float((step * (FIRST_DAMPING * scale * step - gradient)).sum()) / cost
 
 
-def _damping_scale(previous: Array, curvature: Array, shared: slice) -> Array:
+def _damping_scale(previous: Array, curvature: Array, shared: slice | np.ndarray) -> Array:
     """The largest curvature seen so far (Moré), which makes steps independent of each parameter's unit.
 
     Network weights share one value: damping each by its own curvature would fling the idle ones far away.

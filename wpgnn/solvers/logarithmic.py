@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, symmetric
+from ..arrays import Array
 from .least_squares import LeastSquares, Minimizer, Outcome, Point, Quadratic, Watcher
 from .levenberg_marquardt import minimize
 
@@ -26,7 +26,7 @@ def in_logarithms(entries: Array) -> Minimizer:
 
 
 class Logarithmic:
-    """A problem whose vector is `log(value / first value)` for the chosen entries, and then the other entries.
+    """A problem whose vector has `log(value / first value)` in place of the chosen entries, which are shared ones.
 
     The logarithms share one damping. With one each, a parameter that hardly matters yet would be flung to where it
     never will.
@@ -34,16 +34,15 @@ class Logarithmic:
 
     def __init__(self, problem: LeastSquares, vector: Array, chosen: np.ndarray) -> None:
         self._problem, self._first = problem, vector[chosen]
-        self._order = np.append(chosen, np.setdiff1d(np.arange(len(vector)), chosen))
-        self.shared_scale = logs = slice(0, len(chosen))
-        self.start, self.lower, self.upper = (v[self._order] for v in (vector, problem.lower, problem.upper))
+        self.shared_scale = logs = chosen
+        self.start, self.lower, self.upper = (own.copy() for own in (vector, problem.lower, problem.upper))
         ratios = np.sort([self.lower[logs] / self._first, self.upper[logs] / self._first], axis=0)
         self.lower[logs], self.upper[logs] = np.log(np.clip(ratios, np.exp(-REACH), np.exp(REACH)))
         self.start[logs] = 0.0
 
     def original(self, vector: Array) -> Array:
-        values = np.empty_like(vector)
-        values[self._order] = np.append(self._first * np.exp(vector[self.shared_scale]), vector[len(self._first) :])
+        values = vector.copy()
+        values[self.shared_scale] = self._first * np.exp(vector[self.shared_scale])
         return np.minimum(np.maximum(values, self._problem.lower), self._problem.upper)
 
     def evaluate(self, vector: Array) -> Point:
@@ -53,10 +52,9 @@ class Logarithmic:
     def linearize(self, point: Point, curvature: bool = True) -> Quadratic:
         inner = self._problem.linearize(point.work, curvature)
         slope = np.ones(len(point.vector))
-        slope[self.shared_scale] = point.work.vector[self._order[self.shared_scale]]
-        hessian = symmetric(inner.hessian)[np.ix_(self._order, self._order)]
+        slope[self.shared_scale] = point.work.vector[self.shared_scale]
         with np.errstate(over="ignore", invalid="ignore"):
-            gradient, hessian = inner.gradient[self._order] * slope, hessian * np.outer(slope, slope)
+            gradient, hessian = inner.gradient * slope, inner.hessian.scaled(slope[: len(inner.hessian.shared)])
         return Quadratic(inner.cost, gradient, hessian, (point.vector, inner))
 
     def trial(self, vector: Array, origin: Quadratic) -> Point:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,6 +27,10 @@ class Journal:
         self._history, self._finish = list(history), finish
         self.note(objective, vector)
 
+    @property
+    def iterations(self) -> int:
+        return len(self._history)
+
     def note(self, objective: Objective, vector: Array) -> None:
         self._latest = objective, vector, self._finish
 
@@ -43,4 +48,4 @@ class Journal:
             return None
         objective, vector, finish = self._latest
         model, starts = objective.model.with_theta(objective.theta(vector)), objective.initial_states(vector)
-        return Fitted(finish(model, starts), starts, self._history, StopReason.INTERRUPTED)
+        return Fitted(finish(replace(model, noise=None), starts), starts, self._history, StopReason.INTERRUPTED)

@@ -14,6 +14,7 @@ from ..estimation.observers import settled_gains
 from ..objectives.objective import Objective
 from ..objectives.prediction_cost import movement, predicting, with_lighter_penalty
 from ..solvers.least_squares import Minimizer, StopReason
+from ..solvers.levenberg_marquardt import promised_gain
 from .journal import Journal
 from .progress import TOLERANCE, Progress
 
@@ -52,6 +53,8 @@ def for_prediction(
     if here.stop == StopReason.TIME_LIMIT:
         return here
     begun = rounds.renewed(here, horizon)
+    if begun.objective and promised_gain(begun.objective, here.vector) < (1 - CLEARLY) / 2:
+        return begun.progress
     last = rounds.run(begun, iterations, "prediction")
     return last if last.stop == StopReason.TIME_LIMIT or last.cost <= CLEARLY * begun.progress.cost else begun.progress
 
@@ -104,7 +107,8 @@ class _Rounds:
             reached = self._minimised(staged, best, min(length, end - len(best.history)), stage)
             if reached.stop == StopReason.TIME_LIMIT:
                 return reached
-            staged, reached, _ = self.renewed(reached, horizon)
+            if reached.cost < (1 - ROUND_GAIN) * best.cost:
+                staged, reached, _ = self.renewed(reached, horizon)
             if not reached.cost < (1 - ROUND_GAIN) * best.cost:
                 stop = StopReason.CONVERGED if reached.stop == StopReason.ITERATION_LIMIT else reached.stop
                 return min(reached, best, key=lambda point: point.cost)._replace(history=reached.history, stop=stop)

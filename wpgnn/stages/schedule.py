@@ -1,6 +1,6 @@
 """The stages of a fit: a warm start with ever looser observers, and then the free run or the predictions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -32,7 +32,12 @@ def schedule(criterion: Criterion, warm_start: bool = False) -> Schedule:
 
 
 def cold_and_warm(criterion: Criterion) -> list[Schedule]:
-    """A cold start finds slow plants sooner, and a warm start finds those that oscillate."""
+    """A cold start finds slow plants sooner, and a warm start finds those that oscillate.
+
+    With a horizon, both end in a cheap stand-in for predictions, which needs no estimate of the noise.
+    """
+    if criterion.horizon:
+        return [partial(_observed_runs, SENSOR_NOISE[-1:]), partial(_observed_runs, SENSOR_NOISE)]
     return [schedule(criterion), schedule(criterion, warm_start=True)]
 
 
@@ -41,15 +46,18 @@ def free_run(objective: Objective, vector: Array, iterations: int, minimize: Min
     return Progress(outcome.vector, [("free run", cost) for cost in outcome.costs], outcome.cost, outcome.stop)
 
 
-def observed_run(
-    objective: Objective, vector: Array, iterations: int, minimize: Minimizer, journal: Journal
+def _observed_runs(
+    noises: Sequence[float], objective: Objective, vector: Array, iterations: int, minimize: Minimizer, journal: Journal
 ) -> Progress:
-    """A cheap stand-in for predictions, with a loose observer and no estimate of the noise."""
-    if (observed := _observed(objective, vector, SENSOR_NOISE[-1])) is None:
-        return Progress(vector, [], np.inf, StopReason.DIVERGED)
-    progress = free_run(observed, vector, iterations, minimize, journal)
-    renewed = _observed(objective, progress.vector, SENSOR_NOISE[-1])
-    return progress._replace(cost=renewed.evaluate(progress.vector).cost if renewed else np.inf)
+    """With an observer for each of the sensors' `noises` in turn. The end is judged with gains of its own."""
+    here = Progress(vector, [], np.inf, StopReason.DIVERGED)
+    for noise in noises:
+        if here.stop != StopReason.TIME_LIMIT and (observed := _observed(objective, here.vector, noise)):
+            allowed, watcher = iterations // len(noises), journal.watcher("observer", observed)
+            vector, costs, cost, stop = minimize(observed, here.vector, allowed, TOLERANCE, watcher)
+            here = Progress(vector, [*here.history, *(("observer", own) for own in costs)], cost, stop)
+    renewed = _observed(objective, here.vector, noises[-1])
+    return here._replace(cost=renewed.evaluate(here.vector).cost if renewed else np.inf)
 
 
 def _observed(objective: Objective, vector: Array, noise: float) -> Objective | None:

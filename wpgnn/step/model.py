@@ -5,17 +5,17 @@ from functools import partial
 
 from ..core.memory import Memory
 from ..core.model import ModelData
-from ..physics.drive import Tap, taps
+from ..physics.drive import Tap, moving, taps
 from ..programs.functions import Function, counter, repeat, routine
-from ..programs.values import Value, join, take, where
+from ..programs.values import Value, join, spread, take, where
 from .parts import correction, curve_routine, physics_routine
 
 
 class Step:
     """Each `@routine` is a function of the printed code, and its docstring the comment there.
 
-    Outside `advance`, `x` holds the states without the memory, and `u` the taps of `physics/drive.py`. If inputs move
-    linearly, the second half of the `u` of `transition` holds how far they move.
+    Outside `advance`, `x` holds the states without the memory, and `u` the taps of `physics/drive.py`, with any
+    time after them. If these move within a sample, the second half of the `u` of `transition` holds how far.
     """
 
     def __init__(self, model: ModelData, tapped: Sequence[Tap] | None = None) -> None:
@@ -29,6 +29,7 @@ class Step:
         part = partial(physics_routine, model, curves=self.curves)
         self.dynamics = part(halves.dynamics, "dynamics", f"The physics: {what}.", self._own)
         self.outputs = part(halves.output_map, "outputs", "The physics: the outputs.", len(model.outputs))
+        self.jumps = halves.jump and part(halves.jump, "jumps", "The physics: the states after their jumps.", self._own)
 
     def function(self) -> Function:
         """`(x, u) → (x_next, y)`."""
@@ -39,7 +40,8 @@ class Step:
         """One sample."""
         state = self.present(x, u)
         y = self.measurement(state, self.taps(x, u, 0)).named("output")
-        return self.remembered(self.transition(state, self.drive(x, u, 0)).named("following"), state, x, u), y
+        following = self.transition(state, self.drive(x, u, 0)).named("following") if len(state) else state
+        return self.remembered(following, state, x, u), y
 
     @routine("out")
     def measurement(self, x: Value, u: Value) -> Value:
@@ -51,11 +53,14 @@ class Step:
     def transition(self, x: Value, u: Value) -> Value:
         """The next states."""
         model, extra, substeps = self.model, self.model.extra, self.model.physics.substeps
-        if model.physics.time == "discrete":
-            following = self.dynamics(x, u)
+        start = self.jumps(x, u).named("jumped") if self.jumps else x
+        if not self._own:
+            following = x[:0]
+        elif model.physics.time == "discrete":
+            following = self.dynamics(start, u)
         else:
-            numbers = [counter(x, substeps)] if self.memory.ramps else []
-            (following,) = repeat(self.rk4, substeps, x[: self._own], u, rows=numbers)
+            numbers = [counter(x, substeps)] if model.physics.moves else []
+            (following,) = repeat(self.rk4, substeps, start[: self._own], u, rows=numbers)
         following.named("physics")
         if extra:
             a, b, offset = (x.constant(f"extra_{key}", getattr(extra, key)) for key in ("A", "B", "offset"))
@@ -66,7 +71,7 @@ class Step:
     @routine("out")
     def rk4(self, x: Value, u: Value, n: Value | None = None) -> Value:
         """One substep of the classical Runge-Kutta method."""
-        physics, held = self.model.physics, len(self._taps)
+        physics, held = self.model.physics, len(u) // 2
         start, middle, end = (
             u if n is None else (u[:held] + (n + share) / physics.substeps * u[held:]).named(f"u_{name}")
             for name, share in {"start": 0.0, "middle": 0.5, "end": 1.0}.items()
@@ -94,15 +99,22 @@ class Step:
         if not self.memory:
             return u
         places = zip(self._taps, self.memory.positions(self._taps, ago), strict=True)
-        found = join(*(where(started(x), take([at], x, u), u[i : i + 1]) for (i, _), at in places))
-        return found.named({1: "last_taps", 0: "taps", -1: "next_taps"}[ago])
+        found = [where(started(x), take([at], x, u), u[i : i + 1]) for (i, _), at in places]
+        if self.memory.clock:
+            count = x[len(x) - 1 :]
+            found.append((where(started(x), count - 1, count) if ago > 0 else count) * self.model.dt)
+        return join(*found).named({1: "last_taps", 0: "taps", -1: "next_taps"}[ago])
 
     def drive(self, x: Value, u: Value, ago: int) -> Value:
         """The `u` of `transition`."""
-        first = self.taps(x, u, ago)
-        if not self.memory.ramps:
+        first, physics, count = self.taps(x, u, ago), self.model.physics, len(self._taps)
+        if not physics.moves:
             return first
-        return join(first, self.taps(x, u, ago - 1) - first).named("last_ramp" if ago else "ramp")
+        changes = [spread(x.number(0), (count,))]
+        if self.memory.ramps:
+            change, ramped = self.taps(x, u, ago - 1)[:count] - first[:count], moving(physics, self._taps)
+            changes = [change if ramped.all() else change * x.constant("moves_linearly", ramped)]
+        return join(first, *changes, *[x.number(physics.dt)] * self.memory.clock).named("last_ramp" if ago else "ramp")
 
     def last_state(self, x: Value) -> Value:
         states = self.memory.states
@@ -125,7 +137,7 @@ class Step:
             parts.append(u[i : i + 1])
             if stop - start > 1:
                 parts.append(where(started(x), x[start : stop - 1], u[i : i + 1]))
-        return join(*parts, x.number(1))
+        return join(*parts, (x[len(x) - 1 :] + 1).named("count") if self.memory.clock else x.number(1))
 
 
 def started(x: Value) -> Value:

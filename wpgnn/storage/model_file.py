@@ -17,6 +17,7 @@ from ..core.extra_states import NO_EXTRA_STATES, ExtraStates
 from ..core.model import ModelData
 from ..core.noise import Noise
 from ..core.scales import Scales
+from ..core.sensors import Sensors
 from ..core.support import Support
 from ..errors import InputError, chosen
 from ..files import write_whole
@@ -77,6 +78,8 @@ def to_dict(model: ModelData) -> dict[str, Any]:
         "calibrated": model.calibrated,
         "findings": list(map(vars, model.findings)),
     }
+    if model.sensors:
+        document["sensors"] = vars(model.sensors)
     if model.curves:
         keys = ("centre", "width", "scale", *CURVE_WEIGHTS, "guard")
         document["curves"] = {c.name: _with_guard({key: getattr(c, key) for key in keys}) for c in model.curves}
@@ -110,6 +113,8 @@ def _prior(stored: dict[str, Any], given: Physics | None) -> Physics:
         return build_physics(stored)
     if given.auto_substeps:
         given = given.changed(substeps=stored["substeps"])
+    if by_records := stored.get("given_by_records"):
+        given = given.changed(given_by_records=by_records)
     arguments = plain(given.arguments())
     for key in arguments | stored:
         ours, theirs = arguments.get(key), stored.get(key)
@@ -143,6 +148,7 @@ def _model(document: dict[str, Any], prior: Physics) -> ModelData:
         calibrated=None if document["calibrated"] is None else _array(document, "calibrated", len(values)),
         findings=tuple(Finding(*(str(own[key]) for key in ("code", "text", "key"))) for own in document["findings"]),
         curves=tuple(_curve(name, document["curves"][name], prior) for name in prior.learned if "curves" in document),
+        sensors=_sensors(document.get("sensors"), len(prior.outputs)),
     )
 
 
@@ -171,6 +177,15 @@ def _noise(stored: dict[str, Any] | None, states: int, outputs: int) -> Noise | 
         return None
     process, start = (_array(stored, key, states, states) for key in ("process", "start"))
     return Noise(process, _array(stored, "sensor", outputs), start)
+
+
+def _sensors(stored: dict[str, Any] | None, outputs: int) -> Sensors | None:
+    if stored is None:
+        return None
+    sensors = Sensors(*(_array(stored, key, outputs) for key in ("floor", "share")))
+    if not (sensors.floor > 0).all():
+        raise ValueError("each sensor's 'floor' must be above zero")
+    return sensors
 
 
 def _completion(stored: dict[str, Any] | None, signals: tuple[str, ...], completed: tuple[str, ...]) -> Completion:

@@ -35,7 +35,7 @@ def pulls(
 ) -> Iterator[Pull]:
     """For each curve, from its arguments in the two runs. One that the dynamics call has γx, and any other γy."""
     assert model.physics.open
-    in_dynamics = model.physics.open.calls(model.physics.open.dynamics)
+    in_dynamics = model.physics.open.calls(model.physics.open.dynamics, model.physics.open.jump)
     for curve in model.curves:
         seen, points = (folded(curve, arguments[curve.name]) for arguments in (training, surrogate))
         if not (len(seen) and len(points)):

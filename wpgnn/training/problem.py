@@ -25,7 +25,13 @@ from .surrogate.inputs import Surrogate, box_of, surrogate_findings, surrogate_l
 from .surrogate.short_runs import short_runs
 from .untrained.extra_states import Extensions
 
-_ON_VALUES = ("parameter-sign", "parameter-on-bound", "parameter-uncertain", "parameter-undetermined")
+_ON_VALUES = (
+    "parameter-sign",
+    "parameter-on-bound",
+    "parameter-uncertain",
+    "parameter-undetermined",
+    "records-disagree",
+)
 """Where learned functions are still to come, the physics alone is known to lack a part, and these say nothing."""
 
 
@@ -97,15 +103,15 @@ def _resumed(model: ModelData, records: Sequence[Series], criterion: Criterion) 
     free = without_guards(model)
     warmups = [min(len(record), DEFAULT_WARMUP) if criterion.horizon else len(record) for record in records]
     starts = [estimate_initial_state(free, replace(r, warmup=n)) for r, n in zip(records, warmups, strict=True)]
-    own, calibrated = len(model.physics.states), model.fitted_values if model.calibrated is None else model.calibrated
-    model = replace(model, x0=np.append(starts[0][:own], model.x0[own:]), calibrated=calibrated)
+    calibrated = model.fitted_values if model.calibrated is None else model.calibrated
+    model = replace(model.started_as(starts), calibrated=calibrated)
     return Fitted(model.with_findings([], outdated=(*DRIFTS, *ON_CURVES, "surrogate-runs-away")), starts, [])
 
 
 def surrogate_runs(recipe: Any, fitted: Fitted, records: Sequence[Series], criterion: Criterion) -> list[Series]:
     """With a horizon, a prior that does not forget its state would leave the data behind, so its runs are short."""
     physics = fitted.model.without_networks()
-    if criterion.horizon:
+    if criterion.horizon and physics.physics.declared:
         own = len(physics.states)
         rate = growth_rate(physics, records, [x0[:own] for x0 in fitted.starts])
         states = np.concatenate(
@@ -117,10 +123,14 @@ def surrogate_runs(recipe: Any, fitted: Fitted, records: Sequence[Series], crite
     return surrogate_records(recipe, physics, records)
 
 
-def training_records(data: Any, prior: Physics) -> list[Series]:
+def listed(data: Any, argument: str) -> list[Any]:
     if isinstance(data, tuple):
-        raise InputError("pass Record(u, y) for arrays, and a list for several experiments", ("data",))
-    records = [bind(record, prior, training=True) for record in (data if isinstance(data, list) else [data])]
+        raise InputError("pass Record(u, y) for arrays, and a list for several experiments", (argument,))
+    return data if isinstance(data, list) else [data]
+
+
+def training_records(data: Any, prior: Physics) -> list[Series]:
+    records = [bind(record, prior, training=True) for record in listed(data, "data")]
     for i, name in enumerate(prior.outputs):
         if not any(np.isfinite(record.scored[:, i]).any() for record in records):
             raise InputError(f"the training data hold no measurement of the output {name!r}")

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from ..core.completion import ACTIVATIONS
 from ..core.criterion import LOSSES
+from ..core.sensors import NoiseSetting, checked_noise
 from ..errors import InputError, check_choice
 
 MAX_EXTRA_STATES = 50
@@ -24,9 +25,10 @@ class Network:
         neurons: The size of each hidden layer. With 0 the correction is linear.
         activation: `"rbf"`, which is `exp(-a²)` and suits local effects, or `"tanh"`, which suits saturations and
             friction.
-        inputs: The names of the states and inputs that both networks see. By default all.
+        inputs: The names of the states and inputs that both networks see. By default all. A parameter
+            with a value for each record may be named too.
         states: The states that get a correction. By default all, or none if the prior has `learned` functions.
-        outputs: The outputs that get a correction. By default none.
+        outputs: The outputs that get a correction. By default none, or all of a static map.
         extra_states: The number of learned states after the prior's own, for lags, delays or hysteresis that it lacks.
             The networks always see and correct them.
         beyond: With `"fade"`, the networks and the learned functions fade out beyond the range of the data, so that far
@@ -75,6 +77,9 @@ class Training:
         parameters: With `"joint"`, the physical parameters are trained on together with the networks, which can take
             their meaning away. With `"held"` they stay as the fit of the physics alone found them.
         loss: `"squared"`, or `"huber"` for data with spikes. Huber's threshold follows the size of the other errors.
+        noise: With it, outputs count by their noise and not by their size. `"auto"` estimates each output's from its
+            errors. A mapping gives some outputs a standard deviation, or `"relative"` for noise in proportion to the
+            signal; the others are estimated.
 
     Example:
         >>> result = wpgnn.fit(prior, record, training=wpgnn.Training(iterations=50, weight_decay=1e-5))
@@ -87,6 +92,7 @@ class Training:
     learning_rate: float = 0.01
     parameters: Literal["joint", "held"] = "joint"
     loss: Literal["squared", "huber"] = "squared"
+    noise: NoiseSetting = None
 
     def __post_init__(self) -> None:
         check_count(self, "iterations")
@@ -96,6 +102,7 @@ class Training:
         check_choice(self.optimizer, ("lm", "adam", "lbfgs"), "optimizer")
         check_choice(self.parameters, ("joint", "held"), "parameters")
         check_choice(self.loss, LOSSES, "loss")
+        object.__setattr__(self, "noise", checked_noise(self.noise))
 
 
 def check_number(settings: Any, name: str, positive: bool = False) -> None:

@@ -56,8 +56,8 @@ def train(
 ) -> Fitted:
     """The warm start, and then the free run or the predictions. With no `network`, go on from the problem's model.
 
-    The problem's criterion has the training's loss. The physics was fitted in full, however few the iterations, and
-    counts for at most a third of them. With none at all, the first guesses stand.
+    The problem's criterion has the training's loss and noise. The physics was fitted in full, however few the
+    iterations, and counts for at most a third of them. With none at all, the first guesses stand.
     """
     journal, physics = journal or Journal(), problem.start.model
 
@@ -97,6 +97,7 @@ def _train(
     guarded, model = model if fades else None, without_guards(model)
     records = [with_extra_states(model, record) for record in problem.records]
     starts = [np.append(x0, record.x0[len(x0) :]) for x0, record in zip(start.starts, records, strict=True)]
+    records = records if joint else [_with_constants_held(model, *pair) for pair in zip(records, starts, strict=True)]
     check_size(model, records)
     redundant = redundant_parameters(model, records, starts, criterion) if joint and training.iterations else {}
     trainee = _with_parameters_held(model, redundant if joint else model.physics.fitted)
@@ -113,9 +114,8 @@ def _train(
         theta = np.append(values, trained.theta()[len(trained.fitted_values) :])
         whole = replace(model.with_theta(theta), noise=trained.noise)
         whole = with_fit_statistics(whole, problem.records, starts, criterion, coverage_of(method), guarded)
-        whole.info["settings"] = plain(
-            flatten(method, network, training) | {"scaling": criterion.scaling, "seed": seed}
-        )
+        settings = flatten(method, network, replace(training, noise=criterion.noise))
+        whole.info["settings"] = plain(settings | {"scaling": criterion.scaling, "seed": seed})
         drift = *parameter_drift(whole), *state_drift(whole, problem.records, starts, criterion)
         if whole.curves and training.iterations:
             whole = whole.with_findings(free_run_findings(Fitted(whole, starts, []), records, criterion), UNSOUND)
@@ -155,6 +155,12 @@ def _with_parameters_held(model: ModelData, names: Collection[str]) -> ModelData
     given = model.physics.arguments()["parameters"] | {name: model.parameters[name] for name in names}
     physics = model.physics.changed(parameters=given)
     return replace(model, physics=physics, fitted_values=np.array([model.parameters[name] for name in physics.fitted]))
+
+
+def _with_constants_held(model: ModelData, record: Series, x0: Array) -> Series:
+    changing = model.changing
+    estimated = tuple(i for i in record.estimated if changing[i])
+    return replace(record, x0=np.where(changing, record.x0, x0), estimated=estimated)
 
 
 def _minimize_network(

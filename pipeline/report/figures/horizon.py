@@ -12,6 +12,7 @@ from wpgnn.core.model import ModelData
 from wpgnn.core.records import Series
 from wpgnn.inference.predict import predict, repeated
 from wpgnn.inference.simulate import squared_errors
+from wpgnn.physics.drive import Past
 
 from ..evidence import Evidence
 from . import canvas
@@ -77,7 +78,8 @@ def _shown(records: Sequence[Series], horizon: int) -> list[Series]:
     for record in records:
         first = max(record.warmup, horizon + len(record.x0) + 1)
         rows = slice(max(first - horizon - 1000, 0), first + scored)
-        part = replace(record, u=record.u[rows], y=record.y[rows], warmup=first - rows.start)
+        past = Past(record.u[: rows.start], rows.start)
+        part = replace(record, u=record.u[rows], y=record.y[rows], warmup=first - rows.start, past=past)
         if first < len(record) and np.isfinite(part.scored).any():
             shown.append(part)
     return shown

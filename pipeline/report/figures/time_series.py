@@ -14,6 +14,9 @@ from ..evidence import Evidence
 from . import canvas
 from .canvas import MEASURED, MOST_SIGNALS, PHYSICS, thinned
 
+MOST_BORDERS = 50
+"""More lines between records would hide the signals."""
+
 
 def signals(
     prior: Physics, splits: Mapping[str, Sequence[Series]], physics: Mapping[str, Sequence[Response]]
@@ -116,14 +119,14 @@ def _time(records: Sequence[Series], dt: float) -> Any:
 
 def _frame(ax: Any, records: Sequence[Series], dt: float, title: str) -> dict[str, Any]:
     """The title, the borders between records, and hatching over what is not scored. Returns entries for the legend."""
-    start, entries = 0, {}
-    for record in records:
-        if start:
-            ax.axvline(start * dt, color="#888888", linewidth=0.6)
-        if record.warmup:
-            span = start * dt, (start + record.warmup) * dt
-            entries["warm-up, not scored"] = ax.axvspan(*span, fill=False, hatch="//", color="#dddddd", linewidth=0)
-        start += len(record)
+    starts, entries = np.cumsum([0, *map(len, records[:-1])]) * dt, {}
+    warmups = [(start, record.warmup * dt) for start, record in zip(starts, records, strict=True) if record.warmup]
+    upright = {"transform": ax.get_xaxis_transform()}
+    if len(records) <= MOST_BORDERS:
+        ax.vlines(starts[1:], 0, 1, color="#888888", linewidth=0.6, **upright)
+    if warmups:
+        style = {"facecolor": "none", "edgecolor": "#dddddd", "hatch": "//", "linewidth": 0}
+        entries["warm-up, not scored"] = ax.broken_barh(warmups, (0, 1), **style, **upright)
     canvas.titled(ax, title)
     ax.set_xlabel("time", labelpad=1)
     ax.locator_params(nbins=5)

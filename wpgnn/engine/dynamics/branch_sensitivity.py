@@ -1,18 +1,12 @@
 """The normal equations of predictions: sensitivities run along the filter, and from there along each branch."""
 
-from ...arrays import LANES, Array
+from ...arrays import Array
 from ..jit import kernel
-from ..simd import load, store
+from ..linalg import copy_rows
 from .branches import Branching, predicted
 from .layout import NEXT, KernelModel, X, Y
 from .rollout import Observer, correct, output, step
 from .sensitivity import Normal, Residuals, append_errors, correct_rows, output_rows, state_rows
-
-
-def _copy(source: Array, target: Array) -> None:
-    for i in range(len(source)):
-        for column in range(0, source.shape[1], LANES):
-            store(target, (i, column), load(source, (i, column)))
 
 
 @kernel
@@ -40,7 +34,7 @@ def accumulate_branches(
             break
         for leg in range(2):
             on_branch = leg == 0
-            _copy(s_filter, s)
+            copy_rows(s_filter, s)
             for i in range(model.states):
                 x[i] = filtered[start, i]
             for k in range(start, branch_end if on_branch else min(start + branching.stride, len(u))):
@@ -57,5 +51,5 @@ def accumulate_branches(
                 state_rows(model, theta, x, u[k], s, s_next)
                 step(model, theta, x, u[k], x_next)
                 x, x_next, s, s_next = x_next, x, s_next, s
-        _copy(s, s_filter)
+        copy_rows(s, s_filter)
         start += branching.stride

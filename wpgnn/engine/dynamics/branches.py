@@ -68,7 +68,7 @@ def forecast(
                 if uncertain:
                     linearise_output(model, theta, x, u[k])
                     for i in range(model.outputs):
-                        ahead.variance[k, i] = output_variance(f, model.c, i)
+                        ahead.variance[k, i] = output_variance(f, model.c[i]) + f.sensor[i]
             if k + 1 < end:
                 if uncertain:
                     linearise_step(model, theta, x, u[k])

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import LANES, Array
 from ...core.noise import RETREATS
 from ..jit import kernel
+from ..linalg import add_multiple, combination, congruence, inner
+from ..simd import load, splat, store
 from .layout import NEXT, KernelModel, X, Y
 from .linearisation import linearise_output, linearise_step
 from .rollout import Observer, bounded, correct, output, step
@@ -20,53 +22,81 @@ class Track(NamedTuple):
     innovation: Array = np.zeros((0, 0))  # of each measured output, given the sample's earlier ones
     variance: Array = np.zeros((0, 0))  # of the innovation
     covariance: Array = np.zeros((0, 0, 0))  # of `x`
-    transition: Array = np.zeros((0, 0, 0))  # `dx⁺/dx`
+
+
+class Linearised(NamedTuple):
+    """A model as a linear one that varies in time, about a pass of its filter. Arrays with no rows are not filled."""
+
+    transition: Array = np.zeros((0, 0, 0))  # `dx⁺/dx`, at the corrected state
+    slopes: Array = np.zeros((0, 0, 0))  # `dy/dx`
+    errors: Array = np.zeros((0, 0))  # the measurements less the outputs
+    correction: Array = np.zeros((0, 0))  # of the state
 
 
 class Filter(NamedTuple):
+    """The rows of `covariance`, `work` and `vectors` are padded."""
+
     process: Array  # the covariance of the states' disturbances
     sensor: Array  # the variance of each output's noise
     covariance: Array  # of the initial state on entry, and of the last on return
-    work: Array  # states × states
+    work: Array  # twice as many rows as there are states
+    vectors: Array  # the rows below, and from `GAINS` on one for each output
     outlier: float = np.inf  # an innovation of more standard deviations than this moves the state no further
     track: Track = Track()
 
 
-def output_variance(f: Filter, c: Array, i: int) -> float:
-    """`C P Cᵀ + R` of output `i`. It leaves `P Cᵀ` in the first row of `work`."""
-    states, variance = len(f.covariance), f.sensor[i]
-    for j in range(states):
-        cross = 0.0
-        for m in range(states):
-            cross += f.covariance[j, m] * c[i, m]
-        f.work[0, j] = cross
-        variance += c[i, j] * cross
-    return float(variance)
+CROSS, GAIN, SHIFT, GAINS = 0, 1, 2, 3
+"""`P Cᵀ` and the gain of one output, and what has been added to the state."""
 
 
-def _innovation(f: Filter, c: Array, observer: Observer, k: int, i: int, y: Array) -> float:
-    """The error of output `i` that is left once the sample's earlier outputs have corrected the state."""
-    innovation = observer.y[k, i] - y[i]
-    for earlier in range(i):
-        error = observer.y[k, earlier] - y[earlier]
-        if error == error:
-            for j in range(len(f.covariance)):
-                innovation -= c[i, j] * observer.gain[k, earlier, j] * error
-    return float(innovation)
+def output_variance(f: Filter, c: Array) -> float:
+    """`c P cᵀ`, for one row of `C`. It leaves `P cᵀ` in the row `CROSS`."""
+    combination(c, f.covariance, f.vectors[CROSS])
+    return inner(c, f.vectors[CROSS])
 
 
-def _measure(f: Filter, c: Array, i: int, variance: float, gain: Array) -> None:
-    """Take in output `i`, and fold its gain into the one that acts on all of the sample's errors together."""
-    states = len(f.covariance)
-    for earlier in range(i + 1):
-        unexplained = 1.0 if earlier == i else 0.0
-        for j in range(states):
-            unexplained -= c[i, j] * gain[earlier, j]
-        for j in range(states):
-            gain[earlier, j] += f.work[0, j] / variance * unexplained
-    for j in range(states):
-        for m in range(states):
-            f.covariance[j, m] -= f.work[0, j] * f.work[0, m] / variance
+def take_in(f: Filter, c: Array, k: int, i: int, error: float) -> None:
+    """Update the covariance and the row `SHIFT` with output `i`, whose row of `C` is `c`."""
+    cross, gain, shift = f.vectors[CROSS], f.vectors[GAIN], f.vectors[SHIFT]
+    innovation, variance = error - inner(c, shift), output_variance(f, c) + f.sensor[i]
+    if len(f.track.innovation):
+        f.track.innovation[k, i], f.track.variance[k, i] = innovation, variance
+    excess = abs(innovation) / (f.outlier * math.sqrt(variance))
+    weight = 1 / (variance * excess if excess > 1 else variance)
+    for column in range(0, len(gain), LANES):
+        store(gain, column, load(cross, column) * weight)
+    add_multiple(shift, innovation, gain)
+    for j in range(len(f.covariance)):
+        add_multiple(f.covariance[j], -cross[j], gain)
+
+
+def propagate(f: Filter, a: Array) -> None:
+    """`P ← A P Aᵀ + Q`."""
+    congruence(a, f.covariance, f.work, False)
+    for i in range(len(a)):
+        for j in range(i + 1):
+            f.covariance[i, j] = f.covariance[j, i] = f.covariance[i, j] + f.process[i, j]
+
+
+def _fold_gain(f: Filter, c: Array, i: int) -> None:
+    """The gain of output `i` acts on its innovation. Those from `GAINS` on act on the sample's errors together."""
+    for earlier in range(GAINS, GAINS + i):
+        add_multiple(f.vectors[earlier], -inner(c, f.vectors[earlier]), f.vectors[GAIN])
+    add_multiple(f.vectors[GAINS + i], 1.0, f.vectors[GAIN])
+
+
+def _measure(f: Filter, c: Array, observer: Observer, k: int, y: Array) -> None:
+    """Take in the outputs of one sample, one after another, and store their gains."""
+    for row in range(SHIFT, len(f.vectors)):
+        for column in range(0, f.vectors.shape[1], LANES):
+            store(f.vectors, (row, column), splat(0.0))
+    for i in range(len(c)):
+        if observer.y[k, i] == observer.y[k, i]:
+            take_in(f, c[i], k, i, observer.y[k, i] - y[i])
+            _fold_gain(f, c[i], i)
+    for i in range(len(c)):
+        for j in range(c.shape[1]):
+            observer.gain[k, i, j] = f.vectors[GAINS + i, j]
 
 
 def _retreat(observer: Observer, k: int, y: Array, x: Array, states: int) -> None:
@@ -78,52 +108,31 @@ def _retreat(observer: Observer, k: int, y: Array, x: Array, states: int) -> Non
             x[j] -= observer.gain[k, i, j] * error
 
 
-def propagate(f: Filter, a: Array) -> None:
-    """`P ← A P Aᵀ + Q`."""
-    states = len(f.covariance)
-    for i in range(states):
-        for j in range(states):
-            entry = 0.0
-            for m in range(states):
-                entry += a[i, m] * f.covariance[m, j]
-            f.work[i, j] = entry
-    for i in range(states):
-        for j in range(i + 1):
-            entry = f.process[i, j]
-            for m in range(states):
-                entry += f.work[i, m] * a[j, m]
-            f.covariance[i, j] = f.covariance[j, i] = entry
-
-
 def _keep(matrix: Array, kept: Array, k: int) -> None:
     if len(kept):
-        for i in range(len(matrix)):
-            for j in range(len(matrix)):
+        for i in range(kept.shape[1]):
+            for j in range(kept.shape[2]):
                 kept[k, i, j] = matrix[i, j]
 
 
 @kernel
-def kalman_gains(model: KernelModel, theta: Array, x0: Array, u: Array, f: Filter, observer: Observer) -> bool:
-    """Fill `observer.gain`, which is zero on entry, and `f.track`. False if the filter blew up."""
+def kalman_gains(
+    model: KernelModel, theta: Array, x0: Array, u: Array, f: Filter, observer: Observer, linear: Linearised
+) -> bool:
+    """Fill `observer.gain`, `f.track` and `linear`. False if the filter blew up."""
     x, x_next, y, track = model.work[X], model.work[NEXT], model.work[Y], f.track
     for i in range(model.states):
         x_next[i] = x0[i]
     for k in range(len(u) + 1):
         x, x_next = x_next, x
-        for i in range(track.x.shape[1]):
+        for i in range(model.states):
             track.x[k, i] = x[i]
         if k == len(u):
             break
         _keep(f.covariance, track.covariance, k)
         output(model, theta, x, u[k], y)
         linearise_output(model, theta, x, u[k])
-        for i in range(model.outputs):
-            if observer.y[k, i] == observer.y[k, i]:
-                innovation, variance = _innovation(f, model.c, observer, k, i, y), output_variance(f, model.c, i)
-                if len(track.innovation):
-                    track.innovation[k, i], track.variance[k, i] = innovation, variance
-                excess = abs(innovation) / (f.outlier * math.sqrt(variance))
-                _measure(f, model.c, i, variance * excess if excess > 1 else variance, observer.gain[k])
+        _measure(f, model.c, observer, k, y)
         correct(observer, k, y, x, model.states)
         if not bounded(x, model.states):
             return False
@@ -133,6 +142,12 @@ def kalman_gains(model: KernelModel, theta: Array, x0: Array, u: Array, f: Filte
                 break
             _retreat(observer, k, y, x, model.states)
         linearise_step(model, theta, x, u[k])
-        _keep(model.a, track.transition, k)
         propagate(f, model.a)
+        if len(linear.errors):
+            _keep(model.a, linear.transition, k)
+            _keep(model.c, linear.slopes, k)
+            for i in range(model.outputs):
+                linear.errors[k, i] = observer.y[k, i] - y[i]
+            for i in range(model.states):
+                linear.correction[k, i] = x[i] - track.x[k, i]
     return True

@@ -35,11 +35,13 @@ class KernelModel(NamedTuple):
     free: int  # fitted physical parameters, and the weights of learned functions
     substeps: int  # zero in discrete time
     step: float  # the length of a substep
-    ramp: bool  # whether inputs move linearly; see `physics/drive.py`
+    ramp: bool  # whether inputs or the time move within a sample; see `physics/drive.py`
     f_value: int  # addresses; see `VectorFunction.addresses`
     f_jacobian: int
     g_value: int
     g_jacobian: int
+    jump_value: int  # zero if there are no jumps
+    jump_jacobian: int
     f: KernelNetwork
     g: KernelNetwork
     sources: NDArray[np.int64]  # what the extra states' filter reads, themselves included, as positions in (x, u)
@@ -47,6 +49,7 @@ class KernelModel(NamedTuple):
     work: Array  # the rows below
     f_rows: Array  # what `f_jacobian` stores
     g_rows: Array  # what `g_jacobian` stores
+    jump_rows: Array  # what `jump_jacobian` stores
     flow: Array  # the same rows for one whole sample, and then three more sets for RK4
     moving: Array  # the inputs part of the way through a sample
     a: Array  # `∂x⁺/∂x` of the whole model, at the sample that was linearised last
@@ -55,4 +58,4 @@ class KernelModel(NamedTuple):
     d: Array  # `∂y/∂θ`
 
 
-X, NEXT, Y, STAGE, RATE, SUM = 0, 1, 2, 3, 4, 5
+X, NEXT, Y, JUMPED, STAGE, RATE, SUM = 0, 1, 2, 3, 4, 5, 6

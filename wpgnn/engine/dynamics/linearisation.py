@@ -1,10 +1,12 @@
 """The whole model's derivatives at one sample: the matrices `a`, `b`, `c` and `d` of `KernelModel`."""
 
 from ...arrays import Array
+from ..jit import kernel
 from ..simd import call_physics
 from .layout import KernelModel
 from .network import add_slopes, evaluate, weight_derivatives
 from .physics import advance_jacobian
+from .rollout import step
 
 
 def linearise_step(model: KernelModel, theta: Array, x: Array, u: Array) -> None:
@@ -37,6 +39,14 @@ def output_by_theta(model: KernelModel, theta: Array) -> None:
     """After `linearise_output`, fill `d`."""
     _by_parameters(model, model.g_rows, model.outputs, model.d)
     weight_derivatives(model.g, theta, model.d)
+
+
+@kernel
+def linearised_step(model: KernelModel, theta: Array, x: Array, u: Array, x_next: Array) -> None:
+    """Fill `x_next`, `a` and `b`."""
+    step(model, theta, x, u, x_next)
+    linearise_step(model, theta, x, u)
+    step_by_theta(model, theta)
 
 
 def _by_own_states(jacobian: Array, rows: int, columns: int, matrix: Array) -> None:

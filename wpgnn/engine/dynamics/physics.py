@@ -1,8 +1,8 @@
-"""The prior's step over one sample, `f̃`, with and without its derivatives. Continuous time goes through RK4."""
+"""The prior's step over one sample, `f̃`, with and without its derivatives. Any jumps come first, and then RK4."""
 
 from ...arrays import LANES, Array
 from ..simd import call_physics, fma, if_less, lane_numbers, load, splat, store
-from .layout import RATE, STAGE, SUM, KernelModel
+from .layout import JUMPED, RATE, STAGE, SUM, KernelModel
 
 _WEIGHT = (1.0, 2.0, 2.0, 1.0)  # of each stage in the sum, in sixths
 _REACH = (0.5, 0.5, 1.0, 0.0)  # how far along each stage's rate the next stage lies
@@ -17,12 +17,15 @@ def _move_inputs(model: KernelModel, u: Array, substep: int, stage: int) -> None
 
 
 def advance(model: KernelModel, theta: Array, x: Array, u: Array, x_next: Array) -> None:
+    if model.jump_value:
+        call_physics(model.jump_value, x, u, theta, model.work[JUMPED])
+    start = model.work[JUMPED] if model.jump_value else x
     if model.substeps == 0:
-        call_physics(model.f_value, x, u, theta, x_next)
+        call_physics(model.f_value, start, u, theta, x_next)
         return
     stage, rate, weighted = model.work[STAGE], model.work[RATE], model.work[SUM]
     for i in range(model.physical):
-        x_next[i] = x[i]
+        x_next[i] = start[i]
     inputs = model.moving if model.ramp else u
     for substep in range(model.substeps):
         for i in range(model.physical):
@@ -44,15 +47,21 @@ def advance_jacobian(model: KernelModel, theta: Array, x: Array, u: Array) -> No
     RK4 runs on these whole rows, so the result is the exact derivative of `advance`, and not only of the true flow.
     """
     flow, states = model.flow, model.physical
-    if model.substeps == 0:
+    if model.substeps == 0 and not model.jump_value:
         call_physics(model.f_jacobian, x, u, theta, flow)
         return
     stage, rate, weighted = states, 2 * states, 3 * states  # where each set of rows starts in `flow`
     value, width = states + model.free, flow.shape[1]
+    if model.jump_value:
+        call_physics(model.jump_jacobian, x, u, theta, model.jump_rows)
+    else:
+        for i in range(states):
+            model.jump_rows[i, i], model.jump_rows[i, value] = 1.0, x[i]
     for i in range(states):
-        for j in range(width):
-            flow[i, j] = 0.0
-        flow[i, i], flow[i, value] = 1.0, x[i]
+        for column in range(0, width, LANES):
+            store(flow, (i if model.substeps else stage + i, column), load(model.jump_rows, (i, column)))
+    if model.substeps == 0:
+        _stage_rate(model, theta, u, stage, 0)
     inputs = model.moving if model.ramp else u
     for substep in range(model.substeps):
         for i in range(states):

@@ -99,9 +99,10 @@ def run(model: ModelData, folder: Path, u: Array) -> Trace:
 
 
 def usage(model: ModelData) -> str:
+    starts = "".join(f" Parameters such as `{name}` set the initial state." for name in variable_names(model)[3][:1])
     return f"""
 `{NAME}` is for FMI 2.0 co-simulation. Use `dt` as the communication step, and set a sample's inputs before you read
-its outputs. Parameters such as `{variable_names(model)[3][0]}` set the initial state. The binary is for the system that
+its outputs.{starts} The binary is for the system that
 exported it; on another, compile `sources/fmu.c`, as `fmpy compile {NAME}` does.
 
 ```python

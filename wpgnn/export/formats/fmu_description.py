@@ -97,10 +97,10 @@ def _feedthrough(model: ModelData, at_start: bool = False) -> list[list[int]]:
     physics, network, found = model.physics, model.output_network, []
     equations = physics.open.output_map if physics.open and model.curves else physics.output_map
     assert isinstance(equations, Equations)
-    sources = dict(zip(equations.arguments[1], taps(physics, model.fitted_values), strict=True))
+    sources = dict(zip(equations.arguments[1], taps(physics, model.fitted_values), strict=False))
     for name, root in zip(model.outputs, equations.roots, strict=True):
-        read = {equations.graph.nodes[node].name for node in equations.graph.needed([root])}
+        read = equations.graph.variables([root])
         read |= set(network.inputs if name in network.targets else ())
         direct = {tap.input for source, tap in sources.items() if source in read and (at_start or not tap.age)}
-        found.append(list(range(len(model.inputs))) if physics.input_hold == "linear" else sorted(direct))
+        found.append(sorted(direct | set(map(model.inputs.index, physics.ramped))))
     return found

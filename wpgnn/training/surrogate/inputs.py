@@ -12,6 +12,7 @@ from ...core.records import Series, bind
 from ...engine.engine import Engine
 from ...errors import InputError, chosen
 from ...estimation.stability import ASTRAY
+from ...estimation.start_rules import ruled_start
 from ...findings import Finding
 from ...physics.physics import Physics
 from ..settings import check_count
@@ -75,9 +76,10 @@ def surrogate_records(given: Any, physics: ModelData, records: Sequence[Series])
     for data in given:
         x0 = data.x0.copy()
         x0[list(data.estimated)] = physics.x0[list(data.estimated)]
-        run, finite = Engine(physics).run(physics.theta(), x0, data.u)
+        x0 = ruled_start(engine := Engine(physics), physics.theta(), data, x0)
+        run, finite = engine.run(physics.theta(), x0 := np.where(np.isnan(x0), physics.x0, x0), data.u)
         if not finite:
-            reached = int(np.isnan(run.x[:, 0]).argmax())
+            reached = int(np.isnan(run.y[:, 0]).argmax())
             raise InputError(
                 f"the prior itself blows up at sample {reached} of the surrogate input; use a milder one",
                 ("surrogate",),
@@ -107,13 +109,24 @@ def _generated(recipe: Surrogate, physics: ModelData, records: Sequence[Series])
     names = physics.inputs or physics.states
     if physics.inputs:
         box = box_of(names, np.concatenate([record.u for record in records]), recipe)
-        return _while_bounded(physics, np.column_stack([_levels(span, samples, rng) for span in box.T]), MAX_RESTARTS)
-    mean, std = physics.scales.mean, physics.scales.std
+        u = np.column_stack([_levels(span, samples, rng) for span in box.T])
+        return _while_bounded(physics, with_pulses(physics.physics, u, records, rng), MAX_RESTARTS)
+    if not names:
+        return _while_bounded(physics, np.zeros((samples, 0)), 1)
+    mean, std = physics.scales.mean, physics.scales.std * physics.changing
     spans = [recipe.range.get(n) or (m - 3 * s, m + 3 * s) for n, m, s in zip(names, mean, std, strict=True)]
     starts = np.column_stack([_stratified(span, FREE_RUNS, rng) for span in spans])
     return [
         run for x0 in starts for run in _while_bounded(replace(physics, x0=x0), np.zeros((samples // FREE_RUNS, 0)), 1)
     ]
+
+
+def with_pulses(prior: Physics, u: Array, records: Sequence[Series], rng: np.random.Generator) -> Array:
+    """An input that acts through jumps alone is zero in as many samples as in the data."""
+    for i in map(prior.inputs.index, prior.impulses):
+        share = np.concatenate([record.u[:, i] != 0 for record in records]).mean()
+        u[rng.uniform(size=len(u)) >= share, i] = 0.0
+    return u
 
 
 def box_of(names: Sequence[str], seen: Array, recipe: Surrogate, across_zero: bool = False) -> Array:
@@ -154,7 +167,7 @@ def _while_bounded(physics: ModelData, u: Array, restarts: int) -> list[Series]:
     limit = ASTRAY * scales.state * np.max(np.abs(start - scales.mean) / scales.std, initial=1.0)
     for _ in range(restarts):
         run, _ = engine.run(physics.theta(), physics.x0, u)
-        near = (np.abs(run.x - scales.mean[:states]) < limit).all(axis=1)
+        near = (np.abs(run.x - scales.mean[:states]) < limit).all(axis=1) & np.isfinite(run.y[:, 0])
         if near.all():
             return [*runs, Series(u, run.y, physics.x0)] if len(u) else runs
         # Stopping well short leaves the completed model room to differ from the prior without blowing up.

@@ -12,7 +12,7 @@ from ...core.records import Series
 from ...engine.engine import Engine
 from ...estimation.observers import observer_of
 from ...estimation.stability import MOST_GROWTH
-from .inputs import Surrogate, box_of, checked_surrogate, surrogate_length
+from .inputs import Surrogate, box_of, checked_surrogate, surrogate_length, with_pulses
 
 SHORTEST, LONGEST = 4, 24
 """In samples. Between these, a run is as long as the horizon, unless it becomes unstable sooner."""
@@ -34,7 +34,7 @@ def short_runs(given: Any, physics: ModelData, records: Sequence[Series], states
         samples = surrogate_length(recipe, records)
         box = box_of(physics.inputs, np.concatenate([record.u for record in records]), recipe)
         levels = rng.uniform(box[0], box[1], (samples, len(physics.inputs)))
-        inputs = [levels[np.arange(samples) // (length // 2)]]
+        inputs = [with_pulses(physics.physics, levels[np.arange(samples) // (length // 2)], records, rng)]
     else:
         inputs = [record.u for record in given]
     box = box_of(physics.states, states, recipe)

@@ -50,8 +50,8 @@ def with_curves(model: ModelData, physics: Fitted, records: Sequence[Series], se
 
 def _check_slopes(model: ModelData, curve: Curve, x: Array, taps: Array) -> None:
     """An argument that is not finite does no harm in a branch that is not taken."""
-    f, g, _ = filled(model)
-    nodes = [node for row in jacobian(f.graph, f.roots + g.roots, curve.weight_names()) for node in row]
+    f = (physics := filled(model)).dynamics
+    nodes = [node for row in jacobian(f.graph, physics.roots, curve.weight_names()) for node in row]
     if count := int((~np.isfinite(along(f, nodes, x, taps, model.theta()))).any(axis=1).sum()):
         cause = f"an argument has no finite value in {count:,} training sample(s)"
         raise InputError(f"{cause}; look for a division by zero, a root or a logarithm", ("learned", curve.name))
@@ -83,11 +83,10 @@ def _states(physics: Fitted, records: Sequence[Series], noise: float) -> list[Ar
 
 def _scale(model: ModelData, physics: Filled, values: Sequence[str], x: Array, taps: Array, p: Array) -> float:
     """The value that moves the states by a typical step, or the outputs by their size, as one does in a network."""
-    f, g = physics.dynamics, physics.output_map
-    units = np.append(
-        model.scales.step / (model.dt if model.physics.time == "continuous" else 1.0), model.scales.output
-    )
-    slopes = along(f, [node for row in jacobian(f.graph, f.roots + g.roots, values) for node in row], x, taps, p)
+    f, step = physics.dynamics, model.scales.step
+    rate = step / (model.dt if model.physics.time == "continuous" else 1.0)
+    units = np.concatenate([rate, model.scales.output, model.scales.state if physics.jump else []])
+    slopes = along(f, [node for row in jacobian(f.graph, physics.roots, values) for node in row], x, taps, p)
     with np.errstate(over="ignore"):
         squares = np.square(slopes / np.repeat(units, len(values))).sum(axis=1)
     squares = squares[np.isfinite(squares)]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, symmetric, typical_size
+from ...arrays import Array, typical_size
 from ...core.completion import Completion
 from ...core.extra_states import ExtraStates
 from ...core.model import ModelData
@@ -17,6 +17,7 @@ from ...errors import free_names
 from ...estimation.initial_state import with_extra_states
 from ...estimation.observers import SENSOR_NOISE, observers
 from ...objectives.data_cost import data_objective
+from ...solvers.hessian import Elimination
 from ...stages.progress import Fitted
 
 MOST_TARGETS = 4
@@ -37,7 +38,7 @@ class Unexplained:
     def __init__(self, start: Fitted, records: Sequence[Series]) -> None:
         self.physics = physics = start.model
         shortened = zip(heads(records, MOST_SAMPLES), start.starts, strict=True)
-        self.records = [replace(head, x0=x0) for head, x0 in shortened]
+        self.records = [replace(head, x0=x0, rules={}) for head, x0 in shortened]
         engine, gains = Engine(physics), _observers(physics, self.records)
         self.signals: list[Array] = []
         """`(x, u)` along each record."""
@@ -81,11 +82,17 @@ class Unexplained:
         point = objective.evaluate(objective.vector(model.theta(), [record.x0 for record in records]))
         if not np.isfinite(point.cost):
             return np.zeros(len(groups))
-        _, gradient, lower, _ = objective.linearize(point)
-        if not np.isfinite(lower).all():
+        if not (here := objective.linearize(point)).hessian.is_finite():
             return np.zeros(len(groups))
-        size = np.sqrt(np.where(lower.diagonal() > 0, lower.diagonal(), 1.0))
-        hessian, gradient = symmetric(lower) / np.outer(size, size) + RIDGE * np.eye(len(size)), gradient / size
+        diagonal, elimination = here.hessian.shared.diagonal(), Elimination(here.hessian, RIDGE)
+        size, (slopes, by_starts) = (
+            np.sqrt(np.where(diagonal > 0, diagonal, 1.0)),
+            elimination.reduced(here.gradient[:, None]),
+        )
+        hessian, gradient = (
+            elimination.curvature / np.outer(size, size) + RIDGE * np.eye(len(size)),
+            slopes[:, 0] / size,
+        )
 
         # Each target has a row of weights, one for each signal and then a constant.
         targets = len(model.state_network.targets + model.output_network.targets)
@@ -95,7 +102,8 @@ class Unexplained:
         solved = np.linalg.solve(hessian[np.ix_(rest, rest)], np.column_stack([hessian[rest], gradient[rest]]))
         left, pull = hessian - hessian[:, rest] @ solved[:, :-1], gradient - hessian[:, rest] @ solved[:, -1]
         found: Array = np.array([pull[own] @ np.linalg.solve(left[np.ix_(own, own)], pull[own]) for own in columns])
-        return (found / (point.cost - gradient[rest] @ solved[:, -1] or 1.0)).round(6)  # so that rounding never decides
+        remaining = point.cost - np.square(by_starts).sum() - gradient[rest] @ solved[:, -1]
+        return (found / (remaining or 1.0)).round(6)  # so that rounding never decides
 
 
 def _observers(model: ModelData, records: Sequence[Series]) -> list[Observer] | None:
@@ -115,7 +123,7 @@ def _filtered(a: Array, drive: Array) -> Array:
 
 
 def _with_linear_corrections(model: ModelData) -> ModelData:
-    own, signals = model.physics.states, model.states + model.inputs
+    own, signals = model.physics.declared, model.states + model.inputs
     scales, rng = model.scales, np.random.default_rng(0)
     f, g = (
         Completion.untrained(signals, names[:MOST_TARGETS], "tanh", 0, (scales.mean, scales.std, sizes), rng)

@@ -21,10 +21,16 @@ def with_networks(physics: ModelData, network: Network, seed: int) -> ModelData:
     They see and correct whatever extra states `physics` has been given.
     """
     prior, extra = physics.physics, physics.extra.names
-    inputs = chosen(network.inputs, prior.states + prior.inputs, ("network", "inputs")) + extra
-    wanted = () if network.states is None and prior.learned else network.states
-    states = chosen(wanted, prior.states, ("network", "states")) + extra
-    outputs = chosen(network.outputs, prior.outputs, ("network", "outputs"))
+    wanted = prior.declared + prior.inputs if network.inputs is None else network.inputs
+    inputs = chosen(wanted, prior.states + prior.inputs, ("network", "inputs")) + extra
+    states = (
+        chosen(
+            () if network.states is None and prior.learned else network.states, prior.declared, ("network", "states")
+        )
+        + extra
+    )
+    static = network.states is None and not (prior.declared or prior.learned or network.outputs)
+    outputs = chosen(None if static else network.outputs, prior.outputs, ("network", "outputs"))
     if (len(inputs) + 1 + len(states + outputs)) * network.neurons > 100 * MAX_UNKNOWNS:
         raise _too_large((len(inputs) + 1 + len(states + outputs)) * network.neurons)
     scales, seen, rng = physics.scales, physics.positions(inputs), np.random.default_rng(seed)
@@ -38,7 +44,7 @@ def with_networks(physics: ModelData, network: Network, seed: int) -> ModelData:
 
 
 def check_size(model: ModelData, records: Sequence[Series]) -> None:
-    unknowns = len(model.theta()) + sum(len(record.estimated) for record in records)
+    unknowns = len(model.theta()) + max(len(record.estimated) for record in records)
     if unknowns > MAX_UNKNOWNS:
         raise _too_large(unknowns)
 

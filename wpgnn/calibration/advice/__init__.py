@@ -1,0 +1,1 @@
+"""What the fitted physics shows of keys that the prior or the training should have."""
