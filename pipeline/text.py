@@ -52,11 +52,15 @@ def read_bytes(path: Path, count: int = -1) -> bytes:
 
 
 def read_text(path: Path, encoding: str | None = None) -> tuple[str, str | None]:
+    """A file's text, as `decode_text` gives it."""
+    return decode_text(path, read_bytes(path), encoding)
+
+
+def decode_text(path: Path, raw: bytes, encoding: str | None) -> tuple[str, str | None]:
     """The text with newlines normalised, and a note unless it was plain UTF-8.
 
     A byte-order mark overrules `encoding`. Without either, what is not Unicode is read as Windows-1252.
     """
-    raw = read_bytes(path)
     marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
     is_binary = not _reads_as_text(raw, marked or _wide_encoding(raw[:_HEAD]) or "latin-1")
     if is_binary and not (encoding and _reads_as_text(raw, encoding)):

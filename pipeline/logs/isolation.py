@@ -15,7 +15,6 @@ import threading
 import uuid
 import weakref
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from wpgnn.errors import InputError, WpgnnError
@@ -38,7 +37,7 @@ class Isolated:
             _in_use[key] = self
 
     def fetch(self, column: int | None = None) -> Any:
-        """The cells of a column, or else the table without any."""
+        """The cells of a column or an array, or else the table without any."""
         with _lock:
             answer = _ask((*self._job, column, set(_in_use)))
         if isinstance(answer, Exception):
@@ -112,9 +111,9 @@ def main() -> None:
                 with contextlib.chdir(folder):
                     tables[key] = read()
             if column is None:
-                answer: Any = replace(tables[key], columns=[replace(c, cells=list) for c in tables[key].columns])
+                answer: Any = tables[key].with_cells(lambda _: list)
             else:
-                answer = tables[key].columns[column].cells()
+                answer = (tables[key].columns + tables[key].arrays)[column].cells()
         except (InputError, MemoryError) as error:
             answer = error
         except Exception as error:

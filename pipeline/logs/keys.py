@@ -125,3 +125,8 @@ class MeasuredRecord(Reading):
     """What the record is called in results."""
     initial_state: dict[str, Any] = Field(default_factory=dict)
     """This record's initial state, where it differs from `prior.initial_state`."""
+
+    def source(self, signal: str) -> ColumnSource:
+        """A signal's entry in `columns`, in its long form."""
+        given = self.columns.get(signal)
+        return given if isinstance(given, ColumnSource) else ColumnSource(column=given)

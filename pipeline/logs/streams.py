@@ -1,16 +1,18 @@
 """Which column of which file each signal of a record comes from."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from wpgnn.errors import InputError, suggestion
+from wpgnn.errors import InputError
 
+from .files import located
 from .formats.registry import read_table
 from .keys import ColumnSource, MeasuredRecord, Reading
 from .tables.lookup import NoSuchColumnError, find, rows_where
+from .tables.names import hint
 from .tables.numbers import Remarks
 from .tables.table import Column, Options, Table
 
@@ -54,6 +56,13 @@ class Stream:
             raise InputError(f"{self.table.path}: has {size:,} data rows, and the limit is {MAX_ROWS:,}")
         return size
 
+    def column(self, key: str | int, setting: str) -> Column:
+        """Look a column up. One that is cut out of an array joins the table."""
+        found = find(self.table, key, setting)
+        if not any(found is column for column in self.table.columns):
+            self.table = replace(self.table, columns=[*self.table.columns, found])
+        return found
+
     def take(self, rows: np.ndarray) -> None:
         """Keep only some rows, in their order."""
         before, self.table = self.table, self.table.take(rows, self.size)
@@ -63,23 +72,20 @@ class Stream:
 
     def source(self, signal: str) -> str:
         """The signal's origin, as "file: column"."""
-        return f"{self.file}: {self.table.label(self.signals[signal][0])}{self._condition}"
+        column = self.signals[signal][0]
+        channel = f" ({column.channel})" if column.channel else ""
+        return f"{self.file}: {self.table.label(column)}{channel}{self._condition}"
 
 
 def find_streams(record: MeasuredRecord, root: Path, signals: Sequence[str], optional: Collection[str]) -> list[Stream]:
     """Open the record's files and find its columns. The stream that `rows` count in comes first."""
     for name in record.columns:
         if name not in signals:
-            raise InputError(f"{record.file}: {name!r} in `columns` is no input or output; {suggestion(name, signals)}")
+            raise InputError(f"{record.file}: {name!r} in `columns` is no input or output; {hint(name, signals)}")
     streams: dict[tuple[str, str], Stream] = {}
 
     def stream_of(source: ColumnSource, prefix: str) -> Stream:
-        file = source.file or record.file
-        keys = {key: getattr(source, key) for key in Reading.model_fields}
-        keys = {key: getattr(record, key) if value is None else value for key, value in keys.items()}
-        # The record's condition is about the columns of its own file.
-        where = ((record.where or {}) if file == record.file else {}) | (source.where or {})
-        reading = Reading.model_validate(keys | {"where": where or None})
+        file, reading = reading_of(record, source)
         if (identity := (file, repr(reading))) not in streams:
             streams[identity] = _open(root, file, reading, prefix)
         return streams[identity]
@@ -87,12 +93,11 @@ def find_streams(record: MeasuredRecord, root: Path, signals: Sequence[str], opt
     main = stream_of(ColumnSource(), "")
     loose = []
     for name in dict.fromkeys(signals):
-        source = record.columns.get(name)
-        source = source if isinstance(source, ColumnSource) else ColumnSource(column=source)
+        source = record.source(name)
         stream = stream_of(source, f"columns.{name}.")
         key = name if source.column is None else source.column
         try:
-            column = find(stream.table, key, f"columns.{name}")
+            column = stream.column(key, f"columns.{name}")
         except NoSuchColumnError:
             if name in optional and name not in record.columns:
                 continue
@@ -133,10 +138,26 @@ def _select(stream: Stream) -> None:
     stream.take(np.flatnonzero(chosen))
 
 
-def _open(root: Path, file: str, reading: Reading, prefix: str) -> Stream:
+def reading_of(record: MeasuredRecord, source: ColumnSource) -> tuple[str, Reading]:
+    """The file that a column is in, and how that is read."""
+    file = source.file or record.file
+    keys = {key: getattr(source, key) for key in Reading.model_fields}
+    keys = {key: getattr(record, key) if value is None else value for key, value in keys.items()}
+    # The record's condition is about the columns of its own file.
+    where = ((record.where or {}) if file == record.file else {}) | (source.where or {})
+    return file, Reading.model_validate(keys | {"where": where or None})
+
+
+def open_table(root: Path, file: str, reading: Reading) -> Table:
+    """A file under `root`, split into columns."""
     options = Options(
         sheet=reading.sheet, header=reading.header, delimiter=reading.delimiter, encoding=reading.encoding
     )
-    table = read_table(root / (Path(file).expanduser() if file.startswith("~/") else file), options)
+    return read_table(located(root, file), options)
+
+
+def _open(root: Path, file: str, reading: Reading, prefix: str) -> Stream:
+    stream = Stream(file, reading, open_table(root, file, reading), [])
     keys = reading.time if isinstance(reading.time, tuple) else () if reading.time is None else (reading.time,)
-    return Stream(file, reading, table, [find(table, key, f"{prefix}time") for key in keys])
+    stream.time = [stream.column(key, f"{prefix}time") for key in keys]
+    return stream

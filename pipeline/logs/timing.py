@@ -15,7 +15,7 @@ from .keys import SECONDS, Reading
 from .tables.numbers import Remarks, cells_of, numbers
 from .tables.spelling import is_stamp
 from .tables.stamps import Times, stamps
-from .tables.table import Column, Stretch, Table
+from .tables.table import Column, Stretch, Table, as_slice
 
 JITTER = 0.25
 """How far one step may be from `dt`, as a share of it."""
@@ -67,7 +67,7 @@ def read_clock(
     elif isinstance(unit, str) and unit != "s":
         raise InputError(f"{table.path}: {table.label(column)} holds date-times, which take no `time_unit: {unit}`")
     elif isinstance(cells, np.ndarray):
-        times = _typed_stamps(cells[rows.start : rows.stop])
+        times = _typed_stamps(cells[as_slice(rows)])
     else:
         times = stamps(table, column, rows, cells, reading.date_order, remarks.notes)
     if stamped:
@@ -85,7 +85,7 @@ def holds_stamps(cells: Any, rows: range, *, digits_too: bool = False) -> bool:
     """Whether a column holds date-times or clock times. With `digits_too`, 20240312100000 is one, and no number."""
     if isinstance(cells, np.ndarray):
         return cells.dtype.kind in "mM"
-    head = [cell.strip() for cell in cells[rows.start : rows.stop][:20].to_pylist()]
+    head = [cell.strip() for cell in cells[as_slice(rows[:20])].to_pylist()]
     found = [is_stamp(cell) and (digits_too or not cell.isdigit()) for cell in head]
     return 2 * sum(found) >= len(found)
 

@@ -9,7 +9,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...text import read_text
 from ..tables.body import table_of
 from ..tables.grid import Grid
 from ..tables.spelling import DATE
@@ -23,13 +22,11 @@ _SEPARATOR = "\x1f"
 _MAX_CELL_LINES = 50
 
 
-def read(path: Path, options: Options) -> Table:
+def parse(path: Path, text: str, options: Options, notes: list[str]) -> Table:
     """Split the text into cells, keeping the line of each row."""
-    text, encoding_note = read_text(path, options.encoding)
     lines = pc.split_pattern(pa.array([text.removesuffix("\n").replace(_SEPARATOR, " ")]), "\n").flatten()
     declared = re.match(r'"?sep=(.)"?\n', text[:10])
     stated = options.delimiter or (declared[1] if declared else None)
-    notes = [encoding_note] if encoding_note else []
     stamps, rests = split_stamps(lines)
     if stamps is not None:
         table = _table(path, rests, stated, options.header, notes)

@@ -1,5 +1,6 @@
 """MATLAB v7.3 files, which are HDF5."""
 
+import contextlib
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ def read(path: Path, options: Options) -> Table:
             fields = {key: load(node[key]) for key in own}
             if own and node.name != "/" and all(_is_struct_array_field(node[key]) for key in own):
                 return [dict(zip(fields, values, strict=True)) for values in zip(*fields.values(), strict=True)]
-            return fields
+            return _attributes(node, own) | fields
         if node.external or node.is_virtual:
             return None
         unpacked += node.nbytes
@@ -52,6 +53,18 @@ def read(path: Path, options: Options) -> Table:
     from .mat_objects import table_with_objects
 
     return table_with_objects(path, variables)
+
+
+def _attributes(group: h5py.Group, members: list[str]) -> dict[str, Any]:
+    """Single numbers and texts that HDF5 keeps as attributes, as fields: the group's own, and its members' units."""
+    found = {f"{key}_{name}": (group[key], name) for key in members for name in ("unit", "units")}
+    found |= {name: (group, name) for name in group.attrs}
+    values = {}
+    for field, (node, name) in found.items():
+        with contextlib.suppress(KeyError, OSError, TypeError):  # Attributes have types that h5py cannot read.
+            if np.isscalar(value := node.attrs[name]):
+                values[field] = value
+    return values
 
 
 def _check_whole(path: Path, file: h5py.File) -> None:

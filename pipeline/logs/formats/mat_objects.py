@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..tables.table import Column, Table
-from .arrays import columns_of, table_of, tails
+from .arrays import contents_of, table_of, tails
 
 _SECONDS = {
     "weeks": 604_800.0,
@@ -37,10 +37,10 @@ def table_with_objects(path: Path, plain: Mapping[str, Any]) -> Table:
         return table_of(path, plain, f"Left out MATLAB objects, which cannot be read ({error}). {_ADVICE}")
     classes = ", ".join(sorted(converter.unread))
     unread = f"Left out MATLAB objects of class {classes}. {_ADVICE}" if classes else ""
-    own = columns_of(plain)
+    own, (columns, arrays) = contents_of(plain)[0], contents_of(variables)
     names, aliases = {column.name for column in own}, {alias for column in own for alias in column.aliases}
-    added = [_with_aliases(column, aliases) for column in columns_of(variables) if column.name not in names]
-    return replace(table_of(path, plain if own else variables, unread), columns=own + added)
+    added = [_with_aliases(column, aliases) for column in columns if column.name not in names]
+    return replace(table_of(path, plain if own else variables, unread), columns=own + added, arrays=arrays)
 
 
 def _with_aliases(column: Column, taken: set[str]) -> Column:
@@ -96,6 +96,8 @@ class _Converter:
             return self._series(saved)
         if classname == "Simulink.SimulationOutput":
             return self.convert(saved.get("Data"))
+        if classname == "iddata" and "OutputData" in saved:
+            return self.convert(saved)
         if "Elements" in saved:
             return self._dataset(np.ravel(saved["Elements"]))
         # A data set keeps its elements in a store, and a logged signal its time series in Values.

@@ -36,4 +36,5 @@ def result_table(path: Path, variables: Mapping[str, Any]) -> Table:
         cells = partial(np.multiply, values, -1 if position < 0 else 1)
         columns.append(Column(name=name, size=samples, cells=cells, aliases=tails(name)))
     plain = table_of(path, {"data_2": variables["data_2"]})
-    return replace(plain, columns=columns + plain.columns, ordered=False, notes=["Read as a Modelica result."])
+    notes = ["Read as a Modelica result."]
+    return replace(plain, columns=columns + plain.columns, ordered=False, has_paths=False, notes=notes)

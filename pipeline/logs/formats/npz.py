@@ -1,6 +1,5 @@
 """NumPy .npz archives."""
 
-import math
 import zipfile
 from pathlib import Path
 
@@ -8,9 +7,9 @@ import numpy as np
 
 from wpgnn.errors import InputError
 
-from ...text import MAX_BYTES
 from ..tables.table import Options, Table
 from .arrays import check_archive, table_of
+from .npy import check_header
 
 
 def read(path: Path, options: Options) -> Table:
@@ -29,17 +28,11 @@ def read(path: Path, options: Options) -> Table:
 
 
 def _check_shapes(path: Path, archive: zipfile.ZipFile) -> None:
-    """NumPy sets aside the memory that an array's header asks for, before it reads the values."""
     for member in archive.infolist():
         with archive.open(member) as file:
             try:
-                first_version = np.lib.format.read_magic(file) == (1, 0)
-                header = np.lib.format.read_array_header_1_0 if first_version else np.lib.format.read_array_header_2_0
-                shape, _, dtype = header(file)
+                check_header(path, file, member.filename, member.file_size)
+            except InputError:
+                raise
             except ValueError:
                 continue
-        if (size := math.prod(shape) * dtype.itemsize) > max(member.file_size, MAX_BYTES):
-            raise InputError(
-                f"{path}: is damaged: {member.filename} claims the shape {shape}, which is {size / 1e9:.1f} GB, but "
-                f"holds {member.file_size:,} bytes. The limit is {MAX_BYTES / 1e9:g} GB"
-            )

@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 
 from ...text import check_size
 from ..tables.table import Column, Options, Table
+from ..tables.units import bare_unit
 from .arrays import tails
 
 
@@ -25,11 +26,22 @@ def read(path: Path, options: Options) -> Table:
     while any(pa.types.is_struct(kind) for kind in table.schema.types):
         table = table.flatten()
     columns = [
-        Column(name=name, size=len(array), cells=partial(_cells, array), aliases=() if name in plain else tails(name))
-        for name, array in zip(table.column_names, table.columns, strict=True)
+        Column(
+            name=field.name,
+            size=len(array),
+            cells=partial(_cells, array),
+            aliases=() if field.name in plain else tails(field.name),
+            unit=_unit(field),
+        )
+        for field, array in zip(table.schema, table.columns, strict=True)
     ]
     columns += [index for index in indices if index.name not in plain]
     return Table(path=path, columns=columns, corrected=corrected)
+
+
+def _unit(field: pa.Field) -> str:
+    stated = field.metadata or {}
+    return bare_unit(stated.get(b"unit", stated.get(b"units", b"")).decode(errors="replace"))
 
 
 def _range_indices(table: pa.Table) -> list[Column]:

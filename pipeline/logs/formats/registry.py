@@ -1,15 +1,17 @@
 """Which module reads which file."""
 
 import importlib
+import threading
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from wpgnn.errors import InputError, WpgnnError
 
 from ...text import read_bytes
+from ..files import check_exists
 from ..isolation import Isolated
 from ..tables.table import Options, Table
 
@@ -33,9 +35,10 @@ class Format:
     """If damage can make that library loop: the processor time that a file gets, and gets again for each MB."""
 
 
-TEXT = Format("delimited", "text")
+TEXT = Format("plain_text", "text")
 FORMATS = [
     Format("npz", "NumPy .npz", (".npz",), (b"PK\x03\x04",), b".npy"),
+    Format("npy", "NumPy .npy", (".npy",), (b"\x93NUMPY",)),
     Format("xlsx", "xlsx", (".xlsx", ".xlsm"), (b"PK\x03\x04",), b".xml"),
     Format("parquet", "Parquet", (".parquet", ".pq"), (b"PAR1\x15",), isolated=True),
     Format(
@@ -46,12 +49,10 @@ FORMATS = [
 _EXPORT = "which wpgnn does not read; export it as CSV, Parquet or .mat"
 UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old .xls or password-protected workbook; save it as .xlsx or CSV",
-    b"\x1f\x8b": "a gzip archive; unpack it first",
     b"\xfd7zXZ\x00": "an xz archive; unpack it first",
     b"7z\xbc\xaf": "a 7-Zip archive; unpack it first",
     b"\x28\xb5\x2f\xfd": "a Zstandard archive; unpack it first",
     b"PK\x03\x04": "a zip archive; unpack it first",
-    b"\x93NUMPY": "a single .npy array; save it with numpy.savez",
     b"version https://git-lfs": "a Git LFS pointer; fetch the data with `git lfs pull`",
     b"TDSm": f"a binary TDMS file of NI, {_EXPORT}",
     b"MDF     ": f"a binary ASAM MDF file, {_EXPORT}",
@@ -62,16 +63,33 @@ UNSUPPORTED = {
     b"ARROW1": f"a binary Feather file, {_EXPORT}",
     b"%PDF-": "a PDF document; export the data as CSV",
 }
+_ALWAYS_KEPT, _MOST_KEPT = 4, 500
+_KEPT_CELLS = 10_000_000
+"""Beyond the last few, tables are kept only while all have no more cells than this."""
+_kept: dict[object, tuple[Table, int]] = {}
+"""Tables and their numbers of cells, with the one that was used last at the end."""
+_lock = threading.Lock()
 
 
 def read_table(path: Path, options: Options | None = None) -> Table:
-    """Read a file of any known format. The last few tables are kept until their files change."""
+    """Read a file of any known format. The last tables are kept until their files change, for other records to use."""
+    check_exists(path)
     head = read_bytes(path, 1024)
     if not head:
         raise InputError(f"{path}: the file is empty")
     status = path.stat()
-    version = (path.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size)
-    return _read(_format_of(path, head), path, options or Options(), version)
+    options = options or Options()
+    key = (path, options, path.resolve(), status.st_mtime_ns, status.st_ctime_ns, status.st_size)
+    with _lock:
+        if key not in _kept:
+            table = _read(_format_of(path, head), path, options)
+            _kept[key] = table, sum(column.size for column in (*table.columns, *table.arrays))
+        _kept[key] = table, _ = _kept.pop(key)
+        while len(_kept) > _ALWAYS_KEPT and (
+            len(_kept) > _MOST_KEPT or sum(cells for _, cells in _kept.values()) > _KEPT_CELLS
+        ):
+            del _kept[next(iter(_kept))]
+    return table
 
 
 def _format_of(path: Path, head: bytes) -> Format:
@@ -87,8 +105,7 @@ def _format_of(path: Path, head: bytes) -> Format:
     return named
 
 
-@lru_cache(maxsize=4)
-def _read(kind: Format, path: Path, options: Options, version: object) -> Table:
+def _read(kind: Format, path: Path, options: Options) -> Table:
     read = partial(importlib.import_module(f".{kind.module}", __package__).read, path, options)
     guarded = partial(_guarded, kind, path)
     if not kind.isolated:
@@ -96,8 +113,9 @@ def _read(kind: Format, path: Path, options: Options, version: object) -> Table:
     folder = path.anchor if path.is_absolute() else str(Path.cwd())
     fetch = Isolated(read, folder, kind.seconds * (1 + path.stat().st_size / 1e6)).fetch
     table = guarded(fetch)
-    columns = [replace(column, cells=partial(guarded, fetch, j)) for j, column in enumerate(table.columns)]
-    return replace(table, columns=columns)
+    # Many records may be cut out of one array, so it crosses over only once.
+    whole = cache(partial(guarded, fetch))
+    return table.with_cells(lambda j: partial(guarded, fetch, j) if j < len(table.columns) else partial(whole, j))
 
 
 def _guarded(kind: Format, path: Path, read: Callable[..., Any], *arguments: Any) -> Any:

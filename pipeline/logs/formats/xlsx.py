@@ -16,10 +16,11 @@ from openpyxl.reader.excel import ExcelReader
 from openpyxl.utils.cell import coordinate_to_tuple
 from openpyxl.utils.datetime import to_excel
 
-from wpgnn.errors import InputError, suggestion
+from wpgnn.errors import InputError
 
 from ..tables.body import table_of
 from ..tables.grid import Grid, Kind
+from ..tables.names import hint
 from ..tables.spelling import is_value
 from ..tables.table import Options, Table
 from .arrays import check_archive
@@ -145,7 +146,7 @@ def _choose(path: Path, sheets: dict[str, Any], wanted: str | int | None) -> str
         for title in titles:
             if title.strip().casefold() == str(wanted).strip().casefold():
                 return title
-        raise InputError(f"{path}: has no `sheet` {wanted!r}; {suggestion(str(wanted), titles)}")
+        raise InputError(f"{path}: has no `sheet` {wanted!r}; {hint(str(wanted), titles)}")
     filled = [title for title in titles if _holds_numbers(sheets[title])] if len(titles) > 1 else titles
     if len(filled) > 1:
         raise InputError(f"{path}: the sheets {', '.join(map(repr, filled))} hold numbers; choose one with `sheet`")

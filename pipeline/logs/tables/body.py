@@ -15,6 +15,7 @@ from wpgnn.findings import Finding
 from .grid import Grid, Kind, Row, spread
 from .header import Header, cells_at, count, find_header, is_units, numeric_columns
 from .numbers import matches
+from .settings import past_settings, read_settings
 from .spelling import QUANTITY, decimal_mark, is_text, is_value
 from .table import Column, Table
 
@@ -44,6 +45,7 @@ def table_of(path: Path, grid: Grid, header_line: int | None, notes: list[str], 
         raise InputError(f"{path}: found no data rows with numbers; check `delimiter`, `encoding` or `sheet`")
 
     header = find_header(path, grid, content, comment, numeric, header_line)
+    header = past_settings(grid, content, numeric, header, header_line)
     if numeric[0] > 0 and header.at is not None and not comment[header.at]:
         # In a first column of text, a leading # is no sign of a comment if the row is otherwise complete.
         suspects = header.end + np.flatnonzero(comment[header.end :])
@@ -65,6 +67,7 @@ def table_of(path: Path, grid: Grid, header_line: int | None, notes: list[str], 
         named = max((j + 1 for j, name in enumerate(header.names) if name), default=0)
         width = max(width, named, min(len(header.names) or cells, int(widths[data].max())))
     headings, doubts = grid.rows(list(header.headings)), _doubts(grid, data, widths[data], width, numeric)
+    stated = read_settings(written, header, int(data[0]), numeric, width)
     columns = [
         Column(
             name=(header.names[j] if j < len(header.names) else "") or labels.get(j, ""),
@@ -73,6 +76,9 @@ def table_of(path: Path, grid: Grid, header_line: int | None, notes: list[str], 
             aliases=(*(row[j] for row in headings if j < len(row)), labels.get(j, "")),
             doubts=_with_unsaved(grid, j, data, doubts[j]),
             typed=None if grid.kinds is None else partial(grid.is_kind, Kind.NUMBER, j, data),
+            channel=stated.channels.get(j, ""),
+            unit=stated.units.get(j, ""),
+            steps=stated.steps_of(j),
         )
         for j in range(width)
     ]

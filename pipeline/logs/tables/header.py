@@ -11,7 +11,7 @@ from wpgnn.errors import InputError
 from .grid import Grid, Row
 from .spelling import is_text, is_value
 
-_SEARCHED_ROWS = 1000
+SEARCHED_ROWS = 1000
 _DASHES = ("-", "--", "---", "–", "—")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|\S*[/°%²³^]\S*|-?|[khcmµμunMG]?(?:s|V|A|W|N|m|g|l|L|Pa|Hz|J|Nm|bar|rad)|[CKFh1]|TS|RN|"
@@ -40,7 +40,7 @@ def find_header(
     at = int(np.searchsorted(grid.lines, line)) if line else -1
     if at >= len(grid.lines):
         raise InputError(f"{path}: `header: {line}` is past the last {grid.line_word}, {grid.lines[-1]}")
-    below = content[content > at][:_SEARCHED_ROWS]
+    below = content[content > at][:SEARCHED_ROWS]
     labels = below[: _first_data_row(grid.rows(below), numeric, 0)].tolist()
     end = max([at, *labels]) + 1
     if not line:
@@ -49,11 +49,11 @@ def find_header(
 
 
 def _detected(path: Path, grid: Grid, content: np.ndarray, comment: np.ndarray, numeric: list[int]) -> Header:
-    head = grid.rows(content[:_SEARCHED_ROWS])
+    head = grid.rows(content[:SEARCHED_ROWS])
     if len(content) > len(head) and _is_preamble(head, numeric):
         raise InputError(
             f"{path}: found no data down to {grid.describe(content[len(head) - 1 : len(head)])}, and the limit is "
-            f"{_SEARCHED_ROWS:,} lines above the data; give the line of the names in `header`"
+            f"{SEARCHED_ROWS:,} lines above the data; give the line of the names in `header`"
         )
     layout = _find_layout(head, numeric)
     header = Header(int(content[layout.end - 1]) + 1 if layout.end else 0)  # In rows of the grid, not of `head`.

@@ -1,16 +1,17 @@
 """Finding the column, and the rows, that a user means."""
 
 import re
-import unicodedata
 from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from wpgnn.errors import InputError, suggestion
+from wpgnn.errors import InputError
 
+from .names import fold, hint, split_unit
 from .numbers import cells_of
+from .paths import cut, describe, from_matlab
 from .spelling import SWITCH
 from .table import Column, Table
 
@@ -20,21 +21,44 @@ class NoSuchColumnError(InputError):
 
 
 def find(table: Table, key: str | int, setting: str) -> Column:
-    """The column with an index or name; `setting` is the key of the record that chooses it.
+    """The column with an index, a name or a path; `setting` is the key of the record that chooses it.
 
-    An exact name wins. Then case, spaces and underscores are ignored, then a unit in brackets, then aliases count.
+    A signal that a path cuts out of an array is not among the table's columns.
     """
     if isinstance(key, int):
         return _by_index(table, key, setting)
-    folded = _fold(key)
+    path = from_matlab(key) if table.has_paths else key
+    for spelling in dict.fromkeys((key, path)):
+        if found := _by_name(table, spelling, setting):
+            return found
+    if found := cut(table, path, setting):
+        return found
+    if advice := _tag_advice(table, key, setting):
+        raise NoSuchColumnError(f"{table.path}: has no column {key!r}, {advice}")
+    names = [name for column in table.columns for name in (column.channel, column.name) if name]
+    if names := names + [describe(array) for array in table.arrays if len(array.shape) > 2]:
+        advice = f"{hint(path, names)} (set `{setting}`)."
+    else:
+        advice = f"its columns have no names, so give `{setting}` a zero-based index, without quotes."
+    if table.has_paths and re.search(r"[(\[{]", key):
+        advice += " Indices count from 0 in square brackets, and from 1 in MATLAB's ( ) and { }."
+    legacy = " If names look garbled, set `encoding`." if any("Windows-1252" in note for note in table.notes) else ""
+    raise NoSuchColumnError(f"{table.path}: has no column {key!r}; {advice} {table.naming_hint}".strip() + legacy)
+
+
+def _by_name(table: Table, key: str, setting: str) -> Column | None:
+    """An exact name wins. Then case, spaces and underscores are ignored, then a unit, and then other names count."""
+    folded = fold(key)
     tests: tuple[Callable[[Column], bool], ...] = (
         lambda column: column.name == key,
-        lambda column: _fold(column.name) == folded,
-        lambda column: _without_unit(column.name) == key,
-        lambda column: _fold(_without_unit(column.name)) == folded,
+        lambda column: fold(column.name) == folded,
+        lambda column: split_unit(column.name)[0] == key,
+        lambda column: fold(split_unit(column.name)[0]) == folded,
         lambda column: key in column.aliases,
-        lambda column: folded in map(_fold, column.aliases),
-        lambda column: folded in (_fold(_without_unit(alias)) for alias in column.aliases),
+        lambda column: folded in map(fold, column.aliases),
+        lambda column: folded in (fold(split_unit(alias)[0]) for alias in column.aliases),
+        lambda column: column.channel == key,
+        lambda column: folded in (fold(column.channel), fold(split_unit(column.channel)[0])),
     )
     for test in tests if folded else ():
         found = [(j, column) for j, column in enumerate(table.columns) if test(column)]
@@ -44,15 +68,7 @@ def find(table: Table, key: str | int, setting: str) -> Column:
             listed = " and ".join(f"{c.name!r} (index {j})" if table.ordered else repr(c.name) for j, c in found[:6])
             how = "index or exact name" if table.ordered else "full name"
             raise InputError(f"{table.path}: {key!r} matches {listed}; give the {how} in `{setting}`")
-    if advice := _tag_advice(table, key, setting):
-        raise NoSuchColumnError(f"{table.path}: has no column {key!r}, {advice}")
-    names = [column.name for column in table.columns if column.name]
-    if names:
-        advice = f"{suggestion(key, names)} (set `{setting}`)."
-    else:
-        advice = f"its columns have no names, so give `{setting}` a zero-based index, without quotes."
-    legacy = " If names look garbled, set `encoding`." if any("Windows-1252" in note for note in table.notes) else ""
-    raise NoSuchColumnError(f"{table.path}: has no column {key!r}; {advice} {table.naming_hint}".strip() + legacy)
+    return None
 
 
 def rows_where(table: Table, column: Column, value: str | float, setting: str) -> np.ndarray:
@@ -66,7 +82,7 @@ def rows_where(table: Table, column: Column, value: str | float, setting: str) -
     if not found.any():
         raise InputError(
             f"{table.path}: no row has {value!r} in {table.label(column)!r}; "
-            f"{suggestion(str(value), filter(None, texts[:1000]))} (set `{setting}`)"
+            f"{hint(str(value), filter(None, texts[:1000]))} (set `{setting}`)"
         )
     return found
 
@@ -113,11 +129,3 @@ def _by_index(table: Table, index: int, setting: str) -> Column:
             f'name, or "{name}" for the one at that index'
         )
     return table.columns[index]
-
-
-def _fold(name: str) -> str:
-    return re.sub(r"[\s_\u200b]+", "", unicodedata.normalize("NFKC", name).casefold())
-
-
-def _without_unit(name: str) -> str:
-    return re.sub(r"\s*(\([^()]*\)|\[[^\[\]]*\])$", "", name) if not re.search(r"\[[0-9:,]+\]$", name) else name

@@ -12,7 +12,7 @@ from wpgnn.errors import InputError
 from wpgnn.findings import Finding
 
 from .spelling import GROUPING, MISSING, NUMBER, PADDING, QUANTITY, SWITCH
-from .table import Column, Stretch, Table
+from .table import Column, Stretch, Table, as_slice
 
 _SET_DECIMAL = 'Set `decimal: ","` or `decimal: "."`'
 
@@ -23,6 +23,8 @@ class Remarks:
 
     notes: list[str] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
+    """By a column's label, the unit that was dropped from its cells."""
     corrected: bool = False
     """Whether a value took a rule that may once have given another. See `Measured.corrected`."""
 
@@ -54,7 +56,7 @@ def numbers(
     missing: Sequence[float | str] = (),
 ) -> np.ndarray:
     """Some rows of a column as float64, with NaN for a missing sample or one of the codes `missing`."""
-    cells, part = cells_of(table, column, rows), slice(rows.start, rows.stop)
+    cells, part = cells_of(table, column, rows), as_slice(rows)
     if isinstance(cells, np.ndarray):
         if cells.dtype.kind not in "biuf":
             raise InputError(f"{table.path}: {column.name!r} holds {cells.dtype}, not real numbers; check `columns`")
@@ -136,6 +138,7 @@ class _Text(Stretch):
             raise InputError(
                 self.complaint(own, other[0], f"is not in {unit}, as the cells above are; write all alike")
             )
+        self.remarks.units[self.table.label(self.column)] = unit
         self.remarks.notes.append(f"The unit {unit} is dropped from {self.table.label(self.column)}, with no scaling.")
         return pc.replace_substring_regex(cells, QUANTITY, r"\1")
 

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from wpgnn.errors import InputError
 
 from .spelling import NO_YEAR, RESPELLINGS, STAMP
-from .table import Column, Stretch, Table
+from .table import Column, Stretch, Table, as_slice
 
 _DAY = 86_400
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
@@ -61,7 +61,7 @@ class _Parts(Stretch):
 
 def stamps(table: Table, column: Column, rows: range, cells: pa.Array, order: str | None, notes: list[str]) -> Times:
     """Date-times, clock times or elapsed times, in seconds."""
-    written = cells[rows.start : rows.stop]
+    written = cells[as_slice(rows)]
     parts = _Parts(table, column, rows, written, _groups(written))
     unread = np.asarray(parts.groups.is_null()) | np.asarray(pc.equal(written, ""))
     parts.refuse(

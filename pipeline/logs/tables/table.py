@@ -21,6 +21,16 @@ class Options:
     encoding: str | None = None
 
 
+@dataclass(frozen=True)
+class Step:
+    """A sample time that a file states."""
+
+    value: float
+    seconds: float | None
+    """The size of its unit, if the file gives one."""
+    place: str
+
+
 @dataclass(frozen=True, kw_only=True)
 class Column:
     """One column. Its cells are converted only on use, so junk in the others does not matter."""
@@ -35,6 +45,13 @@ class Column:
     """Rows in which the cell may belong to another column or hold no value: why, and what to do."""
     typed: Callable[[], np.ndarray] | None = None
     """Returns which cells among the strings were stored as numbers, and so are written as Python writes them."""
+    channel: str = ""
+    """The name that a field beside it gives it. It counts after all aliases."""
+    unit: str = ""
+    """The unit that the file gives it, apart from any in its name or its cells."""
+    steps: tuple[Step, ...] = ()
+    shape: tuple[int, ...] = ()
+    """For one of a table's `arrays`."""
 
     def take(self, rows: np.ndarray) -> "Column":
         """The column with only some rows, in their order."""
@@ -55,6 +72,10 @@ class Table:
 
     path: Path
     columns: list[Column]
+    arrays: list[Column] = field(default_factory=list)
+    """The arrays with several axes, whole, so that a path can cut any signal out of them."""
+    has_paths: bool = False
+    """Whether the indices in names are wpgnn's own, and so count from zero."""
     notes: list[str] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     lines: np.ndarray | None = None
@@ -69,6 +90,11 @@ class Table:
     """What to try when a name is not found."""
     corrected: bool = False
     """Whether finding the cells took a rule that may once have found others. See `Measured.corrected`."""
+
+    def with_cells(self, cells: Callable[[int], Callable[[], Any]]) -> "Table":
+        """The table with other sources of cells, by position among the columns and then the arrays."""
+        found = [replace(column, cells=cells(j)) for j, column in enumerate((*self.columns, *self.arrays))]
+        return replace(self, columns=found[: len(self.columns)], arrays=found[len(self.columns) :])
 
     def take(self, rows: np.ndarray, size: int) -> "Table":
         """The table with only some rows of those columns that have `size` of them."""
@@ -96,6 +122,11 @@ class Table:
         return f"{self.place(row)}, " + (f"column {column.name!r}" if column.name else self.label(column))
 
 
+def as_slice(rows: range) -> slice:
+    """What takes these rows out of a column's cells."""
+    return slice(rows.start, rows.stop, rows.step)
+
+
 @dataclass(frozen=True)
 class Stretch:
     """Some rows of one column. `k` counts from the first of them."""
@@ -106,7 +137,7 @@ class Stretch:
 
     def own(self, cells: Any) -> Any:
         """Of all the column's cells, those in `rows`."""
-        return cells[self.rows.start : self.rows.stop]
+        return cells[as_slice(self.rows)]
 
     def place(self, k: int) -> str:
         """The start of a message about a cell."""

@@ -97,7 +97,7 @@ def test_forms(read, content, keys, note):
         ("u,y\n1,5,2,5\n3,5,4,5", {}, "do not fit.*delimiter"),
         ("u,u,y\n1,2,3\n4,5,6", {}, r"index 0.*index 1.*columns\.u"),
         ("u,Level\n1,2\n3,4", {"columns": {"y": "levl"}}, "did you mean 'Level'"),
-        ("u,y\n1,2\n3,4", {"columns": {"yy": "y"}}, "did you mean 'y'"),
+        ("u,y\n1,2\n3,4", {"columns": {"yy": "y"}}, "choose from u, y"),
         ("1,2\n3,4", {}, "zero-based index"),
         ("0,1\n1.5,2.5\n3.5,4.5", BY_INDEX, "names or data.*header"),
         ("1,2,t\n5,6,0\n7,8,1", {"header": 1, "columns": {"u": 1, "y": 2}}, "ambiguous"),
