@@ -32,30 +32,14 @@ prior:
 
 data:
   root: ../data/double_pendulum
-  train:
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[15]", resample: true, columns: {th1: "Y_id[15][0,:]", th2: "Y_id[15][1,:]"}}
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[16]", resample: true, columns: {th1: "Y_id[16][0,:]", th2: "Y_id[16][1,:]"}}
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[17]", resample: true, columns: {th1: "Y_id[17][0,:]", th2: "Y_id[17][1,:]"}}
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[18]", resample: true, columns: {th1: "Y_id[18][0,:]", th2: "Y_id[18][1,:]"}}
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[19]", resample: true, columns: {th1: "Y_id[19][0,:]", th2: "Y_id[19][1,:]"}}
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[20]", resample: true, columns: {th1: "Y_id[20][0,:]", th2: "Y_id[20][1,:]"}}
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[21]", resample: true, columns: {th1: "Y_id[21][0,:]", th2: "Y_id[21][1,:]"}}
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[22]", resample: true, columns: {th1: "Y_id[22][0,:]", th2: "Y_id[22][1,:]"}}
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[23]", resample: true, columns: {th1: "Y_id[23][0,:]", th2: "Y_id[23][1,:]"}}
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[24]", resample: true, columns: {th1: "Y_id[24][0,:]", th2: "Y_id[24][1,:]"}}
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[25]", resample: true, columns: {th1: "Y_id[25][0,:]", th2: "Y_id[25][1,:]"}}
-  validation:
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[13]", resample: true, columns: {th1: "Y_id[13][0,:]", th2: "Y_id[13][1,:]"}}
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[14]", resample: true, columns: {th1: "Y_id[14][0,:]", th2: "Y_id[14][1,:]"}}
-  test:
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[0]", resample: true, columns: {th1: "Y_id[0][0,:]", th2: "Y_id[0][1,:]"}}
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[1]", resample: true, columns: {th1: "Y_id[1][0,:]", th2: "Y_id[1][1,:]"}}
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[2]", resample: true, columns: {th1: "Y_id[2][0,:]", th2: "Y_id[2][1,:]"}}
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[3]", resample: true, columns: {th1: "Y_id[3][0,:]", th2: "Y_id[3][1,:]"}}
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[4]", resample: true, columns: {th1: "Y_id[4][0,:]", th2: "Y_id[4][1,:]"}}
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[5]", resample: true, columns: {th1: "Y_id[5][0,:]", th2: "Y_id[5][1,:]"}}
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[6]", resample: true, columns: {th1: "Y_id[6][0,:]", th2: "Y_id[6][1,:]"}}
-    - {file: DoublePendulumDataForParameterEstimation.mat, time: "Time_id[7]", resample: true, columns: {th1: "Y_id[7][0,:]", th2: "Y_id[7][1,:]"}}
+  train: &swings
+    file: DoublePendulumDataForParameterEstimation.mat
+    time: Time_id[*]
+    resample: true
+    columns: {th1: "Y_id[*][0,:]", th2: "Y_id[*][1,:]"}
+    matches: [15, 26]
+  validation: {<<: *swings, matches: [13, 15]}
+  test: {<<: *swings, matches: [0, 8]}
 
 horizon: 20
 seeds: 3

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from wpgnn.errors import InputError
 
+from .keys import MeasuredRecord
 from .tables.names import hint
 
 _WILDCARDS = (r"\*\*/|\*+|\?", r"\*\*/|\*+|\?|\[[^\]/]+\]")
@@ -44,6 +45,12 @@ def matching(root: Path, pattern: str) -> dict[str, tuple[str, ...]]:
             found = {name: re.fullmatch(expression, name, re.I | re.S) for name in sorted(names, key=_natural)}
             return {name: match.groups() if match else (name,) for name, match in found.items()}
     return {}
+
+
+def files_of(record: MeasuredRecord, root: Path) -> list[str]:
+    """All that a record names. A pattern that matches nothing stands for itself."""
+    names = filter(None, (record.file, *(record.source(signal).file for signal in record.columns)))
+    return [file for name in names for file in (is_pattern(root, name) and matching(root, name)) or [name]]
 
 
 def no_match(root: Path, pattern: str) -> InputError:

@@ -16,11 +16,14 @@ from pydantic import (
     field_validator,
 )
 
+from wpgnn.errors import InputError
+
 from ..sections import Section
 
 Index = Annotated[StrictInt, Field(ge=0)]
 ColumnKey = StrictStr | Index
 TimeKey = ColumnKey | tuple[ColumnKey, ColumnKey]
+Ends = tuple[StrictInt | None, StrictInt | None]
 Codes = Annotated[
     tuple[StrictFloat | StrictStr, ...],
     BeforeValidator(lambda codes: codes if isinstance(codes, list | tuple) else [codes]),
@@ -35,9 +38,22 @@ _EXPECTED = {
     "sheet": "a sheet's name or its zero-based index",
     "header": "the number of the line that holds the names, counted from 1, or false",
     "rows": "[start, stop], each a whole number or null",
+    "matches": "[start, stop], each a whole number or null",
+    "resample": "true, false or mean",
     "where": "{COLUMN: VALUE}, with a column's name or zero-based index, and a text or a number",
     "missing": "a list of numbers or texts, such as [-127, Bad]",
 }
+
+
+def sliced(ends: Ends | None, size: int, key: str, what: str, place: str = "") -> range:
+    """The part of `size` things that the key's [start, stop] takes. `what` names them in a message."""
+    start, stop = ends or (None, None)
+    written = "{}`{}: [{}, {}]`".format(place, key, *("null" if end is None else end for end in (start, stop)))
+    if any(end is not None and abs(end) > size for end in (start, stop)):
+        raise InputError(f"{written} reaches past {what}; null means the end")
+    if not (part := range(size)[start:stop]):
+        raise InputError(f"{written} selects none of {what}")
+    return part
 
 
 class Reading(Section):
@@ -71,7 +87,7 @@ class Reading(Section):
             result = handler(value)
         except ValidationError:
             raise expected from None
-        if isinstance(result, bool) != isinstance(value, bool):  # `header: 0` must not pass for false.
+        if info.field_name == "header" and isinstance(result, bool) != isinstance(value, bool):  # 0 is not false.
             raise expected
         return result
 
@@ -91,6 +107,8 @@ class ColumnSource(Reading):
     """Codes that mean no measurement in this column. Default: the record's."""
     unwrap: Annotated[float, Field(gt=0, strict=True)] | None = None
     """The period of an angle that wraps, such as 360, in the column's own unit."""
+    repeats: Literal["measured", "missing"] = "measured"
+    """With `missing`, a value that equals the one before it is no measurement. For an output with a slow sensor."""
 
 
 def _one_source(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
@@ -110,13 +128,17 @@ class MeasuredRecord(Reading):
     """One experiment, read from a file."""
 
     file: Annotated[str, Field(min_length=1)]
-    """The file, relative to `data.root`: CSV, TSV, whitespace text, xlsx, Parquet, .npz or .mat."""
+    """The file, relative to `data.root`: text, xlsx, Parquet, .npy, .npz or .mat. With `*`, a record for each match."""
     columns: dict[str, Annotated[ColumnSource | ColumnKey, WrapValidator(_one_source)]] = Field(default_factory=dict)
     """For each signal a column name, a zero-based index, or {column, file, scale, …}. Default: its own name."""
-    rows: tuple[StrictInt | None, StrictInt | None] | None = None
+    matches: Ends | None = None
+    """[start, stop], a Python slice of the files that `file` matches, or else of the indices of `[*]` in a column."""
+    rows: Ends | None = None
     """[start, stop], a Python slice of the file's data rows, taken before any resampling."""
-    resample: bool = False
-    """Bring the signals onto a grid of step `dt`, where `time` has gaps, repeats or another rate."""
+    every: Annotated[StrictInt, Field(ge=1, le=10**9)] = 1
+    """Keep only every n-th of `rows`, from the first on."""
+    resample: bool | Literal["mean"] = False
+    """Bring the signals onto a grid of step `dt`. With `mean`, outputs are averaged over each step, as inputs are."""
     missing: Codes = ()
     """Codes that mean no measurement, such as [-127], as the file has them."""
     warmup: Annotated[int, Field(ge=0)] | None = None

@@ -15,17 +15,18 @@ SPARSE = 1.5
 """An output whose median step is longer than this many `dt` is not interpolated."""
 LONG_GAP = 3.5
 """A gap is long from this many usual steps on; a usual step is the signal's median one, or `dt` if that is longer."""
+SMEARED = 0.05
+"""The share by which averaging an input may bias the gain of its direct effect on an output."""
 
 
 def common_grid(
-    clocks: list[Clock], dt: float, signals: int, *, earliest: float
+    clocks: list[Clock], dt: float, signals: int, start: float, stop: float
 ) -> tuple[int, list[np.ndarray], list[str]]:
-    """The length of the grid over the time that all clocks cover, the positions of each clock's rows, and notes.
+    """The length of the grid from `start` to `stop`, the positions of each clock's rows, and notes.
 
-    The grid starts no sooner than `earliest`, counted from the first clock's origin.
+    Both are counted from the first clock's origin.
     """
     times = [clock.since(clocks[0]) for clock in clocks]
-    start, stop = max(earliest, *(t[0] for t in times)), min(t[-1] for t in times)
     path = clocks[0].table.path
     if stop < start:
         spans = "; ".join(
@@ -45,19 +46,19 @@ def common_grid(
     if length < 2:
         raise InputError(f"{path}: the signals span {stop - start:.6g}, less than `dt`, {dt:.6g}. Check `time_unit`")
     if length > MAX_UPSAMPLING * max(map(len, times)):
-        step = float(np.median(np.diff(times[0])))
+        step = float(np.median(np.diff(times[0]))) if len(times[0]) > 1 else dt
         raise InputError(
             f"{path}: resampling at `dt` {dt:.6g} would make {length:.0f} samples of {len(times[0])} rows, more than "
             f"{MAX_UPSAMPLING} a row. " + (unit_hint(step, dt).split(";")[0] or "Check `time_unit`, `dt` and `rows`")
         )
-    notes = [f"Resampled to {length:.0f} samples of step {dt:.6g}: inputs held, frequent outputs interpolated."]
-    positions = []
+    notes, positions = [], []
     for clock, t in zip(clocks, times, strict=True):
         exact = (t - start) / dt
         position = np.where(np.abs(exact - np.round(exact)) <= slack, np.round(exact), exact)
         positions.append(position)
         steps, name = np.diff(t), clock.table.path.name
-        notes.append(f"{name}: {len(t)} rows, with steps from {steps.min():.4g} to {steps.max():.4g}.")
+        if len(steps):
+            notes.append(f"{name}: {len(t)} rows, with steps from {steps.min():.4g} to {steps.max():.4g}.")
         if repeats := np.sum(steps == 0):
             notes.append(f"{name}: {repeats} rows repeat a time; the last input and the mean output are used.")
         if outside := np.sum((t < start - slack * dt) | (t > stop + slack * dt)):
@@ -75,6 +76,32 @@ def hold(positions: np.ndarray, values: np.ndarray, length: int) -> np.ndarray:
     step = edges[:-1].astype(int)
     first = held[np.searchsorted(edges, np.arange(length))]
     return first + np.bincount(step, (held - first[step]) * np.diff(edges), length)
+
+
+def summed(positions: np.ndarray, values: np.ndarray, length: int) -> np.ndarray:
+    """For each step [k, k + 1), the sum of the impulses in it."""
+    inside = (positions >= 0) & (positions < length)
+    return np.bincount(positions[inside].astype(int), values[inside], length).astype(float)
+
+
+def average(positions: np.ndarray, values: np.ndarray, length: int) -> np.ndarray:
+    """An output's mean over each step, taken just as an input's is. NaN where a step reaches into a long gap."""
+    unknown = np.append(np.diff(positions) > long_gap(positions), False).astype(float)
+    grid = np.arange(length)
+    known = (hold(positions, unknown, length) < 1e-9) & (grid >= positions[0]) & (grid <= positions[-1])
+    return np.where(known, hold(positions, values, length), np.nan)
+
+
+def is_smeared(positions: np.ndarray, values: np.ndarray, means: np.ndarray) -> bool:
+    """Whether an input's changes at the samples' instants differ so from those of its `means` as to bias a gain."""
+    grid = np.arange(len(means))
+    if is_sparse(positions):
+        instant = values[np.maximum(np.searchsorted(positions, grid, side="right") - 1, 0)]
+    else:
+        instant = np.interp(grid, positions, values)
+    with np.errstate(over="ignore", invalid="ignore"):
+        moves = np.diff(means)
+        return bool(abs(moves @ (np.diff(instant) - moves)) > SMEARED * (moves @ moves) + 1e-20 * (means @ means))
 
 
 def interpolate(positions: np.ndarray, values: np.ndarray, length: int) -> np.ndarray:

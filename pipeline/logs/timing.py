@@ -162,7 +162,10 @@ def check_steps(clock: Clock, dt: float, notes: list[str]) -> None:
         step = typical if len(off) else mean
         raise InputError(
             f"{clock.place(off[0] + 1 if len(off) else 1)}: time advances by {step:.6g} a row, but `dt` is {dt:.6g}. "
-            + (unit_hint(step, dt) or "Correct `dt`, set `time_unit`, or set `resample: true`")
+            + (
+                unit_hint(step, dt)
+                or f"Correct `dt`, set `time_unit`, {thinning(step, dt, clock.rows)}or set `resample: true`"
+            )
         )
     if np.abs(steps - dt).max() > 1e-3 * dt:
         notes.append(f"Time steps run from {steps.min():.4g} to {steps.max():.4g}, and are taken as {dt:.6g}.")
@@ -176,6 +179,16 @@ def unit_hint(step: float, dt: float) -> str:
                 f"If the column is in {unit}, set `time_unit: {unit}`; otherwise correct `dt` or set `resample: true`"
             )
     return ""
+
+
+def thinning(step: float, dt: float, rows: range) -> str:
+    """The `every` that would bring rows that are `step` apart to `dt`, as one in a list of remedies, if any would."""
+    every = dt / step * rows.step if step > 1e-9 * dt else 0
+    return (
+        f"set `every: {round(every)}`, "
+        if round(every) and abs(every - round(every)) <= min(DRIFT * every, 0.1)
+        else ""
+    )
 
 
 def check_together(clock: Clock, reference: Clock, dt: float) -> None:

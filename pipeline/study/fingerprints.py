@@ -13,11 +13,13 @@ from wpgnn.physics.physics import Physics
 from wpgnn.training.flat_settings import configure, flatten
 from wpgnn.training.surrogate.inputs import Surrogate
 
-from ..logs.keys import ColumnSource, MeasuredRecord
+from ..logs.files import files_of, is_pattern, located, matching
+from ..logs.keys import MeasuredRecord
 from ..spec.plan import Plan
 from ..spec.prior import TableFile
 from ..worker.scoring import NUMERICS
 from .digest import digest
+from .reading import data_root
 from .study import SPLITS, Study
 
 NUMERICS_PART = "wpgnn's numerics"
@@ -52,16 +54,14 @@ def configuration_key(plan: Plan, parts: Mapping[str, str], stage: str, settings
 
 
 def source_files(plan: Plan) -> dict[str, Path]:
-    """Every file that the records come from, by its name in the sweep file."""
+    """Every file that the records come from, by its name in the sweep file or as a wildcard there finds it."""
     sweep = plan.sweep
     found: dict[str, Path] = {}
-    root = plan.source.folder / Path(sweep.data.root).expanduser()
-    records = [record for split in SPLITS for record in getattr(sweep.data, split) or ()]
+    root = data_root(plan)
     tables = [table for plant in (sweep.prior, sweep.system) if plant for table in (plant.tables or {}).values()]
-    for record in (*records, *(sweep.regularization or ()), *(t.record() for t in tables if isinstance(t, TableFile))):
+    for record in (*_records(plan), *(t.record() for t in tables if isinstance(t, TableFile))):
         if isinstance(record, MeasuredRecord):
-            others = [column.file for column in record.columns.values() if isinstance(column, ColumnSource)]
-            found |= {name: root / Path(name).expanduser() for name in (record.file, *others) if name}
+            found |= {name: located(root, name) for name in files_of(record, root)}
     if sweep.system and (code := sweep.system.torch):
         names = [reference.rpartition(":")[0] for reference in (code.dynamics or "", *(code.outputs or {}).values())]
         found |= {name: plan.source.folder / name for name in names if name}
@@ -77,7 +77,19 @@ def file_digests(plan: Plan) -> dict[str, str | None]:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
 
-    return {name: of(path) for name, path in source_files(plan).items()}
+    return {name: of(path) for name, path in source_files(plan).items()} | _matches(plan)
+
+
+def _matches(plan: Plan) -> dict[str, str | None]:
+    """For each wildcard, which files it finds. One more or one fewer is the user's edit, and no upgrade."""
+    root, records = data_root(plan), [record for record in _records(plan) if isinstance(record, MeasuredRecord)]
+    patterns = [record.file for record in records if is_pattern(root, record.file)]
+    return {pattern: digest(list(matching(root, pattern))) for pattern in patterns}
+
+
+def _records(plan: Plan) -> list[Any]:
+    sweep = plan.sweep
+    return [*(record for split in SPLITS for record in getattr(sweep.data, split) or ()), *(sweep.regularization or ())]
 
 
 def _items(data: Series) -> tuple[Any, ...]:

@@ -1,8 +1,7 @@
 """A plan's physics and records, read and checked, and then prepared for the workers."""
 
-import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,6 +28,7 @@ from ..worker.judging import probe_of
 from ..worker.scoring import Assignment, Experiment
 from . import simulated
 from .plants import plants
+from .reading import Entry, Reader
 
 SPLITS = ("train", "validation", "test", "final")
 
@@ -128,21 +128,28 @@ class Study:
                 raise self.plan.error(label, error) from None
 
 
-def read_study(plan: Plan) -> Study:
+def read_study(plan: Plan, on_record: Callable[[int, int], None] | None = None) -> Study:
+    """`on_record(done, total)` is called after each record of `data`. A `tail` counts as one."""
     study = Study(plan, *plants(plan))
-    for split in SPLITS:
-        for index, given in enumerate(getattr(plan.sweep.data, split) or ()):
-            with plan.source.at("data", split, index):
-                records = study.records.setdefault(split, [])
-                added = _tails(study, given) if isinstance(given, Tail) else [_record(study, split, index, given)]
-                for record in added:
-                    _check_record(record, split, study.prior, [other.name for other in records])
-                    records.append(record)
+    reader = Reader(plan, study.prior)
+    entries = [(split, entry) for split in SPLITS for entry in reader.entries("data", split)]
+    for done, (split, entry) in enumerate(entries, 1):
+        with reader.at(entry):
+            records, given = study.records.setdefault(split, []), entry.given
+            added = (
+                _tails(study, given) if isinstance(given, Tail) else [_record(study, reader, split, entry.index, given)]
+            )
+            for record in added:
+                _check_record(record, split, study.prior, [other.name for other in records])
+                records.append(record)
+        if on_record:
+            on_record(done, len(entries))
     for split in ("train", "final"):
         if split in study.records:
             with plan.source.at("data", split):
                 training_records(study.series(split), study.prior)
-    study.surrogate = _surrogate(study)
+    study.surrogate = _surrogate(study, reader)
+    study.doubts, study.corrected = reader.findings(), reader.corrected
     return study
 
 
@@ -156,7 +163,7 @@ def _output_size(records: list[Series]) -> Array:
     return typical_size(np.concatenate(sound))
 
 
-def _record(study: Study, split: str, index: int, given: Any) -> Experiment:
+def _record(study: Study, reader: Reader, split: str, index: int, given: Any) -> Experiment:
     notes = study.notes.setdefault((split, len(study.records.get(split, ()))), [])
     clean, name, default_name = None, getattr(given, "name", None), str(index)
     if isinstance(given, SimulatedRecord):
@@ -169,7 +176,7 @@ def _record(study: Study, split: str, index: int, given: Any) -> Experiment:
         hidden = {state: _as_estimated(study.prior, state) for state, v in shared.items() if isinstance(v, dict)}
         given = Record(u, y, initial_state=shared | hidden, warmup=given.warmup)
     elif isinstance(given, MeasuredRecord):
-        measured = _read(study, given, study.prior.outputs)
+        measured = reader.read(given, study.prior.outputs)
         notes += [f"{signal} ← {source}" for signal, source in measured.sources.items()] + measured.notes
         if given.time is None:
             notes.append(f"Rows are taken to be dt = {study.prior.dt:g} apart; the key time checks that.")
@@ -219,11 +226,12 @@ def _check_record(record: Experiment, split: str, prior: Physics, taken: list[st
         )
 
 
-def _surrogate(study: Study) -> Surrogate | list[Series]:
+def _surrogate(study: Study, reader: Reader) -> Surrogate | list[Series]:
     sweep, runs = study.plan.sweep, []
-    entries = sweep.regularization or [Generated()]
-    for index, given in enumerate(entries):
-        with study.plan.source.at("regularization", index):
+    entries = reader.entries("regularization") or [Entry(("regularization",), 0, Generated())]
+    for entry in entries:
+        index, given = entry.index, entry.given
+        with reader.at(entry):
             if isinstance(given, Generated):
                 if len(entries) > 1:
                     raise InputError("a generated surrogate input cannot be one of a list")
@@ -233,25 +241,10 @@ def _surrogate(study: Study) -> Surrogate | list[Series]:
                 given = Record(u, initial_state=given.initial_state)
             elif isinstance(given, MeasuredRecord):
                 inputs = {name: column for name, column in given.columns.items() if name not in study.prior.outputs}
-                measured = _read(study, given.model_copy(update={"columns": inputs}), ())
+                measured = reader.read(given.model_copy(update={"columns": inputs}), ())
                 given = Record(measured.u, initial_state=given.initial_state)
             runs.append(bind(given, study.prior))
     return runs
-
-
-def _read(study: Study, record: MeasuredRecord, outputs: tuple[str, ...]) -> Any:
-    from ..logs.measured import read_record
-
-    root = study.plan.source.folder / Path(study.plan.sweep.data.root).expanduser()
-    measured = read_record(record, root=root, inputs=study.prior.inputs, outputs=outputs, dt=study.prior.dt)
-    study.doubts += measured.findings
-    equations = study.prior.written["outputs"]
-    for name, column in record.columns.items():
-        if getattr(column, "unwrap", None) and re.search(r"%|\bmod\(", str(equations.get(name, ""))):
-            text = f"{name} is unwrapped, but its equation wraps it again; take the % or mod out."
-            study.doubts.append(Finding("wrapped-again", text, f"prior.outputs.{name}"))
-    study.corrected |= measured.corrected
-    return measured
 
 
 def _generator(study: Study, split: str, index: int) -> np.random.Generator:

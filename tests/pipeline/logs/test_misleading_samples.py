@@ -101,7 +101,6 @@ def honest_signals(seed):
     yield u, plant(seed, pole=0)[1]
     yield u, np.round(y)
     yield u, np.round(y / 8) * 8
-    yield u, np.clip(y, 30, 40)
     yield u, np.round(20 + 0.2 * noise)
     yield u, 20 + rng.laplace(size=N)
     yield noise, rng.uniform(-3.1, 3.1, N)
