@@ -9,7 +9,7 @@ import numpy as np
 from wpgnn.errors import InputError
 from wpgnn.findings import Finding
 
-from .keys import SECONDS, Codes
+from .keys import Codes
 from .plateaus import limits, repeated_for
 from .resampling import SPARSE
 from .streams import Stream
@@ -147,8 +147,7 @@ def time_findings(stream: Stream, rows: range, dt: float) -> list[Finding]:
 
 
 def _step_findings(stream: Stream, rows: range, dt: float) -> list[Finding]:
-    unit = stream.reading.time_unit
-    factor = SECONDS[unit] if isinstance(unit, str) else unit
+    factor = stream.reading.time_factor
     for column, _ in stream.signals.values():
         steps = [step.value * (factor or step.seconds or 1.0) * rows.step for step in column.steps]
         # As with a time column, `dt` may be in the file's own unit.

@@ -78,6 +78,11 @@ class Reading(Section):
     where: dict[ColumnKey, StrictStr | StrictBool | StrictInt | StrictFloat] | None = None
     """{COLUMN: VALUE}: only the rows that match, for a file with one row for each tag. It acts before `rows`."""
 
+    @property
+    def time_factor(self) -> float | None:
+        """`time_unit` as a number."""
+        return SECONDS[self.time_unit] if isinstance(self.time_unit, str) else self.time_unit
+
     @field_validator(*_EXPECTED, mode="wrap", check_fields=False)
     @classmethod
     def _one_message(cls, value: Any, handler: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from wpgnn.errors import InputError
 from wpgnn.findings import Finding
 
-from .agreement import StatedUnit, stated_unit
+from .agreement import StatedUnit, stated_unit, time_unit
 from .alignment import Aligned, resampled, row_by_row
 from .cautions import Topics, dose_findings, plateau_findings, suspect_findings
 from .keys import MeasuredRecord
@@ -39,6 +39,7 @@ class Measured:
     """For those findings that are about one signal."""
     units: dict[str, StatedUnit] = field(default_factory=dict)
     """For each signal whose file states one."""
+    time_units: tuple[StatedUnit, ...] = ()
     smeared: tuple[str, ...] = ()
     """The inputs that resampling has averaged so that their direct effect on a `picked` output would be biased."""
     picked: tuple[str, ...] = ()
@@ -118,6 +119,7 @@ def _read(
         corrected=remarks.corrected or any(s.table.corrected or s.remarks.corrected for s in streams),
         topics=topics,
         units={name: unit for name, signal in signals.items() if (unit := stated_unit(signal.stream, name))},
+        time_units=tuple(filter(None, map(time_unit, streams))),
         smeared=tuple(aligned.smeared),
         picked=tuple(aligned.picked),
     )

@@ -8,6 +8,7 @@ import numpy as np
 _FEWEST_AT_LIMIT = 8
 _FEWEST_LEVELS = 12
 _FEWEST_READINGS = 10
+_FEWEST_ZIGZAGS = 5
 _STAY = 3
 """A visit to the limit counts from this many samples on."""
 
@@ -33,15 +34,24 @@ def limits(values: np.ndarray, inputs: np.ndarray) -> dict[float, np.ndarray]:
         # A signal that can rest exactly does so at other levels too.
         if not piled_up or lengths[stays].max(initial=0) < 2 * lengths[inner].max():
             continue
-        # Much comes to rest at zero by itself. A limit hides something only if the inputs go on moving meanwhile.
-        moves = np.ptp(inputs[at[hit]], axis=0) > 0.1 * np.ptp(inputs, axis=0)
-        if limit == 0 and not (moves.any() and np.all(moves | (np.ptp(inputs, axis=0) == 0))):
+        if not _should_move(known, limit, inputs[at], hit):
             continue
         distance, quantum = np.abs(known - limit), np.abs(np.diff(nearest)).min()
         arrivals = [_runs_into(distance[:start], quantum) for start in starts[stays & (starts >= _STAY)][:100]]
         if arrivals and np.mean(arrivals) >= 0.5:
             found[limit] = at[hit]
     return found
+
+
+def _should_move(values: np.ndarray, level: float, inputs: np.ndarray, hit: np.ndarray) -> bool:
+    """Whether it is odd that the signal stands still where `hit`: it has noise elsewhere, or the inputs move there."""
+    spans = np.ptp(inputs, axis=0)
+    moves = np.ptp(np.quantile(inputs[hit], [0.1, 0.9], axis=0), axis=0) > 0.02 * spans
+    if level == 0:  # Much comes to rest there by itself, whatever some of the inputs do.
+        return bool(moves.any() and np.all(moves | (spans == 0)))
+    steps = np.diff(values)
+    turns = np.diff(np.sign(steps[steps != 0])) != 0
+    return bool(moves.any() or np.sum(turns[1:] & turns[:-1]) >= _FEWEST_ZIGZAGS)
 
 
 def _runs_into(distance: np.ndarray, quantum: float) -> bool:
@@ -74,7 +84,7 @@ def repeated_for(values: np.ndarray, inputs: np.ndarray) -> float | None:
     period = int(np.quantile(lengths, 0.1, method="lower"))
     on_beat = len(lengths) >= 2 * _FEWEST_READINGS and np.mean(lengths % period == 0) >= 0.95 and period > 1
     on_beat = on_beat and 0.25 <= np.mean(lengths == period) <= 0.9
-    if not (on_beat or (regular and any_size)) or _follows(values[at], inputs[at], starts):
+    if not (on_beat or (regular and any_size)) or _follows(values[at], inputs[at], starts[1:]):
         return None
     return period if on_beat else usual
 
@@ -86,7 +96,7 @@ def _follows(values: np.ndarray, inputs: np.ndarray, starts: np.ndarray) -> bool
     for lag in (0, 1):
         driving = inputs[np.maximum(np.arange(len(values)) - lag, 0)]
         changes = 1 + np.flatnonzero(np.diff(driving, axis=0).any(axis=1))
-        if np.isin(starts[1:], changes).mean() < 0.9 or len(changes) > 2 * len(starts):
+        if np.isin(starts, changes).mean() < 0.9 or len(changes) > 2 * len(starts):
             continue
         for levels, given in (
             (values[starts], driving[starts]),

@@ -73,7 +73,7 @@ def read_clock(
     if stamped:
         remarks.corrected |= not holds_stamps(cells, rows)  # Digits alone were once a number.
         remarks.notes.append(f"The stamps in {table.label(column)} are read as date-times, and `dt` as seconds.")
-    clock = Clock(table, column, rows, times, SECONDS[unit] if isinstance(unit, str) else unit or 1.0)
+    clock = Clock(table, column, rows, times, reading.time_factor or 1.0)
     if (abs(times.origin) + float(np.abs(np.nan_to_num(times.elapsed)).max())) * clock.factor > _LATEST:
         raise InputError(f"{table.path}: `time_unit: {unit}` takes the times in {table.label(column)} past {_LATEST:g}")
     if checked:

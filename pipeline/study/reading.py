@@ -46,6 +46,7 @@ class Reader:
         self._plan, self._prior, self._root = plan, prior, data_root(plan)
         self._units: dict[str, list[StatedUnit]] = {}
         self._found: dict[Hashable, dict[Finding, list[str]]] = {}
+        self._time_unit: StatedUnit | None = None
         self._current = ""
 
     def entries(self, *key: str) -> list[Entry]:
@@ -122,8 +123,11 @@ class Reader:
         alike.setdefault(finding, []).append(self._current)
 
     def _check_units(self, measured: "Measured") -> None:
-        from ..logs.agreement import check_units
+        from ..logs.agreement import check_time_units, check_units
 
+        for unit in measured.time_units:
+            self._time_unit = self._time_unit or unit
+            check_time_units(self._time_unit, unit)
         for name, unit in measured.units.items():
             earlier = self._units.setdefault(name, [])
             for finding in [finding for other in earlier for finding in check_units(name, other, unit)][:1]:
@@ -143,10 +147,12 @@ def _biased_feedthrough(measured: "Measured", prior: Physics) -> Iterator[Findin
     for output in measured.picked if measured.smeared else ():
         read = {node.name for node in _nodes(prior, output)}
         if direct := [name for name in measured.smeared if name in read]:
+            # Means over the steps run from one to the next, whatever the input itself does.
+            hold = ", with `prior.input_hold: linear`" * (prior.time == "continuous" and prior.input_hold != "linear")
             text = (
                 f"{output} depends directly on {' and '.join(direct)}. `resample: true` averages an input over each "
                 "step but takes an output at its start, which biases that gain. Set `resample: mean` in the records "
-                "to average both, or make `dt` shorter."
+                f"to average both{hold}. Or make `dt` shorter."
             )
             yield Finding("averaged-feedthrough", text, "resample")
 

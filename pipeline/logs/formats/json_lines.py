@@ -31,7 +31,7 @@ def is_json(text: str) -> bool:
 
 def parse(path: Path, text: str, notes: list[str]) -> Table:
     """A column for each key: `a.b` within an object, and `a[0]` within a list. An absent key is a missing value."""
-    if _DOCUMENT.match(text):
+    if _DOCUMENT.match(text) or "\n" not in text.strip():
         raise InputError(f"{path}: is one JSON document; save it as JSON Lines, with one object in each line, or CSV")
     cells: dict[str, dict[int, Any]] = defaultdict(dict)
     lines: list[int] = []

@@ -9,13 +9,12 @@ from wpgnn.errors import InputError
 from ...text import MAX_BYTES, decode_text, read_bytes
 from ..tables.table import Options, Table
 from . import delimited, json_lines
-
-_GZIP = b"\x1f\x8b"
+from .registry import GZIP
 
 
 def read(path: Path, options: Options) -> Table:
     """The content decides how the text is split."""
-    raw = _unpacked(path) if read_bytes(path, len(_GZIP)) == _GZIP else read_bytes(path)
+    raw = _unpacked(path) if read_bytes(path, len(GZIP)) == GZIP else read_bytes(path)
     text, note = decode_text(path, raw, options.encoding)
     del raw
     notes = [note] if note else []
@@ -40,6 +39,4 @@ def _unpacked(path: Path) -> bytes:
         )
     if not size:
         raise InputError(f"{path}: the file is empty")
-    if b"ustar" in parts[0][257:262]:
-        raise InputError(f"{path}: is a tar archive; unpack it first")
     return b"".join(parts)

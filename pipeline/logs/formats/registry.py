@@ -1,7 +1,9 @@
 """Which module reads which file."""
 
+import contextlib
 import importlib
 import threading
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
@@ -35,6 +37,7 @@ class Format:
     """If damage can make that library loop: the processor time that a file gets, and gets again for each MB."""
 
 
+GZIP = b"\x1f\x8b"
 TEXT = Format("plain_text", "text")
 FORMATS = [
     Format("npz", "NumPy .npz", (".npz",), (b"PK\x03\x04",), b".npy"),
@@ -93,6 +96,13 @@ def read_table(path: Path, options: Options | None = None) -> Table:
 
 
 def _format_of(path: Path, head: bytes) -> Format:
+    if head.startswith(GZIP):
+        with contextlib.suppress(zlib.error):  # The reader of text says more about it.
+            inner = zlib.decompressobj(wbits=31).decompress(head, len(head) + 512)
+            binary = (*UNSUPPORTED, *(signature for known in FORMATS for signature in known.signatures))
+            if inner.startswith(binary) or inner.startswith(b"ustar", 257):
+                raise InputError(f"{path}: is a gzip archive of something other than text; unpack it first")
+        return TEXT
     if head.startswith(b"PK") and b"opendocument" in head:
         raise InputError(f"{path}: is an OpenDocument file; save it as .xlsx or CSV")
     for known in FORMATS:

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 _LISTED = 30
 _BRACKETS = re.compile(r"\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])$")
-_WORD = re.compile(r"[0-9]+|[A-Z]?[^\W\dA-Z_]+|[A-Z]+(?![a-z])")
+_WORD = re.compile(r"[0-9]+|[A-Z]?[^\W\dA-Z_]+|[A-Z]+(?![a-z])|[^\w\s.]")
 
 
 @lru_cache(maxsize=2**16)
