@@ -1,7 +1,6 @@
 """Findings on a record that can be read, but would mislead a fit."""
 
 import json
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +14,7 @@ from .resampling import SPARSE
 from .streams import Stream
 from .suspects import find_suspects
 from .tables.grid import listed
+from .tables.names import TIME_NAME
 from .tables.numbers import Remarks
 from .tables.table import Column
 from .timing import DRIFT, holds_stamps, read_clock, thinning, unit_hint
@@ -23,10 +23,6 @@ Topics = dict[Finding, tuple[str, float]]
 """Findings, each with the signal and the value that it is about. Those that agree in these have the same remedy."""
 AS_DOSES = "If they are doses, add them to a state with `prior.jumps`; an empty cell is then 0"
 
-_TIME_NAME = re.compile(
-    r"(?:t|(?i:tout|time|time_?stamp|date[ _/]?time|elapsed(?:[ _]?time)?|zeit|temps|tiempo|tempo|tijd))"
-    r"(?:[ _/]*[(\[]?(?P<unit>ns|us|µs|ms|s|secs?|seconds|min|minutes|h|hours)[)\]]?)?"
-)
 _UNITS = {"µs": "us", "sec": "s", "secs": "s", "seconds": "s", "minutes": "min", "hours": "h"}
 _DRIFT = 0.05
 """How far the mean step may be from `dt` without a warning, as a share of it."""
@@ -164,23 +160,23 @@ def _step_findings(stream: Stream, rows: range, dt: float) -> list[Finding]:
 
 
 def _time_columns(stream: Stream, rows: range) -> list[Column]:
-    used = [column for column, _ in stream.signals.values()]
+    table, size, used = stream.table, stream.size, [column for column, _ in stream.signals.values()]
     found = []
-    for j, column in enumerate(stream.table.columns):
-        if column.size != stream.size or any(column is other for other in used):
+    for j in sorted({*range(_SEARCHED_COLUMNS)[: len(table.columns)], *table.time_names}):
+        column = table.columns[j]
+        if column.size != size or any(column is other for other in used):
             continue
-        parent, dot, name = ("", "", column.name) if stream.table.ordered else column.name.rpartition(".")
+        parent, dot, _ = ("", "", "") if table.ordered else column.name.rpartition(".")
         if not any(other.name.startswith(parent + dot) for other in used):
             continue
-        named = any(_TIME_NAME.fullmatch(text) for text in (name, *column.aliases))
-        if named or (j < _SEARCHED_COLUMNS and stream.table.ordered and holds_stamps(column.cells(), rows)):
+        if j in table.time_names or (table.ordered and holds_stamps(column.cells(), rows)):
             found.append(column)
     return found
 
 
 def _fault(stream: Stream, column: Column, rows: range, dt: float) -> str | None:
     """In words; empty if the column agrees with `dt`, and None if it is no clock."""
-    named = _TIME_NAME.fullmatch(column.name)
+    named = TIME_NAME.fullmatch(column.name)
     unit = named and named["unit"] and _UNITS.get(named["unit"], named["unit"])
     unit = stream.reading.time_unit or (None if holds_stamps(column.cells(), rows) else unit)
     try:

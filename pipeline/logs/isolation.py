@@ -25,14 +25,14 @@ _READY = b"wpgnn reads\n"
 _lock = threading.Lock()
 _children: dict[int, Any] = {}
 """By the id of the parent, since a fork of it must not share its pipes."""
-_in_use: weakref.WeakValueDictionary[uuid.UUID, "Isolated"] = weakref.WeakValueDictionary()
+_in_use: weakref.WeakValueDictionary[int, "Isolated"] = weakref.WeakValueDictionary()
 
 
 class Isolated:
     """A table that the child reads in `folder`, within `seconds` of processor time unless that is 0."""
 
     def __init__(self, read: Callable[[], Table], folder: str, seconds: float) -> None:
-        self._job = (key := uuid.uuid4(), read, folder, seconds)
+        self._job = (key := uuid.uuid4().int, read, folder, seconds)
         with _lock:
             _in_use[key] = self
 
@@ -101,7 +101,7 @@ def main() -> None:
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     os.write(answers.fileno(), _READY)
-    tables: dict[uuid.UUID, Table] = {}
+    tables: dict[int, Table] = {}
     while requests.peek():
         key, read, folder, seconds, column, in_use = pickle.load(requests)
         tables = {other: table for other, table in tables.items() if other in in_use}

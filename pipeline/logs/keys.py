@@ -92,7 +92,8 @@ class Reading(Section):
             result = handler(value)
         except ValidationError:
             raise expected from None
-        if info.field_name == "header" and isinstance(result, bool) != isinstance(value, bool):  # 0 is not false.
+        # `header: 0` must not pass for false. `resample` has always taken 1 and yes.
+        if info.field_name != "resample" and isinstance(result, bool) != isinstance(value, bool):
             raise expected
         return result
 

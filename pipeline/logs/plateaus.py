@@ -49,6 +49,9 @@ def _should_move(values: np.ndarray, level: float, inputs: np.ndarray, hit: np.n
     moves = np.ptp(np.quantile(inputs[hit], [0.1, 0.9], axis=0), axis=0) > 0.02 * spans
     if level == 0:  # Much comes to rest there by itself, whatever some of the inputs do.
         return bool(moves.any() and np.all(moves | (spans == 0)))
+    idle = spans.any() and np.all(np.abs(np.median(inputs[hit], axis=0)) <= 0.02 * spans)
+    if idle and not moves.any() and hit[hit.argmax() :].all():  # The inputs are switched off, and an integral stays.
+        return False
     steps = np.diff(values)
     turns = np.diff(np.sign(steps[steps != 0])) != 0
     return bool(moves.any() or np.sum(turns[1:] & turns[:-1]) >= _FEWEST_ZIGZAGS)

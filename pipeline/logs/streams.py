@@ -1,7 +1,7 @@
 """Which column of which file each signal of a record comes from."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -56,19 +56,16 @@ class Stream:
             raise InputError(f"{self.table.path}: has {size:,} data rows, and the limit is {MAX_ROWS:,}")
         return size
 
-    def column(self, key: str | int, setting: str) -> Column:
-        """Look a column up. One that is cut out of an array joins the table."""
-        found = find(self.table, key, setting)
-        if not any(found is column for column in self.table.columns):
-            self.table = replace(self.table, columns=[*self.table.columns, found])
-        return found
-
     def take(self, rows: np.ndarray) -> None:
         """Keep only some rows, in their order."""
         before, self.table = self.table, self.table.take(rows, self.size)
-        taken = self.table.columns
-        self.time = [taken[before.index(column)] for column in self.time]
-        self.signals = {name: (taken[before.index(column)], source) for name, (column, source) in self.signals.items()}
+        taken = dict(zip(map(id, before.columns), self.table.columns, strict=True))
+
+        def part(column: Column) -> Column:
+            return taken.get(id(column)) or column.take(rows)  # One that was cut out of an array is in no table.
+
+        self.time = [part(column) for column in self.time]
+        self.signals = {name: (part(column), source) for name, (column, source) in self.signals.items()}
 
     def source(self, signal: str) -> str:
         """The signal's origin, as "file: column"."""
@@ -97,7 +94,7 @@ def find_streams(record: MeasuredRecord, root: Path, signals: Sequence[str], opt
         stream = stream_of(source, f"columns.{name}.")
         key = name if source.column is None else source.column
         try:
-            column = stream.column(key, f"columns.{name}")
+            column = find(stream.table, key, f"columns.{name}")
         except NoSuchColumnError:
             if name in optional and name not in record.columns:
                 continue
@@ -157,7 +154,6 @@ def open_table(root: Path, file: str, reading: Reading) -> Table:
 
 
 def _open(root: Path, file: str, reading: Reading, prefix: str) -> Stream:
-    stream = Stream(file, reading, open_table(root, file, reading), [])
+    table = open_table(root, file, reading)
     keys = reading.time if isinstance(reading.time, tuple) else () if reading.time is None else (reading.time,)
-    stream.time = [stream.column(key, f"{prefix}time") for key in keys]
-    return stream
+    return Stream(file, reading, table, [find(table, key, f"{prefix}time") for key in keys])

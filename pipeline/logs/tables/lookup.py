@@ -61,7 +61,7 @@ def _by_name(table: Table, key: str, setting: str) -> Column | None:
         lambda column: folded in (fold(column.channel), fold(split_unit(column.channel)[0])),
     )
     for test in tests if folded else ():
-        found = [(j, column) for j, column in enumerate(table.columns) if test(column)]
+        found = [(j, table.columns[j]) for j in table.by_spelling.get(folded, ()) if test(table.columns[j])]
         if len(found) == 1:
             return found[0][1]
         if found:

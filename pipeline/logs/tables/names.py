@@ -4,20 +4,21 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
-from functools import lru_cache
 
+TIME_NAME = re.compile(
+    r"(?:t|(?i:tout|time|time_?stamp|date[ _/]?time|elapsed(?:[ _]?time)?|zeit|temps|tiempo|tempo|tijd))"
+    r"(?:[ _/]*[(\[]?(?P<unit>ns|us|µs|ms|s|secs?|seconds|min|minutes|h|hours)[)\]]?)?"
+)
 _LISTED = 30
 _BRACKETS = re.compile(r"\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])$")
 _WORD = re.compile(r"[0-9]+|[A-Z]?[^\W\dA-Z_]+|[A-Z]+(?![a-z])|[^\w\s.]")
 
 
-@lru_cache(maxsize=2**16)
 def fold(name: str) -> str:
     """A name without case, spaces and underscores."""
     return re.sub(r"[\s_\u200b]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
-@lru_cache(maxsize=2**16)
 def split_unit(name: str) -> tuple[str, str]:
     """`Heater 1` and `%` for `Heater 1 (%)`. An index in square brackets is no unit."""
     found = None if re.search(r"\[[0-9:,]+\]$", name) else _BRACKETS.search(name)

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from wpgnn.findings import Finding
+
+from .names import TIME_NAME, fold, split_unit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +93,21 @@ class Table:
     """What to try when a name is not found."""
     corrected: bool = False
     """Whether finding the cells took a rule that may once have found others. See `Measured.corrected`."""
+
+    @cached_property
+    def by_spelling(self) -> dict[str, list[int]]:
+        """The columns that a folded name may mean. A file with many records has thousands to choose from."""
+        found: dict[str, list[int]] = {}
+        for j, column in enumerate(self.columns):
+            names = (column.name, column.channel, *column.aliases)
+            for spelling in {fold(text) for name in names for text in (name, split_unit(name)[0])}:
+                found.setdefault(spelling, []).append(j)
+        return found
+
+    @cached_property
+    def time_names(self) -> set[int]:
+        """The columns that are named as time columns are."""
+        return {j for j, own in enumerate(self.columns) if any(map(TIME_NAME.fullmatch, (own.name, *own.aliases)))}
 
     def with_cells(self, cells: Callable[[int], Callable[[], Any]]) -> "Table":
         """The table with other sources of cells, by position among the columns and then the arrays."""

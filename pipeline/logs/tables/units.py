@@ -51,7 +51,7 @@ _WORDS = {
     "gal": Unit("m3", 3.785411784e-3),
     "lpm": Unit("m3/s", 1e-3 / 60),
     "gpm": Unit("m3/s", 3.785411784e-3 / 60),
-    "kph kmh": Unit("m/s", 1 / 3.6),
+    "kph kmh kmph": Unit("m/s", 1 / 3.6),
     "mph": Unit("m/s", 0.44704),
     "lb": Unit("g", 453.59237),
     "lbf": Unit("N", 4.4482216),
@@ -65,7 +65,7 @@ _UNITS = {
     for prefix, factor in _PREFIXES.items()
 }
 _IN_ANY_CASE = {word: unit for words, unit in _WORDS.items() for word in words.split()}
-_NO_UNIT = re.compile(r"(?i)[-–—=_]*|none|n/?a|[0-9:,]{2,}|[02-9]")
+_NO_UNIT = re.compile(r"(?i)[-–—=_]*|none|n/?a|[-+0-9:,.e]{2,}|[02-9]")
 
 
 def parse_unit(text: str) -> Unit | None:

@@ -38,6 +38,12 @@ def test_limits_are_found(read_file, seed, noise, quantum, side):
     assert codes(read_file(csv(u=u, y=np.round(y / quantum) * quantum)).findings) == ["clipped-output"]
 
 
+def test_a_plant_without_inputs(read_file):
+    y = lag()[1]
+    assert codes(read_file(csv(y=np.clip(y - 5, 0, 7)), inputs=()).findings) == ["clipped-output"]
+    assert codes(read_file(csv(y=held(y, 5)), inputs=()).findings) == ["repeated-readings"]
+
+
 def test_repeated_readings_are_named_and_mended(tmp_path, study_of):
     u, y = lag()
     (tmp_path / "log.csv").write_text(csv(u=u, y=held(y, 10)))
@@ -85,6 +91,8 @@ def honest(seed):
             yield switch, np.round(lfilter([0, 1 - pole], [1, -pole], settling) / quantum) * quantum
         yield u, np.round(10 * np.sin(k / rng.uniform(5, 60)) / quantum) * quantum
         yield u, np.round(k / rng.uniform(20, 60) / quantum) * quantum
+    flow = (1 + rng.normal(size=600)) * (k < 500) + 2 * (abs(k - 495) < 5)
+    yield flow, np.cumsum(flow)
     yield u, 2 * u + 1
     yield u, np.roll(u, 1) ** 2
     yield np.clip(y, 5, 12), y

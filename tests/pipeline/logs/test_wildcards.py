@@ -121,6 +121,12 @@ def test_refusals(arrays, study_of, train, message):
         study_of(train)
 
 
+def test_signals_cut_out_of_an_array_can_be_turned_over(tmp_path, read_file):
+    np.save(tmp_path / "a.npy", np.array([[np.arange(100.0), *run] for run in RUNS])[:, :, ::-1])
+    found = read_file(file="a.npy", time="data[3,0]", columns={"u": "data[3,1]", "y": "data[3,2]"})
+    np.testing.assert_array_equal(np.c_[found.u, found.y].T, RUNS[3])
+
+
 def test_each_file_is_parsed_once(write, study_of, monkeypatch):
     write(*(f"{k}.csv" for k in range(12)))
     parsed, read = [], registry._read
