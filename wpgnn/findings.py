@@ -14,7 +14,7 @@ parameter-drift parameter-on-bound parameter-sign parameter-uncertain parameter-
 refused-after-upgrade spikes state-drift stuck-fits surrogate-runs-away terms-beside-learned terms-failed
 time-column time-not-stated time-zones
 too-few-substeps unstable-physics useless-free-run validation-in-training wrapped-again wrapped-angle
-averaged-feedthrough clipped-output dose-before-start held-dose repeated-readings sample-time units-differ
+averaged-feedthrough clipped-output dose-before-start held-dose repeated-readings rows-apart sample-time units-differ
 """.split()  # noqa: SIM905
 """`docs/findings.md` explains them. None is ever renamed or taken out."""
 

@@ -27,6 +27,8 @@ _UNITS = {"µs": "us", "sec": "s", "secs": "s", "seconds": "s", "minutes": "min"
 _DRIFT = 0.05
 """How far the mean step may be from `dt` without a warning, as a share of it."""
 _LARGEST = 1e100
+"""Larger values could overflow in the search for plateaus."""
+_MOST_STRAYS = 5
 _SEARCHED_COLUMNS = 3
 """Stamps under another name are looked for among this many first columns."""
 
@@ -134,12 +136,28 @@ def _listed(stream: Stream, rows: range, at: np.ndarray) -> str:
 def time_findings(stream: Stream, rows: range, dt: float) -> list[Finding]:
     """For a record without `time`: what is wrong with its evident time column, unless another agrees with `dt`.
 
-    If there is no such column, the same for the sample time that the file states.
+    If there is no such column, what else tells against the rows, such as a sample time that the file states.
     """
     judged = (_fault(stream, column, rows, dt) for column in _time_columns(stream, rows))
     if not (faults := [fault for fault in judged if fault is not None]):
-        return _step_findings(stream, rows, dt)
+        return _step_findings(stream, rows, dt) + _stray_findings(stream, rows)
     return [Finding("time-column", faults[0], "time")] if all(faults) else []
+
+
+def _stray_findings(stream: Stream, rows: range) -> list[Finding]:
+    """A few first rows that stand apart from all others, as settings do."""
+    if stream.table.lines is None or stream.reading.where or not stream.table.ordered:
+        return []
+    lines = stream.table.lines[rows.start : rows.stop]
+    breaks = 1 + np.flatnonzero(np.diff(lines) > 1)
+    if len(breaks) != 1 or breaks[0] > min(_MOST_STRAYS, len(lines) / 10):
+        return []
+    text = (
+        f"{stream.table.path}: the first samples, in {listed(stream.table.line_word, lines[: breaks[0]])}, stand apart "
+        f"from all others. If they are settings, set `rows: [{rows.start + breaks[0]}, "
+        f"{'null' if rows.stop == stream.size else rows.stop}]`."
+    )
+    return [Finding("rows-apart", text, "rows")]
 
 
 def _step_findings(stream: Stream, rows: range, dt: float) -> list[Finding]:

@@ -15,7 +15,7 @@ from wpgnn.findings import Finding
 from .grid import Grid, Kind, Row, spread
 from .header import Header, cells_at, count, find_header, is_units, numeric_columns
 from .numbers import matches
-from .settings import past_settings, read_settings
+from .settings import last_block, past_settings, read_settings
 from .spelling import QUANTITY, decimal_mark, is_text, is_value
 from .table import Column, Table
 
@@ -45,6 +45,8 @@ def table_of(path: Path, grid: Grid, header_line: int | None, notes: list[str], 
         raise InputError(f"{path}: found no data rows with numbers; check `delimiter`, `encoding` or `sheet`")
 
     header = find_header(path, grid, content, comment, numeric, header_line)
+    if header_line is None and len(rest := last_block(grid, content, numeric, header)) < len(content):
+        header = find_header(path, grid, rest, comment, numeric, None)
     header = past_settings(grid, content, numeric, header, header_line)
     if numeric[0] > 0 and header.at is not None and not comment[header.at]:
         # In a first column of text, a leading # is no sign of a comment if the row is otherwise complete.

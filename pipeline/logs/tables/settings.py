@@ -35,8 +35,8 @@ class Stated:
 def past_settings(grid: Grid, content: np.ndarray, numeric: list[int], header: Header, line: int | None) -> Header:
     """The header, with the rows of settings that would otherwise pass for samples. `line` is the key `header`.
 
-    Settings start with a word where samples do not. A faulty first sample may do so too, so something must set them
-    apart: a blank line below them, or a sample time among them.
+    Settings each start with a word of their own, where samples do not. A faulty first sample may do so too, so
+    something must set them apart: a blank line below them, or a sample time among them.
     """
     at = content[:SEARCHED_ROWS].tolist()
     rows = grid.rows(at)
@@ -48,7 +48,9 @@ def past_settings(grid: Grid, content: np.ndarray, numeric: list[int], header: H
     block = dict(zip(at[:first], rows[:first], strict=True))
     late = [row for index, row in block.items() if index >= header.end]
     apart = at[first] > at[first - 1] + 1 and at[first + 1 : first + 2] == [at[first] + 1]
-    if not all(is_text(row[0]) for row in late) or not (apart or any(step_in("\t".join(row), "") for row in late)):
+    if len({tuple(filter(is_text, row)) for row in late if is_text(row[0])}) < len(late):
+        return header
+    if not (apart or any(step_in("\t".join(row), "") for row in (block.values() if len(late) > 1 else late))):
         return header
     width = len(_filled(rows[first]))
     if late:
@@ -63,6 +65,17 @@ def past_settings(grid: Grid, content: np.ndarray, numeric: list[int], header: H
         if late:
             return Header(at[first], index, row)
     return header
+
+
+def last_block(grid: Grid, content: np.ndarray, numeric: list[int], header: Header) -> np.ndarray:
+    """`content` without a small table above the data, which a blank line and a row of other names set apart."""
+    at = content[content >= header.end][: 2 * _WITNESSES].tolist()
+    rows = grid.rows(at)
+    for i in range(1, len(at) // 2):
+        is_names = count(rows[i], numeric) == (0, len(numeric)) and len(set(rows[i])) == len(rows[i]) > 1
+        if is_names and at[i] > at[i - 1] + 1 and header.names and not set(rows[i]) & set(header.names):
+            return content[content >= at[i]]
+    return content
 
 
 def read_settings(grid: Grid, header: Header, start: int, numeric: list[int], width: int) -> Stated:

@@ -60,6 +60,7 @@ def test_a_scope_with_one_channel(read_file):
 @pytest.mark.parametrize(
     ("head", "first"),
     [
+        ("rate,gain,samples\n1,2,200\n\nn,u,y\n", K),
         ("n,u,y\nGain,1,1\nOffset,0,0\n\n", K),
         ("Model,DL850\nTraceName,u,y\nBlockSize,200,200\nVUnit,V,A\nHResolution,1,1\nHOffset,0,0\n", [""] * 200),
     ],
@@ -68,7 +69,21 @@ def test_settings_below_the_names(read_file, head, first):
     assert_whole(read_file(head + rows(first, U, Y)))
 
 
-def test_a_marked_first_sample_stays(read_file):
+@pytest.mark.parametrize(("old", "new"), [("Offset;0\n\n", "Offset;0\n"), ("\n", "\n\n"), (";", " "), (";", "\t")])
+def test_a_scopes_file_saved_otherwise(read_file, old, new):
+    assert_whole(read_file(scope(("u", 1, "V", U), ("y", 1, "A", Y)).replace(old, new)))
+
+
+def test_numbers_that_may_be_settings_get_a_warning(read_file):
+    (finding,) = read_file("u,y\n1,1\n0,0\n\n" + rows(U, Y)).findings
+    assert "lines 2, 3" in finding.text
+    assert "`rows: [2, null]`" in finding.text
+    assert_whole(found := read_file(rows=[2, None]))
+    assert found.findings == []
+
+
+def test_marked_first_samples_stay(read_file):
+    assert_whole(read_file("phase,u,y\n" + rows(["warm"] * 9, U[:9], Y[:9]) + "\n" + rows([""] * 191, U[9:], Y[9:])))
     assert_whole(read_file(csv(event=["start"] + [""] * 199, u=U, y=Y)))
 
 
