@@ -71,7 +71,13 @@ def simulate_file(
     model, record = find_model(source), _record(file, columns, warmup, overrides)
     try:
         measured = read_record(
-            record, root=Path(), inputs=model.inputs, outputs=model.outputs, dt=model.dt, outputs_optional=True
+            record,
+            root=Path(),
+            inputs=model.inputs,
+            outputs=model.outputs,
+            dt=model.dt,
+            outputs_optional=True,
+            impulses=model.physics.impulses,
         )
     except NoSuchColumnError as error:
         raise InputError(f'{error} This command takes --columns "SIGNAL=COLUMN" and --set "time=COLUMN".') from None

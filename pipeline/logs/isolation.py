@@ -15,7 +15,6 @@ import threading
 import uuid
 import weakref
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 from wpgnn.errors import InputError, WpgnnError
@@ -26,19 +25,19 @@ _READY = b"wpgnn reads\n"
 _lock = threading.Lock()
 _children: dict[int, Any] = {}
 """By the id of the parent, since a fork of it must not share its pipes."""
-_in_use: weakref.WeakValueDictionary[uuid.UUID, "Isolated"] = weakref.WeakValueDictionary()
+_in_use: weakref.WeakValueDictionary[int, "Isolated"] = weakref.WeakValueDictionary()
 
 
 class Isolated:
     """A table that the child reads in `folder`, within `seconds` of processor time unless that is 0."""
 
     def __init__(self, read: Callable[[], Table], folder: str, seconds: float) -> None:
-        self._job = (key := uuid.uuid4(), read, folder, seconds)
+        self._job = (key := uuid.uuid4().int, read, folder, seconds)
         with _lock:
             _in_use[key] = self
 
     def fetch(self, column: int | None = None) -> Any:
-        """The cells of a column, or else the table without any."""
+        """The cells of a column or an array, or else the table without any."""
         with _lock:
             answer = _ask((*self._job, column, set(_in_use)))
         if isinstance(answer, Exception):
@@ -102,7 +101,7 @@ def main() -> None:
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     os.write(answers.fileno(), _READY)
-    tables: dict[uuid.UUID, Table] = {}
+    tables: dict[int, Table] = {}
     while requests.peek():
         key, read, folder, seconds, column, in_use = pickle.load(requests)
         tables = {other: table for other, table in tables.items() if other in in_use}
@@ -112,9 +111,9 @@ def main() -> None:
                 with contextlib.chdir(folder):
                     tables[key] = read()
             if column is None:
-                answer: Any = replace(tables[key], columns=[replace(c, cells=list) for c in tables[key].columns])
+                answer: Any = tables[key].with_cells(lambda _: list)
             else:
-                answer = tables[key].columns[column].cells()
+                answer = (tables[key].columns + tables[key].arrays)[column].cells()
         except (InputError, MemoryError) as error:
             answer = error
         except Exception as error:

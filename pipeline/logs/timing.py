@@ -15,7 +15,7 @@ from .keys import SECONDS, Reading
 from .tables.numbers import Remarks, cells_of, numbers
 from .tables.spelling import is_stamp
 from .tables.stamps import Times, stamps
-from .tables.table import Column, Stretch, Table
+from .tables.table import Column, Stretch, Table, as_slice
 
 JITTER = 0.25
 """How far one step may be from `dt`, as a share of it."""
@@ -67,13 +67,13 @@ def read_clock(
     elif isinstance(unit, str) and unit != "s":
         raise InputError(f"{table.path}: {table.label(column)} holds date-times, which take no `time_unit: {unit}`")
     elif isinstance(cells, np.ndarray):
-        times = _typed_stamps(cells[rows.start : rows.stop])
+        times = _typed_stamps(cells[as_slice(rows)])
     else:
         times = stamps(table, column, rows, cells, reading.date_order, remarks.notes)
     if stamped:
         remarks.corrected |= not holds_stamps(cells, rows)  # Digits alone were once a number.
         remarks.notes.append(f"The stamps in {table.label(column)} are read as date-times, and `dt` as seconds.")
-    clock = Clock(table, column, rows, times, SECONDS[unit] if isinstance(unit, str) else unit or 1.0)
+    clock = Clock(table, column, rows, times, reading.time_factor or 1.0)
     if (abs(times.origin) + float(np.abs(np.nan_to_num(times.elapsed)).max())) * clock.factor > _LATEST:
         raise InputError(f"{table.path}: `time_unit: {unit}` takes the times in {table.label(column)} past {_LATEST:g}")
     if checked:
@@ -85,7 +85,7 @@ def holds_stamps(cells: Any, rows: range, *, digits_too: bool = False) -> bool:
     """Whether a column holds date-times or clock times. With `digits_too`, 20240312100000 is one, and no number."""
     if isinstance(cells, np.ndarray):
         return cells.dtype.kind in "mM"
-    head = [cell.strip() for cell in cells[rows.start : rows.stop][:20].to_pylist()]
+    head = [cell.strip() for cell in cells[as_slice(rows[:20])].to_pylist()]
     found = [is_stamp(cell) and (digits_too or not cell.isdigit()) for cell in head]
     return 2 * sum(found) >= len(found)
 
@@ -162,7 +162,10 @@ def check_steps(clock: Clock, dt: float, notes: list[str]) -> None:
         step = typical if len(off) else mean
         raise InputError(
             f"{clock.place(off[0] + 1 if len(off) else 1)}: time advances by {step:.6g} a row, but `dt` is {dt:.6g}. "
-            + (unit_hint(step, dt) or "Correct `dt`, set `time_unit`, or set `resample: true`")
+            + (
+                unit_hint(step, dt)
+                or f"Correct `dt`, set `time_unit`, {thinning(step, dt, clock.rows)}or set `resample: true`"
+            )
         )
     if np.abs(steps - dt).max() > 1e-3 * dt:
         notes.append(f"Time steps run from {steps.min():.4g} to {steps.max():.4g}, and are taken as {dt:.6g}.")
@@ -176,6 +179,16 @@ def unit_hint(step: float, dt: float) -> str:
                 f"If the column is in {unit}, set `time_unit: {unit}`; otherwise correct `dt` or set `resample: true`"
             )
     return ""
+
+
+def thinning(step: float, dt: float, rows: range) -> str:
+    """The `every` that would bring rows that are `step` apart to `dt`, as one in a list of remedies, if any would."""
+    every = dt / step * rows.step if step > 1e-9 * dt else 0
+    return (
+        f"set `every: {round(every)}`, "
+        if round(every) and abs(every - round(every)) <= min(DRIFT * every, 0.1)
+        else ""
+    )
 
 
 def check_together(clock: Clock, reference: Clock, dt: float) -> None:

@@ -15,8 +15,8 @@ from wpgnn.core.records import bind
 from wpgnn.estimation.initial_state import estimate_initial_state
 from wpgnn.estimation.residuals import independent_samples
 from wpgnn.inference import simulate
-from wpgnn.physics.drive import Past
 from wpgnn.model import data_of
+from wpgnn.physics.drive import Past
 from wpgnn.stages.journal import Journal
 
 pytestmark = pytest.mark.filterwarnings("ignore::wpgnn.WpgnnWarning")
