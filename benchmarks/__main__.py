@@ -3,5 +3,15 @@
 import subprocess
 import sys
 
-for name in ("iteration", "scaling", "horizon", "overhead", "driver", "torch_physics", "peer", "release"):
+for name in (
+    "iteration",
+    "scaling",
+    "horizon",
+    "experiments",
+    "overhead",
+    "driver",
+    "torch_physics",
+    "peer",
+    "release",
+):
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

@@ -1,5 +1,9 @@
 """A simulated quadrotor under feedback: 12 states, all measured. It uses only what every release since 0.2 has."""
 
+import json
+import time
+import warnings
+
 import numpy as np
 
 import wpgnn
@@ -72,3 +76,21 @@ def flight(samples: int, seed: int = 0) -> wpgnn.Record:
         k3 = _rates(state + DT / 2 * k2, speeds)
         state = state + DT / 6 * (k1 + 2 * k2 + 2 * k3 + _rates(state + DT * k3, speeds)) + GUSTS * rng.normal(size=12)
     return wpgnn.Record(np.array(inputs), np.array(outputs))
+
+
+def timed_fit(record: wpgnn.Record) -> dict[str, float]:
+    """The processor's seconds, and the largest error of a parameter in its own standard errors."""
+    began = time.process_time()
+    model = wpgnn.fit_physics(prior(), record, horizon=50).model
+    seconds = time.process_time() - began
+    errors = [abs(model.parameters[name] - value) / model.parameter_std[name] for name, value in TRUE.items()]
+    return {"seconds": seconds, "worst": max(errors)}
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    # A tiny fit compiles the kernels.
+    lag = {"states": ["x"], "inputs": ["u"], "dynamics": {"x": "a*x + u"}, "outputs": {"y": "x"}}
+    lag["parameters"] = {"a": {"value": 0.5, "fit": True}}
+    wpgnn.fit_physics(wpgnn.Prior(**lag), wpgnn.Record(*np.random.default_rng(0).normal(size=(2, 60))), horizon=10)
+    print(json.dumps(timed_fit(flight(4500))))

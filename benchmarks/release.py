@@ -42,8 +42,8 @@ OLD_BATTERY = (
 )
 
 
-def unpacked(folder: Path) -> Path:
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
+def unpacked(folder: Path, release: str = RELEASE) -> Path:
+    archive = subprocess.run(["git", "archive", release], cwd=ROOT, capture_output=True, check=True).stdout
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
     (folder / "pipeline").rename(folder / "wpgnn_pipeline")

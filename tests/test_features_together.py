@@ -126,7 +126,9 @@ def test_spoilt_data_give_a_model_that_reloads_or_an_input_error(seed, tmp_path)
 def test_a_prior_with_terms_fits_as_promised_and_every_form_of_it_agrees(seed, tmp_path):
     case = draw(seed)
     training = wpgnn.Training(loss=case.training["loss"], noise=case.training.get("noise"))
-    late = [replace(record, y=np.roll(record.y, 2, axis=0) + 0.3) for record in (*case.records, case.validation)]
+    late = [
+        replace(record, y=np.vstack([record.y[:2], record.y[:-2]]) + 0.3) for record in (*case.records, case.validation)
+    ]
     found = wpgnn.suggest(wpgnn.Prior(**case.prior), late[:-1], late[-1], horizon=case.horizon, training=training)
     assert found.prior.states[:2] == ("p", "q")
     assert found.validation[1] <= 1.02 * found.validation[0]

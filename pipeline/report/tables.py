@@ -82,11 +82,11 @@ def by_test_record(
 
 
 def tested_models(standings: Standings) -> dict[str, Mapping[str, float | None]]:
-    """The errors of the saved model, and of the yardsticks of its stage."""
+    """The errors of the saved model, which a summary of release 0.2 lacks, and of the yardsticks of its stage."""
     best, rows = standings.summary["best"], standings.yardsticks()
     final = best and "final" in standings.summary["methods"][best["label"]]
     models = {name: (row.get("final", row) if final else row)["rmse"] for name, row in rows.items()}
-    return ({"saved model": best["rmse"]} if best else {}) | models
+    return ({"saved model": best["rmse"]} if best and "rmse" in best else {}) | models
 
 
 def number(value: float | None) -> str:

@@ -46,7 +46,9 @@ class Study:
     notes: dict[tuple[str, int], list[str]] = field(default_factory=dict)  # how each record was read
     doubts: list[Finding] = field(default_factory=list)  # about the data, such as spikes
     corrected: bool = False  # whether a file is read otherwise than the first release read it
-    sensors: dict[str, Sensors | None] = field(default_factory=dict)  # by stage
+    sensors: dict[str, Sensors | None] = field(
+        default_factory=dict
+    )  # the unit of the scores, by the split that is trained on
 
     def assignments(self, journal: Journal | None = None) -> dict[str, Assignment]:
         """For the `search` stage, and for the `final` one if there is one. This fits the physics."""
@@ -58,15 +60,17 @@ class Study:
                 problems = {loss: self.problem(split, loss, journal) for loss in sorted(losses)}
                 probes = {loss: probe_of(problem, self.surrogate) for loss, problem in problems.items()}
                 size = _output_size([record.data for record in records])
-                found[stage] = Assignment(problems, probes, {"train": records, **held_out}, size, self.plan.methods)
-                found[stage] = replace(found[stage], sensors=self._score_unit(stage, found[stage]))
+                splits, sensors = {"train": records, **held_out}, self._score_unit(split, problems)
+                found[stage] = Assignment(problems, probes, splits, size, self.plan.methods, sensors)
         self._check_networks(found["search"].problem)
         return found
 
-    def _score_unit(self, stage: str, assignment: Assignment) -> Sensors | None:
-        """The noise that was stated, or else the errors of the user's own physics. Terms do not change it."""
-        stated = stated_sensors(self.plan.noise, self.prior.outputs)
-        return self.sensors.setdefault(stage, stated or assignment.problem.start.model.sensors)
+    def _score_unit(self, split: str, problems: dict[str, Problem]) -> Sensors | None:
+        """The noise that was stated, or else the errors of a robust fit of the user's physics, whatever the labels."""
+        if self.plan.noise and split not in self.sensors:
+            stated = stated_sensors(self.plan.noise, self.prior.outputs)
+            self.sensors[split] = stated or (problems.get("huber") or self.problem(split, "huber")).start.model.sensors
+        return self.sensors.get(split)
 
     @property
     def system_names(self) -> list[str]:

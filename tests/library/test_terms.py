@@ -48,7 +48,7 @@ def screen_of(prior, record):
     point = objective.evaluate(objective.vector(model.theta(), [model.x0]))
     effects = {e: Isolated(e, physics.time, physics.dt) for e in EFFECTS if e.time in (None, physics.time)}
     draft, sites = Draft((), {}, (), 1).at(model, [model.x0]), Sites(physics)
-    return Screen(sites, effects, draft, objective, point, objective.linearize(point)), sites, model
+    return Screen(sites, effects, draft, objective, point), sites, model
 
 
 @pytest.mark.parametrize("seed", range(len(CASES)), ids=[f"{i} {case.kind}" for i, case in enumerate(CASES)])

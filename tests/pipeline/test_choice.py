@@ -17,7 +17,7 @@ from wpgnn_pipeline.worker.judging import BLOCKS, score_by_block
 
 def candidate(errors, complexity=0):
     record = SimpleNamespace(scored=np.zeros((len(errors), 1)))
-    blocks = score_by_block([SimpleNamespace(record=record, y=errors[:, None])], np.ones(1))
+    blocks = score_by_block([SimpleNamespace(record=record, y=errors[:, None])], lambda y: 1.0)
     return Candidate(np.sqrt(np.mean(errors**2)), blocks, complexity=(complexity,))
 
 
@@ -30,7 +30,7 @@ def test_the_blocks_add_up_to_the_squared_score_with_gaps_and_two_outputs(sample
     errors = 1 + np.random.default_rng(0).normal(size=(samples, 2))
     measured = np.zeros((samples, 2))
     measured[1::3, 1] = np.nan
-    blocks = score_by_block([SimpleNamespace(record=SimpleNamespace(scored=measured), y=errors)], np.array([1.0, 2.0]))
+    blocks = score_by_block([SimpleNamespace(record=SimpleNamespace(scored=measured), y=errors)], lambda y: [1, 2])
     assert sum(blocks) == pytest.approx(np.nanmean(((errors - measured) / [1, 2]) ** 2, axis=0).sum(), rel=1e-4)
 
 

@@ -85,9 +85,12 @@ class TermProblem:
     def _screen(self, draft: Draft) -> dict[str, Any]:
         """The drafts with one more term that promise most, and how many terms were tried."""
         objective, point = self._remembered(self._judged, draft)
-        if not (0 < point.cost < np.inf and (present := objective.linearize(point)).hessian.is_finite()):
+        try:
+            screen = Screen(self.sites, self._isolated, draft, objective, point) if 0 < point.cost < np.inf else None
+        except FloatingPointError:
+            screen = None
+        if screen is None:
             return {"finalists": [], "tried": 0}
-        screen = Screen(self.sites, self._isolated, draft, objective, point, present)
         promises = {candidate: log_gain(1 - share) for share, candidate in screen.gains()}
         finalists = [screen.with_term(candidate).as_data() for candidate in most_promising(promises)]
         return {"finalists": finalists, "tried": len(promises)}

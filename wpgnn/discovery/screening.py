@@ -1,8 +1,7 @@
 """What each of hundreds of terms would gain, without fitting any.
 
-Each term adds a signal at its site. Those signals are computed along the present run, and fed to the model as inputs
-whose coefficients are zero. The normal equations then give each one's Gauss-Newton gain, with the present parameters
-free to follow.
+Each term adds a signal at its site. Those signals are computed along the present run, and fed to the model's
+linearisation. That gives each one's Gauss-Newton gain, with the present parameters free to follow.
 """
 
 import itertools
@@ -13,29 +12,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, symmetric
+from ..arrays import LANES, Array, symmetric
 from ..calibration.standard_errors import weighted_errors
 from ..core.model import ModelData
 from ..engine.engine import Engine
-from ..objectives.objective import Block, Objective
+from ..objectives.objective import Objective
 from ..physics.physics import Physics, build_physics
 from ..physics.starts import Start
-from ..solvers.hessian import Elimination
-from ..solvers.least_squares import Point, Quadratic
+from ..solvers.least_squares import Point
 from . import quantities
 from .effects import Effect, Of, Place
+from .probes import Imitation, Probe
 from .quantities import Guess, Setting
 from .signals import Isolated, Signals, peaks
 from .sites import Sites
 from .terms import Draft, Site, Term
 from .writing import Written, names_for, taken_names
 
-SLOTS = 24
-"""The signals that are tried in one pass over the data."""
+SLOTS, MOST_EFFECTS = 96, 1_000_000
+"""The most signals that are tried in one pass over a record, and the most numbers that their effects may fill."""
 NEW = 1e-9
 """The share of a signal's effect that the present parameters must be unable to imitate."""
-MOST_KEPT = 10_000_000
-"""Samples of signals that are kept for the next site."""
 PUSH = "wpgnn_push"
 FINALISTS, OF_A_KIND = 7, 2
 HOPE = 0.6
@@ -59,35 +56,33 @@ class Screen:
     """Around the minimum of the objective of a draft."""
 
     def __init__(
-        self,
-        sites: Sites,
-        effects: Mapping[Effect, Isolated],
-        draft: Draft,
-        objective: Objective,
-        point: Point,
-        present: Quadratic,
+        self, sites: Sites, effects: Mapping[Effect, Isolated], draft: Draft, objective: Objective, point: Point
     ) -> None:
-        self._sites, self._draft, self._runs, self._present = sites, draft, point.work, present
-        self._physics, self._values = objective.model.physics, objective.theta(vector := point.vector)
-        self._blocks: Sequence[Block] = self._present.weights.blocks
+        self._sites, self._isolated, self._draft, self._cost = sites, effects, draft, point.cost
+        self._physics, values = objective.model.physics, objective.theta(vector := point.vector)
+        self._blocks = objective.held_weights(vector).data
         self._known = not any(i < len(sites.prior.declared) for block in self._blocks for i in block.record.estimated)
         self._signals = Signals(sites, draft, [block.record for block in self._blocks], point.work)
         self._peaks = peaks(weighted_errors(objective, point.work), self._physics.dt)
-        self._isolated, self._kept = effects, dict[Any, list[Array]]()
-        self._probe = Engine(ModelData.untrained(self._probed()), max(len(b.record.estimated) for b in self._blocks))
-        free, free_starts = np.split((vector > objective.lower) & (vector < objective.upper), [len(self._values)])
-        self._starts = Elimination(present.hessian, NEW**1.5, free_starts)
-        self._parameters = _whitening(self._starts.curvature, present.hessian.shared.diagonal() * free)
-        self._present_slope = self._whitened(present.gradient[:, None])[:, 0]
+        scales, theta = objective.model.scales, np.append(values, np.zeros(len(sites.all)))
+        engine = Engine(ModelData(self._probed(), theta, scales, objective.model.x0))
+        self._probes = [Probe(engine, theta, len(values), *pair) for pair in zip(self._blocks, point.work, strict=True)]
+        self._imitation = Imitation(self._probes, len(values), (vector > objective.lower) & (vector < objective.upper))
+        self._present_slope = self._imitation.whitened([(p.errors @ p.jacobian)[:, None] for p in self._probes])[:, 0]
 
     def gains(self) -> list[tuple[float, Candidate]]:
         """The share of the cost that each term promises, with the best of its first guesses."""
+        candidates, gains = (
+            [own for site in self._sites.all for own in self._candidates(site)],
+            dict[Candidate, float](),
+        )
+        largest = max(block.residuals.target.size for block in self._blocks)
+        for batch in _batches(self._by_signal(candidates), int(np.clip(MOST_EFFECTS // largest, LANES, SLOTS))):
+            gains |= self._gains(batch)
         best: dict[Any, tuple[float, Candidate]] = {}
-        for number, site in enumerate(self._sites.all):
-            for batch in _batches(self._candidates(site)):
-                for candidate, gain in zip(batch, self._gains(number, batch), strict=True):
-                    if gain > best.setdefault(candidate[:3], (gain, candidate))[0]:
-                        best[candidate[:3]] = gain, candidate
+        for candidate in candidates:
+            if gains[candidate] > best.setdefault(candidate[:3], (gains[candidate], candidate))[0] + NEW:
+                best[candidate[:3]] = gains[candidate], candidate
         return list(best.values())
 
     def with_term(self, candidate: Candidate) -> Draft:
@@ -134,69 +129,55 @@ class Screen:
         return list(itertools.combinations(states + inputs, 2)) if effect.of == Of.PAIR else [()]
 
     def _probed(self) -> Physics:
-        """The draft, with a sum of further inputs added at the site that one more input chooses."""
+        """The draft, with a constant added at each site."""
+        names = [f"{PUSH}_{number}" for number in range(len(self._sites.all))]
         terms = [
-            Term(Effect("probe", site.place, Of.NOTHING, f"x + ({PUSH}_site == {number})*{PUSH}", "", 0), site)
-            for number, site in enumerate(self._sites.all)
+            Term(Effect("probe", site.place, Of.NOTHING, f"x + {name}", "", 0), site)
+            for name, site in zip(names, self._sites.all, strict=True)
         ]
         arguments = Written(self._sites, replace(self._draft, terms=(*self._draft.terms, *terms))).arguments
-        slots = [f"{PUSH}_{slot}" for slot in range(SLOTS)]
-        arguments["inputs"] += [f"{PUSH}_site", *slots]
-        arguments["parameters"] |= {f"{slot}_gain": {"value": 0, "fit": True} for slot in slots}
-        arguments["definitions"] = {PUSH: " + ".join(f"{s}_gain*{s}" for s in slots), **arguments["definitions"]}
+        arguments["parameters"] |= {name: {"value": 0, "fit": True} for name in names}
         return build_physics(arguments)
 
-    def _gains(self, site_number: int, batch: Sequence[Candidate]) -> list[float]:
-        count, theta = len(self._values), np.append(self._values, np.zeros(SLOTS))
-        slots = slice(count, count + SLOTS)
-        gradient, hessian, crossed = np.zeros(SLOTS), np.zeros((SLOTS, SLOTS)), [np.zeros((count, SLOTS))]
-        for number, (block, run) in enumerate(zip(self._blocks, self._runs, strict=True)):
-            record = block.record
-            pushes = np.zeros((1 + SLOTS, len(record)))
-            pushes[0] = site_number
-            for slot, push in enumerate((push for candidate in batch for push in self._pushes(candidate, number)), 1):
-                pushes[slot] = push if np.isfinite(push).all() else 0.0
-            probed = replace(block, record=replace(record, u=np.hstack([record.u, pushes.T])))
-            g, h = probed.normal_equations(self._probe, theta, run, curvature=True)
-            gradient += g[slots]
-            hessian += h[slots, slots]
-            crossed[0] += h[slots, :count].T
-            crossed.append(h[slots.stop :, slots].copy())
-        with np.errstate(all="ignore"):
-            imitated = self._whitened(np.concatenate(crossed))
-            left = symmetric(hessian) - imitated.T @ imitated + NEW * np.diag(hessian.diagonal())
-            slope = gradient - imitated.T @ self._present_slope
-        ends = np.cumsum([0, *map(_width, batch)])
-        return [
-            _gain(candidate, slope[a:b], left[a:b, a:b]) / (self._present.cost or np.inf)
-            for candidate, a, b in zip(batch, ends, ends[1:], strict=False)
-        ]
+    def _by_signal(self, candidates: Sequence[Candidate]) -> list[list[Candidate]]:
+        """Those that add the same signal, at different sites, need it computed only once."""
+        alike: dict[Any, list[Candidate]] = {}
+        for own in candidates:
+            source = own.signals if own.signals and own.effect.of != Of.SOURCE else own.site
+            values = tuple(guess.value for guess in own.grid_point)
+            alike.setdefault((own.effect, source, values, own.from_zero, self._is_held(own.site)), []).append(own)
+        return list(alike.values())
 
-    def _whitened(self, slopes: Array) -> Array:
-        """Columns of slopes by the present unknowns, in directions in which those have unit curvature."""
-        by_parameters, by_starts = self._starts.reduced(slopes)
-        return np.concatenate([self._parameters @ by_parameters, by_starts])
+    def _is_held(self, site: Site) -> bool:
+        return site.place != Place.SENSOR and self._physics.input_hold != "linear" and self._physics.time != "discrete"
+
+    def _gains(self, batch: Sequence[Sequence[Candidate]]) -> dict[Candidate, float]:
+        """Each entry of the batch has a candidate for each of the same sites."""
+        sites, gains = [self._sites.all.index(candidate.site) for candidate in batch[0]], {}
+        ends, found = np.cumsum([0, *(_width(alike[0]) for alike in batch)]), []
+        for record, probe in enumerate(self._probes):
+            pushes = np.column_stack([push for alike in batch for push in self._pushes(alike[0], record)])
+            pushes[:, ~np.isfinite(pushes).all(axis=0)] = 0.0
+            found.append([probe.products(site, pushes) for site in sites])
+        for candidates, of_records in zip(zip(*batch, strict=True), zip(*found, strict=True), strict=True):
+            crossed, squares, neighbours = zip(*of_records, strict=True)
+            with np.errstate(all="ignore"):
+                imitated = self._imitation.whitened([own[:-1] for own in crossed])
+                left = (
+                    symmetric(np.diag((1 + NEW) * sum(squares)) + np.diag(sum(neighbours), -1)) - imitated.T @ imitated
+                )
+                slope = sum(own[-1] for own in crossed) - imitated.T @ self._present_slope
+            for candidate, a, b in zip(candidates, ends, ends[1:], strict=False):
+                gains[candidate] = _gain(candidate, slope[a:b], left[a:b, a:b]) / (self._cost or np.inf)
+        return gains
 
     def _pushes(self, candidate: Candidate, record: int) -> list[Array]:
-        (effect, site, signals, *_), guesses = candidate, candidate.guesses
+        effect, site, signals, *_ = candidate
         read = [self._signals.of(key)[record] for key in signals or [site]]
-        held = site.place != Place.SENSOR and self._physics.input_hold != "linear" and self._physics.time != "discrete"
         if effect.formula == "x":  # Moving inputs lead held ones by half a sample.
             return [np.diff(read[0].sampled, append=read[0].sampled[-1]) / 2]
-        key = (
-            effect,
-            signals or site,
-            tuple(guess.value for guess in guesses.values()),
-            held,
-            candidate.from_zero,
-            record,
-        )
-        if (pushes := self._kept.get(key)) is None:
-            pushes = self._isolated[effect].added(
-                dict(zip(guesses, key[2], strict=True)), read, held, candidate.from_zero
-            )
-            if signals and len(self._kept) * len(pushes[0]) < MOST_KEPT:
-                self._kept[key] = pushes
+        shape = {role: guess.value for role, guess in candidate.guesses.items()}
+        pushes = self._isolated[effect].added(shape, read, self._is_held(site), candidate.from_zero)
         if effect.of == Of.SOURCE:  # It takes the place of `x`, and is not added to it.
             return [pushes[0] - self._signals.of(site)[record].sampled]
         return pushes
@@ -219,25 +200,20 @@ class Screen:
 
 
 def _width(candidate: Candidate) -> int:
+    """One or two."""
     return len(candidate.effect.coefficients) or 1
 
 
-def _batches(candidates: Iterator[Candidate]) -> Iterator[list[Candidate]]:
-    batch: list[Candidate] = []
-    for candidate in candidates:
-        if sum(map(_width, [*batch, candidate])) > SLOTS:
+def _batches(by_signal: Sequence[Sequence[Candidate]], slots: int) -> Iterator[list[Sequence[Candidate]]]:
+    """Of signals that are added at the same sites."""
+    filling: dict[Any, list[Sequence[Candidate]]] = {}
+    for alike in by_signal:
+        batch = filling.setdefault(sites := tuple(candidate.site for candidate in alike), [])
+        if sum(_width(own[0]) for own in (*batch, alike)) > slots:
             yield batch
-            batch = []
-        batch.append(candidate)
-    yield from filter(None, [batch])
-
-
-def _whitening(hessian: Array, effects: Array) -> Array:
-    """`W` with `WᵀW` the inverse, leaving out the unknowns without `effects`, and the directions that have none."""
-    unit = 1 / np.sqrt(np.where(effects > 0, effects, np.inf))
-    values, vectors = np.linalg.eigh(hessian * unit * unit[:, None])
-    seen = values > NEW**1.5
-    return np.asarray((vectors[:, seen] / np.sqrt(values[seen])).T * unit)
+            batch = filling[sites] = []
+        batch.append(alike)
+    yield from filling.values()
 
 
 def _gain(candidate: Candidate, slope: Array, curvature: Array) -> float:

@@ -43,11 +43,12 @@ class Signals:
         outputs = {f"#{number}": written.text_of(key) for number, key in enumerate(self._keys)}
         self._reader = build_physics(written.arguments | {"outputs": outputs, "initial_state": {}})
         self._found = [self._along(run.x, record) for record, run in zip(records, runs, strict=True)]
+        self._by_key = {key: [found[key] for found in self._found] for key in self._keys}
         self._nudged = functools.cache(self._with_nudge)
 
     def of(self, key: str | Site) -> list[Signal]:
         """In each record."""
-        return [found[key] for found in self._found]
+        return self._by_key[key]
 
     def slope(self, site: Site, signal: str) -> float:
         """The sign with which a state's change follows a signal, in the first record."""

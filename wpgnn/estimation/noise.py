@@ -72,13 +72,14 @@ def attentive_noise(model: ModelData) -> Noise:
 
 def excerpts(kalman: KalmanFilter, records: Sequence[Series], starts: Sequence[Array], window: int) -> list[Stretch]:
     """Evenly spread parts of the records, few enough that the work on them does not grow with the records' length."""
-    found = []
+    found, reached, attentive = [], dict[int, tuple[int, Array]](), attentive_noise(kalman.model)
     for number, rows in windows(records, window):
         x0, drive, y = kalman.stretch(records[number], starts[number])
-        if rows.start:
-            lead_in = Stretch(x0, drive[: rows.start], y[: rows.start])
-            x0 = kalman.run(lead_in, attentive_noise(kalman.model)).track.x[-1]
-        found.append(Stretch(x0 if np.isfinite(x0).all() else starts[number], drive[rows], y[rows]))
+        first, x = reached.get(number, (0, x0))
+        if rows.start > first:
+            x = kalman.run(Stretch(x, drive[first : rows.start], y[first : rows.start]), attentive).track.x[-1]
+        reached[number] = rows.start, (x := x if np.isfinite(x).all() else x0)
+        found.append(Stretch(x, drive[rows], y[rows]))
     return found
 
 

@@ -54,7 +54,7 @@ def _record(model: ModelData) -> Series:
     y = np.where(near[:, None], y, y[0]) if near.sum() < 3 else y[near]
     y = y + np.sqrt(filter_noise(model).sensor + (0.03 * model.scales.output) ** 2) * rng.normal(size=y.shape)
     y[2:][rng.uniform(size=y[2:].shape) < 0.15] = np.nan
-    return Series(u[: len(y)], y, model.x0)
+    return Series(u[: len(y)], y, model.x0, estimated=tuple(range(len(model.x0))))
 
 
 def _predictions(model: ModelData, record: Series) -> tuple[Array, Array]:

@@ -106,7 +106,9 @@ def _sensors(runs: Sequence[Response], criterion: Criterion) -> Sensors | None:
         return None
     model, y = runs[0].model, np.concatenate([run.y for run in runs])
     errors, stated = y - np.concatenate([run.record.scored for run in runs]), by_output(criterion.noise, model.outputs)
-    return estimate_sensors(errors, y, stated, model.scales.output, criterion.loss == "huber")
+    with np.errstate(all="ignore"):
+        sensors = estimate_sensors(errors, y, stated, model.scales.output, criterion.loss == "huber")
+    return sensors if np.isfinite([sensors.floor, sensors.share]).all() and sensors.floor.all() else None
 
 
 def _misfit(runs: Sequence[Response]) -> float:

@@ -167,10 +167,8 @@ class Objective:
         for number, (block, run, own) in enumerate(zip(weights.blocks, runs, self._own, strict=True)):
             g, h = block.normal_equations(self._engine, self.theta(vector), run, curvature)
             gradient[:size] += g[:size]
-            hessian.shared[:] += h[:size, :size]
-            if count := len(block.record.estimated):
-                gradient[own], hessian.cross[number, :count] = g[size:], h[size:, :size]
-                hessian.own[number, :count, :count] = h[size:, size:]
+            gradient[own] = g[size:]
+            hessian.add(number, h)
         if self.damps_starts:
             diagonal[size:] = self._start_damping
         for entries, centres, strengths in self._springs(weights):

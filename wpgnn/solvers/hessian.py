@@ -34,6 +34,14 @@ class Hessian:
         """Which rows of `cross` and `own` stand for an unknown."""
         return np.asarray(np.arange(self.own.shape[1]) < self.counts[:, None])
 
+    def add(self, record: int, gram: Array) -> None:
+        """A Gram matrix by the shared unknowns, and then by any of this record's own."""
+        size = len(self.shared)
+        self.shared[:] += gram[:size, :size]
+        if count := len(gram) - size:
+            self.cross[record, :count] += gram[size:, :size]
+            self.own[record, :count, :count] += gram[size:, size:]
+
     def by_record(self, values: Array) -> Array:
         """Rows for the records' own unknowns, laid out as in `cross`."""
         spread = np.zeros((*self.own.shape[:2], *values.shape[1:]))

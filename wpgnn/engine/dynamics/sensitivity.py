@@ -36,7 +36,7 @@ class Normal(NamedTuple):
     y_rows: Array
 
 
-def _flushed(vector: Vector) -> Vector:
+def flushed(vector: Vector) -> Vector:
     """The memory of an initial state decays into denormal numbers, which are slow."""
     return if_less(abs(vector), 1e-140, 0.0, vector)
 
@@ -53,16 +53,16 @@ def _chain(by_state: Array, s: Array, by_theta: Array, rows: Array) -> None:
                 if slope:
                     first, second = fma(slope, load(s[j], n), first), fma(slope, load(s[j], m), second)
                     third, fourth = fma(slope, load(s[j], p), third), fma(slope, load(s[j], q), fourth)
-            store(row, n, _flushed(first))
-            store(row, m, _flushed(second))
-            store(row, p, _flushed(third))
-            store(row, q, _flushed(fourth))
+            store(row, n, flushed(first))
+            store(row, m, flushed(second))
+            store(row, p, flushed(third))
+            store(row, q, flushed(fourth))
             n += 4 * LANES
         for column in range(n, rows.shape[1], LANES):
             entries = load(direct, column)
             for j in range(len(s)):
                 entries = fma(by_state[i, j], load(s[j], column), entries)
-            store(row, column, _flushed(entries))
+            store(row, column, flushed(entries))
 
 
 def output_rows(model: KernelModel, theta: Array, x: Array, u: Array, s: Array, rows: Array) -> None:
