@@ -1,4 +1,4 @@
-# A double pendulum (Kaheman et al.), with no input; angles from the upright. M(q) is inverted by hand. Tested on larger swings.
+# A double pendulum (Kaheman et al.), with no input; angles from the upright. Tested on larger swings.
 name: double_pendulum
 
 prior:
@@ -16,18 +16,14 @@ prior:
     I2: {value: 1e-3, fit: true, min: 0}
     k1: {value: 2e-4, fit: true, min: 0}
     k2: {value: 1e-5, fit: true, min: 0}
-  definitions:
-    M11: I1 + m1*a1^2 + m2*L1^2
-    M12: m2*L1*a2*cos(q1 - q2)
-    M22: I2 + m2*a2^2
-    f1: (m1*a1 + m2*L1)*g*sin(q1) - m2*L1*a2*sin(q1 - q2)*w2^2 - k1*w1 - k2*(w1 - w2)
-    f2: m2*a2*g*sin(q2) + m2*L1*a2*sin(q1 - q2)*w1^2 + k2*(w1 - w2)
-    det: M11*M22 - M12^2
+  mass:
+    w1: {w1: I1 + m1*a1^2 + m2*L1^2, w2: m2*L1*a2*cos(q1 - q2)}
+    w2: {w1: m2*L1*a2*cos(q1 - q2), w2: I2 + m2*a2^2}
   dynamics:
     q1: w1
     q2: w2
-    w1: (M22*f1 - M12*f2)/det
-    w2: (M11*f2 - M12*f1)/det
+    w1: (m1*a1 + m2*L1)*g*sin(q1) - m2*L1*a2*sin(q1 - q2)*w2^2 - k1*w1 - k2*(w1 - w2)
+    w2: m2*a2*g*sin(q2) + m2*L1*a2*sin(q1 - q2)*w1^2 + k2*(w1 - w2)
   outputs: {th1: q1, th2: q2}
 
 data:

@@ -9,19 +9,19 @@ prior:
   states: [T]
   inputs: [power]
   parameters:
-    ambient: 20                                 # fixed
+    ambient: 20                                 # fixed; {value: 20, per_record: true} fits one for each log
     tau: {value: 60, fit: true, min: 1}         # estimated, from this first guess
     gain: {value: 0.5, fit: true, min: 0}
   dynamics:
     T: (ambient - T + gain*power)/tau
   outputs:
     temperature: T
-  # initial_state: {T: 20}      # known; by default it is estimated for each record
+  # initial_state: {T: 20}      # known, or steady for a start at rest; by default it is estimated for each record
 
 data:
   # Columns are found by the signals' names, unless `columns` says otherwise.
   train:
-    file: log.csv
+    file: log.csv               # or many, as runs/*.csv
     # columns: {power: "Heater [%]", temperature: 2}
     # time: Time (s)            # checked against dt
   validation: {tail: 0.25}      # the last quarter of the training record; or a record of its own
@@ -33,6 +33,9 @@ data:
 # The search finds missing terms, extra states, what to correct, and the network's size. Whatever you set stays fixed.
 search: {structure: auto}
 # network: {extra_states: 0, states: [T]}
+
+# With several outputs: have them count by their noise, and not by their size.
+# training: {noise: auto}
 
 # For a plant that is unstable or was logged in closed loop: train and score for this many samples ahead.
 # horizon: 10

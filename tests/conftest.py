@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,9 @@ from wpgnn_pipeline.guards import MLFLOW, ONE_THREAD
 os.environ.update(MLFLOW | ONE_THREAD | {"MPLBACKEND": "Agg"})
 for name in ("RAY_ADDRESS", "MLFLOW_TRACKING_URI", "WPGNN_STORAGE"):
     os.environ.pop(name, None)
+
+# A background job starts with Ctrl-C ignored, and its children would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -8,7 +8,7 @@ from ..results.standings import Standings
 from ..store.ledger import Trial
 
 HEADINGS = {"train": "train", "validation": "validation", "test": "test", "test_noise_free": "test, noise-free"}
-ON_A_SCREEN = 8
+ON_A_SCREEN = 5
 """Of the records of one split."""
 
 

@@ -73,7 +73,8 @@ def test_where_it_fades_the_kernels_the_filter_autograd_and_the_exports_agree(se
     torch = pytest.importorskip("torch")
     case = draw(seed)
     case.network |= {"inputs": None, "states": ["q"]}
-    model, wide = case.fit().model, wpgnn.Record(1.5 * np.sin(0.2 * np.arange(60)), case.validation.y)
+    u = np.tile(1.5 * np.sin(0.2 * np.arange(60))[:, None], len(case.prior["inputs"]))
+    model, wide = case.fit().model, wpgnn.Record(u, case.validation.y)
     run, data = model.simulate(wide), data_of(model)
     assert not np.allclose(run.y, wpgnn.Model(without_guards(data)).simulate(wide).y, rtol=1e-9, atol=0)
     with torch.no_grad():

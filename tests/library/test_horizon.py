@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import wpgnn
+from benchmarks import quadrotor
 from support.closed_loop import (
     TRUE,
     fitted,
@@ -17,10 +18,12 @@ from support.closed_loop import (
     spring_prior,
 )
 from support.plants import bare, paper_prior, paper_record, random_model, tanks_prior, tanks_record
+from wpgnn.calibration.scales import first_model
 from wpgnn.core.criterion import Criterion
 from wpgnn.core.records import bind
 from wpgnn.diagnostics.free_run import free_run_findings
 from wpgnn.engine.filtering import KalmanFilter
+from wpgnn.estimation import noise as estimation
 from wpgnn.estimation.noise import attentive_noise, filter_noise
 from wpgnn.estimation.observers import settled_gains
 from wpgnn.estimation.stability import growth_rate
@@ -240,3 +243,29 @@ def test_the_noise_of_a_long_record_with_a_delay_is_found_from_its_parts(tmp_pat
     prior = wpgnn.Prior(states=["x"], inputs=["u"], dynamics={"x": "delay(u, 30)"}, outputs={"y": "x"})
     wpgnn.fit_physics(prior, wpgnn.Record(u, y)).model.save(tmp_path / "model.json")
     assert wpgnn.load(tmp_path / "model.json").predict(wpgnn.Record(u, y)).y_std[-1] == pytest.approx(0.01, rel=0.1)
+
+
+@pytest.mark.parametrize("horizon", [1, 10])
+def test_the_gradient_of_the_noises_likelihood_matches_finite_differences(horizon):
+    physics = physics_of(quadrotor.prior(quadrotor.TRUE))
+    record = bind(quadrotor.flight(200), physics, training=True)
+    model = first_model(physics, physics.first_guess(), [record], horizon)
+    kalman, noise = KalmanFilter(model), attentive_noise(model)
+    linear = estimation._along(kalman, estimation.excerpts(kalman, [record], [record.x0], 1000), noise)
+    likelihood = estimation._Likelihood(model, horizon, absorbed=3.0)
+    here = likelihood.at(likelihood.levels(noise), linear)
+    differences = [
+        (likelihood.at(here.levels * np.exp(e), linear).cost - likelihood.at(here.levels / np.exp(e), linear).cost)
+        / 2e-4
+        for e in 1e-4 * np.eye(len(here.levels))
+    ]
+    np.testing.assert_allclose(likelihood.slopes(here)[0], differences, atol=1e-5 * np.abs(differences).max())
+
+
+@pytest.mark.filterwarnings("ignore::wpgnn.findings.UnequalNoiseWarning")
+def test_a_quadrotor_in_closed_loop_gives_its_parameters_to_their_standard_errors():
+    models = [wpgnn.fit_physics(quadrotor.prior(), quadrotor.flight(1500, seed), horizon=50).model for seed in range(4)]
+    errors = [
+        (m.parameters[name] - own) / m.parameter_std[name] for m in models for name, own in quadrotor.TRUE.items()
+    ]
+    assert 0.6 < np.sqrt(np.mean(np.square(errors))) < 1.5

@@ -30,6 +30,8 @@ def export_with(
         )
     if estimator and not exporter.estimator:
         raise InputError(f"the {exporter.name} export has no estimator; export it as python, c, matlab or casadi")
+    if estimator and not model.states:
+        raise InputError("this model is a static map, so it has no state to estimate; export it without the estimator")
     folder, kalman = Path(to), exporter.estimator if estimator else None
     with tempfile.TemporaryDirectory(prefix="wpgnn-", ignore_cleanup_errors=True) as name:
         draft = Path(name)
