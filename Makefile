@@ -45,7 +45,7 @@ $(BIN)/pip:
 	touch $@
 
 .venv/.all: pyproject.toml requirements.lock | $(BIN)/pip
-	$(INSTALL) --editable ".[torch,onnx,casadi,client,postgres,dev]"
+	$(INSTALL) --editable ".[torch,onnx,casadi,control,client,postgres,dev]"
 	touch $@ .venv/.core
 
 # jax-sysid caps JAX and NumPy, so it gets an environment of its own.

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from .errors import check_choice
 
 CODES = """
-column-names decimal-mark encoding failed-fit far-off idle-setting initial-state-assumed input-error-code input-hold
-input-pulses no-slope records-disagree relative-noise unequal-noise
+column-names decimal-mark encoding failed-fit far-off forgets-data idle-setting
+initial-state-assumed input-error-code input-hold input-pulses no-slope records-disagree relative-noise unequal-noise
 label-name learned-confounded learned-idle missing-dynamics mlflow-behind no-gain optuna-behind other
 output-error-code output-not-scored
 parameter-drift parameter-on-bound parameter-sign parameter-uncertain parameter-undetermined range-edge

@@ -12,6 +12,7 @@ from .core.criterion import Criterion
 from .core.model import ModelData
 from .core.records import Series, with_record_parameters
 from .core.support import Coverage
+from .diagnostics.forgetting import forgetting_findings
 from .errors import InputError, expect
 from .findings import warn
 from .inference.fit_statistics import with_fit_statistics
@@ -81,7 +82,7 @@ def fit(
 
     Args:
         start: A `Prior`, or a `Model` to train further. A model keeps its networks and scales, and skips the warm
-            start.
+            start. It forgets what `data` does not show, so give it the earlier records with any new ones.
         data: A `Record`, a table with the signals' names and a row for each sample, or a list of them.
         method: `Baseline()`, `PGNN(…)`, a `Method` of your own or, by default, `WPGNN()`.
         network: The networks' size, what they see and what they correct. By default `Network()`.
@@ -128,6 +129,10 @@ def fit(
         problem = Problem.of(origin, records, surrogate, criterion, journal)
         warn(early := problem.start.model.findings)
         trained = train(problem, method, network, training, seed, journal)
+    if isinstance(origin, ModelData):
+        trained = replace(
+            trained, model=trained.model.with_findings(forgetting_findings(origin, trained.model, records))
+        )
     warn(finding for finding in trained.model.findings if finding not in early)
     return _result(trained)
 

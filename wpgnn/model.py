@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from .arrays import Array
 from .core.criterion import checked_horizon
@@ -14,14 +14,18 @@ from .errors import require
 from .findings import Finding, warn
 from .inference.learned import learned_values
 from .inference.linearize import Linearization, linearize
+from .inference.operating_point import state_space, steady_state
 from .inference.predict import predict
 from .inference.simulate import simulate
 from .inference.stepping import Stepper
+from .inference.what_if import with_parameters
 from .prior import Prior, physics_of, prior_of
 from .simulation import Simulation
 from .storage import model_file
 
 if TYPE_CHECKING:
+    from control import StateSpace
+
     from .export import Exported
     from .pytorch.module import TorchModel
 
@@ -72,7 +76,10 @@ class Model:
 
     @property
     def parameters(self) -> dict[str, float]:
-        """Every physical parameter by name, fixed or fitted. One that is fitted for each record has its mean."""
+        """Every physical parameter by name, fixed or fitted. One that is fitted for each record has its mean.
+
+        This is a copy. `with_parameters` gives a model with other values.
+        """
         return self._data.parameters
 
     @property
@@ -175,6 +182,60 @@ class Model:
         """
         return linearize(self._data, as_vector(x, self.states, "x"), as_vector(u, self.inputs, "u"))
 
+    def steady_state(self, u: Point = (), guess: Point | None = None) -> tuple[Array, Array]:
+        """Find where the model rests under constant inputs, also if it is unstable there.
+
+        Args:
+            u: The inputs, in the order of `inputs` or by name.
+            guess: States near the point that is wanted, in order or some by name. By default the search starts in the
+                middle of the training data.
+
+        Returns:
+            The state `x`, as `step`, `linearize` and `to_control` take it, and the outputs `y`.
+
+        Raises:
+            WpgnnError: No such point was found, as when the inputs keep an integrator moving.
+
+        Example:
+            >>> x, y = model.steady_state([0.5])
+        """
+        return steady_state(self._data, as_vector(u, self.inputs, "u"), guess)
+
+    def to_control(self, x: Point, u: Point = ()) -> "StateSpace":
+        """Linearise the model for python-control, which the extra `wpgnn[control]` brings.
+
+        Args:
+            x: The state, in the order of `states` or by name. Mostly that of `steady_state`.
+            u: The inputs, likewise.
+
+        Returns:
+            A discrete-time system in the deviations from that point, with `dt` and the signals' names. It has no
+            states for parameters that differ by record.
+
+        Example:
+            >>> x, y = model.steady_state([0.5])
+            >>> model.to_control(x, [0.5]).input_labels
+            ['u']
+        """
+        return state_space(self._data, as_vector(x, self.states, "x"), as_vector(u, self.inputs, "u"))
+
+    def with_parameters(self, /, **values: float) -> "Model":
+        """Make the same model with other physical parameters, to ask what would happen if they changed.
+
+        Args:
+            values: A number for some of `parameters`, fixed or fitted.
+
+        Returns:
+            A new model. What was learned stays as it is, and the errors in its `info` are those of the original.
+
+        Example:
+            >>> lag = wpgnn.Prior(states=["x"], inputs=["u"], parameters={"K": 0.2}, dynamics={"x": "0.8*x + K*u"},
+            ...                   outputs={"y": "x"})
+            >>> wpgnn.fit_physics(lag, record).model.with_parameters(K=0.3).parameters
+            {'K': 0.3}
+        """
+        return Model(with_parameters(self._data, values))
+
     def to_torch(self) -> "TorchModel[Model]":
         """Copy the model into a `torch.nn.Module`, for a training loop of your own.
 
@@ -201,7 +262,14 @@ class Model:
         model_file.save(self._data, path)
 
     def export(
-        self, format: str, to: str | os.PathLike[str], *, overwrite: bool = False, estimator: bool = False
+        self,
+        format: str,
+        to: str | os.PathLike[str],
+        *,
+        overwrite: bool = False,
+        estimator: bool = False,
+        name: str = "model",
+        precision: Literal["double", "single"] = "double",
     ) -> "Exported":
         """Write the model for another tool, with a card that describes it, and check the result against the library.
 
@@ -210,6 +278,8 @@ class Model:
             to: The folder to write into.
             overwrite: Whether files with other content may be replaced.
             estimator: Whether to add the Kalman filter of `predict`, for Python, C, MATLAB or CasADi.
+            name: The prefix of the files, and of the functions and macros in them.
+            precision: For C, `"single"` uses `float` throughout. The `message` then says what error that causes.
 
         Returns:
             The `files`, whether they were `checked`, and a `message` about the check.
@@ -220,7 +290,7 @@ class Model:
         """
         from .export import export
 
-        return export(self._data, format, to, overwrite=overwrite, estimator=estimator)
+        return export(self._data, format, to, overwrite=overwrite, estimator=estimator, name=name, precision=precision)
 
     def __repr__(self) -> str:
         return f"Model({self.prior!r}, weights={len(self._data.theta()) - len(self._data.fitted_values)})"

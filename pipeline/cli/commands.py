@@ -158,11 +158,15 @@ def simulate(
         list[str] | None,
         Option("--set", metavar="KEY=VALUE", help="Any key of a record, as in time=t or initial_state.x=1."),
     ] = None,
+    parameters: Annotated[
+        list[str] | None,
+        Option("--parameter", metavar="NAME=VALUE", help="Another value of a physical parameter. May be repeated."),
+    ] = None,
 ) -> None:
     """Run a saved model on new inputs."""
     from .models import simulate_file
 
-    simulate_file(model, file, to, columns or [], warmup, horizon, overrides or [])
+    simulate_file(model, file, to, columns or [], warmup, horizon, overrides or [], parameters or [])
 
 
 @app.command()
@@ -178,8 +182,10 @@ def export(
     estimator: Annotated[
         bool, Option("--estimator", help="Add the Kalman filter of --horizon, for python, c, matlab or casadi.")
     ] = False,
+    name: Annotated[str, Option("--name", metavar="NAME", help="The prefix of files, symbols and macros.")] = "model",
+    precision: Annotated[str, Option(metavar="P", help="double, or for c also single.")] = "double",
 ) -> None:
     """Export the best model, with a card that describes it."""
     from .models import export_model
 
-    export_model(source, format, to, label, force, estimator)
+    export_model(source, format, to, label, overwrite=force, estimator=estimator, name=name, precision=precision)

@@ -1,9 +1,10 @@
 """`wpgnn simulate` and `wpgnn export`."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def find_model(source: Path, label: str | None = None) -> ModelData:
     return load(source)
 
 
-def export_model(source: Path, format: str, to: Path, label: str | None, overwrite: bool, estimator: bool) -> None:
+def export_model(source: Path, format: str, to: Path, label: str | None, **options: Any) -> None:
     from wpgnn.export import FORMATS, export_with
 
     from ..tracking import pyfunc
@@ -46,7 +47,7 @@ def export_model(source: Path, format: str, to: Path, label: str | None, overwri
     formats = FORMATS | {"mlflow": pyfunc.EXPORTER}
     if format not in formats:
         raise InputError(f"--format {format} is unknown; {suggestion(format, formats)}")
-    exported = export_with(formats[format], find_model(source, label), to, overwrite=overwrite, estimator=estimator)
+    exported = export_with(formats[format], find_model(source, label), to, **options)
     print(*(f"Wrote {path}" for path in exported.files), exported.message, sep="\n")
     if source.is_dir() and label is None and physics_is_safer(standings := Standings(source)):
         physics = standings.fallback
@@ -62,6 +63,7 @@ def simulate_file(
     warmup: int | None,
     horizon: int | None,
     overrides: Sequence[str],
+    parameters: Sequence[str] = (),
 ) -> None:
     from ..logs.measured import read_record
     from ..logs.tables.lookup import NoSuchColumnError
@@ -81,7 +83,8 @@ def simulate_file(
         )
     except NoSuchColumnError as error:
         raise InputError(f'{error} This command takes --columns "SIGNAL=COLUMN" and --set "time=COLUMN".') from None
-    data = Record(measured.u, measured.y, initial_state=record.initial_state, parameters=record.parameters)
+    values = {**(record.parameters or {}), **dict(_parameter(text, model) for text in parameters)}
+    data = Record(measured.u, measured.y, initial_state=record.initial_state, parameters=values)
     run = _predicted(model, data, horizon, record.warmup) if horizon else simulate(model, data, warmup=record.warmup)
     notes = [*measured.notes, *map(as_warning, [*measured.findings, *run.findings])]
     if record.time is None:
@@ -113,6 +116,16 @@ def simulate_file(
         rows = f"{lost.sum():,} rows are" if horizon else "the rows from there on are"
         raise WpgnnError(f"the model blows up at sample {lost.argmax()}; {rows} empty")
     _print_errors(run)
+
+
+def _parameter(text: str, model: ModelData) -> tuple[str, float]:
+    name, _, value = (part.strip() for part in text.rpartition("="))
+    if name and name not in model.parameters:
+        raise InputError(f"--parameter {text}: {name!r} is not a parameter; {suggestion(name, model.parameters)}")
+    with contextlib.suppress(ValueError):
+        if name and np.isfinite(float(value)):
+            return name, float(value)
+    raise InputError(f"--parameter {text}: expected NAME=VALUE, with a finite number")
 
 
 def _predicted(model: ModelData, data: Record, horizon: int, warmup: int | None) -> Response:

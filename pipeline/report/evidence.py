@@ -14,7 +14,7 @@ from ..results.standings import Standings
 from ..results.yardsticks import linear_runs
 from ..selection import chosen_seed
 from ..store.ledger import Trial
-from ..study.snapshot import Stage, unpack
+from ..study.snapshot import Stage
 from ..worker.scoring import responses
 
 MOST_SEEDS = 10
@@ -37,7 +37,7 @@ class Evidence:
             raise InputError(
                 f"the physics of {standings.folder} is PyTorch code; run the sweep again to rebuild its report"
             )
-        self.standings, self.snapshot = standings, unpack(standings.ledger.get("study"), standings.physics)
+        self.standings, self.snapshot = standings, standings.snapshot
         self.physics = self.snapshot.stages["search"].physics
         self.records = self.snapshot.stages["search"].splits
         self.series = {split: [record.data for record in records] for split, records in self.records.items()}

@@ -4,6 +4,7 @@ import json
 import math
 import statistics
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -23,7 +24,10 @@ from . import release_0_2, remarks
 
 if TYPE_CHECKING:
     from wpgnn.core.model import ModelData
+    from wpgnn.core.noise import Bands
     from wpgnn.physics.physics import Physics
+
+    from ..study.snapshot import Snapshot, Stage
 
 FORMAT = 1
 PHYSICS, TERMS = "physics", "terms"
@@ -54,6 +58,7 @@ class Standings:
         self.spaces = {label: Space.from_data(space) for label, space in self.plan["spaces"].items()}
         self.auto_structure: bool = self.plan.get("auto_structure", False)
         self._candidates: dict[str, Candidate] = {}
+        self._known_bands: dict[tuple[str, int], Bands | None] = {}
         order = list(self.spaces)
         asked = [trial for trial in self.ledger.trials() if trial.active and trial.label in order]
         self.trials = sorted(asked, key=lambda trial: order.index(trial.label))
@@ -144,14 +149,38 @@ class Standings:
         return from_dict(self.model_document(label), self.physics)
 
     def _without_network(self, row: str) -> "ModelData":
-        from ..study.snapshot import unpack
-
-        stage = "final" if "final" in self.plan["prior"] else "search"
-        snapshot = unpack(self.ledger.get("study"), self.physics)
-        model = (snapshot.stages[stage] if row == TERMS else snapshot.alone(stage)).physics
+        stage_of = self.snapshot.stages.__getitem__ if row == TERMS else self.snapshot.alone
+        searched, model = stage_of("search"), stage_of("final" if "final" in self.plan["prior"] else "search").physics
+        model = replace(model, info=dict(model.info), bands=self._bands(searched.physics, searched))
         model.info["rmse"] = self.plan[row].get("final", self.plan[row])["rmse"]
         model.info.update(self._on_terms() if row == TERMS else {})
         return model.with_findings(self._of_study())
+
+    @cached_property
+    def snapshot(self) -> "Snapshot":
+        from ..study.snapshot import unpack
+
+        return unpack(self.ledger.get("study"), self.physics)
+
+    def _bands(self, model: "ModelData", stage: "Stage") -> "Bands | None":
+        """The models of an earlier release stay as they were."""
+        from wpgnn.inference.bands import calibrated_bands
+
+        records = [record.data for record in stage.splits["validation"]]
+        return calibrated_bands(model, records) if "findings" in self.plan else None
+
+    def _bands_of(self, trial: Trial, fit: Fit) -> "Bands | None":
+        """A final stage may have trained on validation, so it takes those of the search's model."""
+        if not (self.plan["symbolic"] or self.physics):
+            return None
+        if trial.stage == "final" and (chosen := self.chosen(trial.label)):
+            if not (fits := [own for own in self.fits_of(chosen) if own.status == "ok"]):
+                return None
+            trial, fit = chosen, chosen_seed(fits, chosen.stage)
+        if (key := (trial.configuration, fit.seed)) not in self._known_bands:
+            model = from_dict(self._stored_model(trial, fit), self.physics)
+            self._known_bands[key] = self._bands(model, self.snapshot.stages["search"])
+        return self._known_bands[key]
 
     def _on_terms(self) -> dict[str, list[str]]:
         """For a model's `info`."""
@@ -177,6 +206,8 @@ class Standings:
         if known := document["info"].get("learned"):
             models = [from_dict(self._stored_model(trial, own)) for own in self.fits_of(trial) if own.status == "ok"]
             document["info"]["learned_std"] = std_over_seeds(models, known)
+        if bands := self._bands_of(trial, fit):
+            document["bands"] = plain(vars(bands))
         document["info"] |= self._on_terms()
         origin = {"name": self.name, "label": trial.label, "trial": trial.number, "seed": fit.seed}
         document["info"]["sweep"] = origin | {"stage": trial.stage}

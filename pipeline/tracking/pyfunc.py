@@ -17,6 +17,7 @@ from wpgnn.arrays import Array
 from wpgnn.core.memory import step_start
 from wpgnn.core.model import ModelData
 from wpgnn.export import Exporter, Trace
+from wpgnn.export.exporter import NAME, beside
 from wpgnn.export.formats.python import source
 from wpgnn.inference.simulate import column_names
 
@@ -69,7 +70,7 @@ def _input_columns(model: ModelData) -> list[str]:
     return list(model.inputs or ["time"])
 
 
-def write(model: ModelData, folder: Path) -> None:
+def write(model: ModelData, folder: Path, *, name: str = NAME) -> None:
     columns = column_names(model)[:-1]
     with _quiet_mlflow() as mlflow, tempfile.TemporaryDirectory() as scratch:
         from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
@@ -78,41 +79,42 @@ def write(model: ModelData, folder: Path) -> None:
         wrapper = _WRAPPER.format(columns=ascii(columns), physical=len(model.physics.states))
         code.write_text(source(model) + wrapper, encoding="utf-8")
         signature = mlflow.models.ModelSignature(
-            *(Schema([ColSpec("double", name) for name in names]) for names in (_input_columns(model), columns)),
+            *(Schema([ColSpec("double", own) for own in names]) for names in (_input_columns(model), columns)),
             ParamSchema([ParamSpec("initial_state", "double", step_start(model).tolist(), (-1,))]),
         )
         mlflow.pyfunc.save_model(
-            str(folder / FOLDER),
+            str(folder / beside(name, FOLDER)),
             python_model=str(code),
             signature=signature,
             pip_requirements=[f"mlflow=={mlflow.__version__}", "numpy", "pandas"],
         )
     # Without its time, its random id and the scratch path, the same model gives the same bytes.
-    manifest = folder / FOLDER / "MLmodel"
+    manifest = folder / beside(name, FOLDER) / "MLmodel"
     text = re.sub(r"(?m)^(utc_time_created|model_uuid):.*\n", "", manifest.read_text(encoding="utf-8"))
     text = re.sub(r"(?s)(model_code_path: ).*?wpgnn_simulator\.py['\"]?", rf"\1{code.name}", text)
     manifest.write_text(text, encoding="utf-8")
 
 
-def run(model: ModelData, folder: Path, u: Array) -> Trace:
+def run(model: ModelData, folder: Path, u: Array, *, name: str = NAME) -> Trace:
     import pandas as pd
 
     table = pd.DataFrame(u if model.inputs else np.zeros(len(u)), columns=_input_columns(model))
     with _quiet_mlflow() as mlflow:
-        result = mlflow.pyfunc.load_model((folder / FOLDER).resolve().as_uri()).predict(table).to_numpy()
+        result = mlflow.pyfunc.load_model((folder / beside(name, FOLDER)).resolve().as_uri()).predict(table).to_numpy()
     return Trace("MLflow", result[:, len(model.outputs) :], result[:, : len(model.outputs)])
 
 
-def usage(model: ModelData) -> str:
+def usage(model: ModelData, *, name: str = NAME) -> str:
     return f"""
 The model takes a table of float64 inputs with a row for each sample, and returns the outputs and the states.
-The parameter `initial_state` is optional. `mlflow models serve -m {FOLDER} --env-manager local` serves it.
+The parameter `initial_state` is optional.
+`mlflow models serve -m {beside(name, FOLDER)} --env-manager local` serves it.
 
 ```python
 import mlflow
 import pandas as pd
 
-model = mlflow.pyfunc.load_model("{FOLDER}")
+model = mlflow.pyfunc.load_model("{beside(name, FOLDER)}")
 inputs = pd.DataFrame(0.0, index=range(10), columns={_input_columns(model)!a})
 print(model.predict(inputs, params={{"initial_state": {model.x0[: len(model.physics.states)].tolist()}}}))
 ```

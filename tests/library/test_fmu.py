@@ -1,9 +1,12 @@
 """The FMU, as FMPy sees it."""
 
 import contextlib
+import platform
+import re
 import shutil
 import subprocess
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -33,8 +36,13 @@ def model_of(network=None, **arguments):
     return plants.random_model(prior, record, **{"outputs": [], **(network or {})})
 
 
+def run_of(model, u, x0=None):
+    start = zip(model.states, data_of(model).x0 if x0 is None else x0, strict=False)
+    return model.simulate(u, initial_state=dict(start))
+
+
 def expected(model, u, x0=None):
-    return model.simulate(u, initial_state=data_of(model).x0 if x0 is None else x0).y
+    return run_of(model, u, x0).y
 
 
 class Tool:
@@ -94,13 +102,13 @@ def problems(path):
     return validate_fmu(str(path))
 
 
-def test_it_is_valid_and_has_the_signals_under_their_names(path, tool):
+def test_it_is_valid_and_has_the_signals_under_their_names(tanks, path, tool):
     assert problems(path) == []
     assert {name: variable.causality for name, variable in tool.variables.items()} == {
         **dict.fromkeys(["pump", "valve"], "input"),
         **dict.fromkeys(["level", "load"], "output"),
         **dict.fromkeys(["h1", "h2", "extra_1"], "local"),
-        **dict.fromkeys(["h1_start", "h2_start", "extra_1_start"], "parameter"),
+        **dict.fromkeys(["h1_start", "h2_start", "extra_1_start", *tanks.parameters], "parameter"),
     }
     assert {"c-code", fmpy.platform} == set(fmpy.supported_platforms(path))
 
@@ -152,15 +160,16 @@ def test_a_saved_state_gives_the_same_future_also_from_bytes(tool):
         lambda fmu: fmu.doStep(0.0, -DT),
         lambda fmu: fmu.doStep(0.0, np.nan),
         lambda fmu: fmu.doStep(5.0, DT),
-        lambda fmu: fmu.getReal([10]),
+        lambda fmu: fmu.getReal([100]),
         lambda fmu: fmu.setReal([2], [1.0]),
-        lambda fmu: fmu.setReal([7], [1.0]),
+        lambda fmu: fmu.setReal([fmu.start_of_h1], [1.0]),
         lambda fmu: fmu.getInteger([0]),
         lambda fmu: fmu.deSerializeFMUstate(b"something else"),
     ],
 )
 def test_a_wrong_call_is_refused_and_changes_nothing(tanks, tool, mistake):
     tool.start()
+    tool.fmu.start_of_h1 = tool.variables["h1_start"].valueReference
     with pytest.raises(Exception, match="status 3"):
         mistake(tool.fmu)
     np.testing.assert_allclose(tool.run(U), expected(tanks, U), atol=1e-12)
@@ -226,3 +235,77 @@ def test_without_a_compiler_it_holds_source_that_builds_elsewhere(tanks, tmp_pat
     with opened(path, tmp_path) as tool:
         tool.start()
         np.testing.assert_allclose(tool.run(U), expected(tanks, U), atol=1e-12)
+
+
+def heater(hold="step"):
+    parameters = {"ambient": 0.2, "K": {"value": 0.5, "fit": True}, "x_start": 1.5, "theta": 0.3}
+    parameters["offset"] = {"value": 0.1, "per_record": True}
+    equations = {"dynamics": {"x": "(ambient + K*delay(u, theta) - x)*x_start"}, "outputs": {"y": "x + offset"}}
+    signals = {"states": ["x"], "inputs": ["u"], "time": "continuous", "dt": DT, "input_hold": hold}
+    return model_of({"extra_states": 1}, parameters=parameters, **signals, **equations)
+
+
+@pytest.mark.parametrize("hold", ["step", "linear"])
+def test_the_physical_parameters_can_be_set_but_for_a_delay(hold, tmp_path):
+    model, values = heater(hold), {"ambient": 0.7, "K": -0.4, "offset": 2.0}
+    path = exported(model, tmp_path)
+    assert problems(path) == []
+    with opened(path, tmp_path) as tool:
+        tunable = [name for name, own in tool.variables.items() if own.variability == "tunable"]
+        assert tunable == ["ambient", "K", "x_start_", "offset"]
+        tool.start(**values, x_start_=3.0)
+        other = model.with_parameters(**values, x_start=3.0)
+        np.testing.assert_allclose(tool.run(U[:, :1]), expected(other, U[:, 0]), atol=1e-12)
+
+
+def test_a_parameter_can_change_during_a_run(tmp_path):
+    model = heater()
+    with opened(exported(model, tmp_path), tmp_path) as tool:
+        tool.start()
+        tool.run(U[:10, :1])
+        tool.fmu.setReal([tool.variables["ambient"].valueReference], [0.9])
+        x = run_of(model, U[:, 0]).x[10]
+        rest = expected(model.with_parameters(ambient=0.9), U[10:, 0], x)
+        np.testing.assert_allclose(tool.run(U[10:, :1], time=10 * DT), rest, atol=1e-12)
+
+
+def test_it_logs_only_what_is_asked_for(path, tmp_path):
+    said, description, folder = [], fmpy.read_model_description(path), fmpy.extract(path, tmp_path / "unpacked")
+    instance = fmpy.instantiate_fmu(folder, description, logger=lambda *message: said.append(message[3]))
+    for switch, count in (None, 0), ((True, []), 1), ((True, ["logStatusWarning"]), 1), ((False, []), 1):
+        if switch:
+            instance.setDebugLogging(*switch)
+        with pytest.raises(Exception, match="status 3"):
+            instance.getReal([100])
+        assert said == [b"logStatusError"] * count
+    instance.freeInstance()
+
+
+@pytest.mark.parametrize(("prefixed", "flags"), [(True, []), (False, ["-DFMI2_OVERRIDE_FUNCTION_PREFIX"])])
+def test_with_the_standards_header_a_source_fmu_has_its_prefix(tanks, prefixed, flags, tmp_path):
+    """FMPy has changed its copy of the header to drop any prefix, so that one line is put back."""
+    tanks.export("fmu", tmp_path, name="tanks")
+    sources, headers = fmpy.extract(tmp_path / "tanks.fmu", tmp_path / "fmu") / "sources", tmp_path / "headers"
+    header = shutil.copytree(Path(fmpy.__file__).with_name("c-code"), headers) / "fmi2Functions.h"
+    standard = """
+#if defined FMI2_FUNCTION_PREFIX
+#define PASTE(a, b) a##b
+#define PASTED(a, b) PASTE(a, b)
+#define fmi2FullName(name) PASTED(FMI2_FUNCTION_PREFIX, name)
+#else
+#define fmi2FullName(name) name
+#endif
+"""
+    original = header.read_text()
+    for text, prefix in (original, ""), (re.sub(r"#define fmi2FullName.*", standard, original), "tanks_" * prefixed):
+        header.write_text(text)
+        strict = ["gcc", "-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic", f"-I{headers}", *flags, "-c", "fmu.c"]
+        subprocess.run(strict, cwd=sources, check=True)
+        assert f" T {prefix}fmi2DoStep\n" in subprocess.check_output(["nm", "fmu.o"], cwd=sources, text=True)
+
+
+def test_on_arm_the_binary_is_in_the_standards_folder_and_in_fmpys(tanks, tmp_path, monkeypatch):
+    monkeypatch.setattr(platform, "machine", lambda: "aarch64")
+    with zipfile.ZipFile(exported(tanks, tmp_path)) as archive:
+        folders = {name.split("/")[1] for name in archive.namelist() if name.startswith("binaries/")}
+    assert folders == {f"aarch64-{fmpy.system}", fmpy.platform}

@@ -16,7 +16,7 @@ from ..physics.physics import Physics
 from .completion import NO_COMPLETION, Completion
 from .excerpt import Excerpt
 from .extra_states import NO_EXTRA_STATES, ExtraStates
-from .noise import OUTLIER, Noise
+from .noise import OUTLIER, Bands, Noise
 from .scales import Scales
 from .sensors import Sensors
 from .support import Support
@@ -56,6 +56,8 @@ class ModelData:
     """The functions that `physics.learned` names. In the physics alone there are none, and they are zero."""
     sensors: Sensors | None = None
     """The sizes of its errors in training, if `training.noise` made the outputs count by them."""
+    bands: Bands | None = None
+    """From a sweep's validation records. Further training outdates them."""
 
     @classmethod
     def untrained(cls, physics: Physics) -> "ModelData":
@@ -150,7 +152,12 @@ class ModelData:
         """The physics alone, with the parameters as they are here."""
         own = len(self.physics.states)
         alone = replace(
-            self, state_network=NO_COMPLETION, output_network=NO_COMPLETION, extra=NO_EXTRA_STATES, curves=()
+            self,
+            state_network=NO_COMPLETION,
+            output_network=NO_COMPLETION,
+            extra=NO_EXTRA_STATES,
+            curves=(),
+            bands=None,
         )
         if not self.extra:
             return alone

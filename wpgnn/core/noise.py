@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..arrays import Array
 
 RETREATS = 20
@@ -21,3 +23,16 @@ class Noise:
     """The diagonal of `R`: each output's variance."""
     start: Array
     """`P0`, states × states: of the initial state about the model's `x0`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    """What the standard deviations of predictions are multiplied by, so that they hold on data that were held out."""
+
+    horizons: Array
+    factors: Array
+    """A row for each horizon, and a column for each output."""
+
+    def at(self, horizon: int) -> Array:
+        logarithms = np.log(self.horizons)
+        return np.exp([np.interp(np.log(horizon), logarithms, own) for own in np.log(self.factors).T])

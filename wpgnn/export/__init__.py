@@ -1,6 +1,7 @@
 """A model as one step, `(x, u) → (x_next, y)`, for other tools. A format is one file here and an entry in `FORMATS`."""
 
 import os
+from typing import Any
 
 from ..core.model import ModelData
 from ..errors import check_choice
@@ -15,9 +16,7 @@ FORMATS: dict[str, Exporter] = {
 }
 
 
-def export(
-    model: ModelData, format: str, to: str | os.PathLike[str], *, overwrite: bool = False, estimator: bool = False
-) -> Exported:
+def export(model: ModelData, format: str, to: str | os.PathLike[str], **options: Any) -> Exported:
     """Write the model and its card into the folder `to`, after checking the result where its runtime is present."""
     check_choice(format, FORMATS, "format")
-    return export_with(FORMATS[format], model, to, overwrite=overwrite, estimator=estimator)
+    return export_with(FORMATS[format], model, to, **options)

@@ -12,10 +12,8 @@ from ..core.model import ModelData
 from ..inference.guarding import guard_in_words
 from ..inference.learned import TABLE_ROWS, slice_along
 from ..storage.model_file import dumps
-from .exporter import Estimator, Exporter
+from .exporter import Exporter
 from .parts import legend
-
-NAME = "model_card.md"
 
 _DEFAULTS = {"network.inputs": "all", "network.states": "all", "gamma_y": "as gamma_x"}
 _FADING = """\
@@ -28,11 +26,11 @@ output. `P` is the covariance of the first {states} entries of `x`{of_last}.
 """
 
 
-def extended(existing: bytes, model: ModelData, exporter: Exporter, estimator: Estimator | None = None) -> bytes:
+def extended(existing: bytes, model: ModelData, exporter: Exporter) -> bytes:
     """The card with this format's usage. An existing card of the same model only grows, so notes below it survive."""
     head = describe(model).encode()
     sections = [f"\n## Use: {exporter.name}\n\n{exporter.usage(model).strip()}\n"]
-    if estimator:
+    if estimator := exporter.estimator:
         of_last = ", one sample earlier" if Memory(model).ramps else ""
         about = _ESTIMATOR.format(states=len(model.states), of_last=of_last)
         sections.append(f"\n## Estimator: {exporter.name}\n\n{about}\n{estimator.usage(model).strip()}\n")
@@ -47,7 +45,7 @@ def describe(model: ModelData) -> str:
     sections = [
         "# Model card\n",
         f"Model `{fingerprint}`, exported by wpgnn {__version__}. One call is one sample, `(x, u) → (x_next, y)`, "
-        "in float64 and the units of the data. `y` belongs to `x`, not to `x_next`.\n",
+        "in the units of the data. `y` belongs to `x`, not to `x_next`.\n",
         _timing(model),
         f"## Warnings\n\n{warnings}" if warnings else "",
         _table("Signals", ("vector", "index from 0", "name", "initial value", "range in training"), _signals(model)),
@@ -143,6 +141,8 @@ def _added_states(model: ModelData) -> Iterable[str]:
 def _parameters(model: ModelData) -> Iterable[str]:
     kinds = dict.fromkeys(model.physics.fitted, "fitted")
     kinds |= dict.fromkeys(model.physics.fitted_per_record, "the mean of the records")
+    changed = model.info.get("changed_from") or {}
+    kinds |= {name: f"changed from {_shown(old)}, with which the errors were measured" for name, old in changed.items()}
     rows = [[name, value, kinds.get(name, "fixed")] for name, value in model.parameters.items()]
     if not model.parameter_std:
         yield _table("Physical parameters", ("name", "value", "kind"), rows)

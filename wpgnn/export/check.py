@@ -72,9 +72,9 @@ def check(exporter: Exporter, model: ModelData, folder: Path) -> tuple[bool, str
     )
 
 
-def check_inputs(model: ModelData) -> Array:
+def check_inputs(model: ModelData, times: int = 1) -> Array:
     """Slow waves with some noise, inside the range that the data covered."""
-    samples = 1 + int(np.clip(MOST_SUBSTEPS // model.physics.substeps, 2, STEPS))
+    samples = 1 + times * int(np.clip(MOST_SUBSTEPS // model.physics.substeps, 2, STEPS))
     low, high = input_ranges(model)
     rng = np.random.default_rng(0)
     waves = np.sin(np.arange(samples)[:, None] * rng.uniform(0.05, 0.2, len(low)))

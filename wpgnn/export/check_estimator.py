@@ -25,7 +25,7 @@ FAR = 1e3  # An output this many standard deviations from its start has left all
 
 def check_estimator(estimator: Estimator, model: ModelData, folder: Path) -> tuple[bool, str]:
     """Whether it could be checked, and a sentence about it. Raises `WpgnnError` if it is wrong."""
-    record = _record(model)
+    record = check_record(model)
     expected, allowed = _predictions(model, record)
     if len(expected) < 2:
         return False, "The estimator was not checked: the library's own filter has no sound step from its start."
@@ -46,7 +46,7 @@ def check_estimator(estimator: Estimator, model: ModelData, folder: Path) -> tup
     return True, f"Over {len(expected)} steps, the estimator differs from predict by at most {errors.max():.2g}."
 
 
-def _record(model: ModelData) -> Series:
+def check_record(model: ModelData) -> Series:
     """A free run with noise and gaps. Once an unstable model has run away, its first outputs stand in."""
     u, rng = check_inputs(model)[:STEPS], np.random.default_rng(0)
     y = run_from(model, Series(u, np.zeros((len(u), 0)), model.x0), model.x0).y

@@ -1,14 +1,23 @@
 """What a format must provide, and what an export returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..arrays import Array
 from ..core.model import ModelData
 from ..core.noise import Noise
 from ..errors import WpgnnError
+
+NAME, PRECISION = "model", "double"
+"""The defaults of an export's options."""
+
+
+def beside(name: str, file: str) -> str:
+    """A further file of an export, whose name does not begin with the default prefix."""
+    return file if name == NAME else f"{name}_{file}"
 
 
 class Trace(NamedTuple):
@@ -50,6 +59,8 @@ class Exporter:
     it adds to the folder are discarded.
 
     `usage(model)` is the format's part of the card, in Markdown.
+
+    These and the estimator's take the keywords `name` and `precision`, given only if they are not the default.
     """
 
     name: str
@@ -58,6 +69,17 @@ class Exporter:
     usage: Callable[[ModelData], str]
     needs_equations: bool = True
     estimator: Estimator | None = None
+    precisions: tuple[str, ...] = (PRECISION,)
+
+    def with_options(self, name: str, precision: str) -> "Exporter":
+        options = ({} if name == NAME else {"name": name}) | (
+            {} if precision == PRECISION else {"precision": precision}
+        )
+
+        def bound(own: Estimator | Exporter) -> dict[str, Any]:
+            return {job: partial(getattr(own, job), **options) for job in ("write", "run", "usage")}
+
+        return replace(self, **bound(self), estimator=self.estimator and Estimator(**bound(self.estimator)))
 
 
 @dataclass(frozen=True)

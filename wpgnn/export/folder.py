@@ -1,17 +1,23 @@
 """An export from start to end: write it aside, check it, and only then put it in the user's folder."""
 
+import contextlib
+import keyword
 import os
+import re
 import tempfile
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from ..core.model import ModelData
-from ..errors import InputError
+from ..errors import InputError, check_choice
 from ..estimation.noise import filter_noise
 from ..files import write_whole
 from . import card
 from .check import check
 from .check_estimator import check_estimator
-from .exporter import Exported, Exporter
+from .check_precision import check_precision
+from .exporter import NAME, PRECISION, Exported, Exporter
 
 
 def export_with(
@@ -21,8 +27,36 @@ def export_with(
     *,
     overwrite: bool = False,
     estimator: bool = False,
+    name: str = NAME,
+    precision: str = PRECISION,
 ) -> Exported:
     """`export`, for a format that need not be registered."""
+    _check_request(exporter, model, estimator, name, precision)
+    folder, exporter = Path(to), exporter if estimator else replace(exporter, estimator=None)
+    wanted = exporter.with_options(name, precision)
+    with _draft(wanted, model) as draft:
+        files = {folder / p.relative_to(draft): p.read_bytes() for p in sorted(draft.rglob("*")) if p.is_file()}
+        card_path = folder / f"{name}_card.md"
+        _refuse_obstacles([*files, card_path])
+        old_card = card_path.read_bytes() if card_path.exists() else b""
+        files[card_path] = card.extended(old_card, model, wanted)
+        changed = [path for path, content in files.items() if not path.exists() or path.read_bytes() != content]
+        if not overwrite:
+            card_grows = files[card_path].startswith(old_card)
+            _refuse_losses([path for path in changed if path.exists() and not (path == card_path and card_grows)])
+        if precision == PRECISION:
+            checked, message = _checked(wanted, model, draft)
+        else:  # Only the same code in double precision can tell a fault from rounding.
+            with _draft(exact := exporter.with_options(name, PRECISION), model) as twin:
+                checked, message = _checked(exact, model, twin)
+            if checked:
+                message += f" That was the same code in double precision. {check_precision(wanted, model, draft)}"
+    for path in changed:
+        write_whole(path, files[path])
+    return Exported(list(files), checked, message)
+
+
+def _check_request(exporter: Exporter, model: ModelData, estimator: bool, name: str, precision: str) -> None:
     if exporter.needs_equations and not model.physics.symbolic:
         raise InputError(
             f"this model's physics is PyTorch code, which cannot be exported as {exporter.name}; "
@@ -32,29 +66,32 @@ def export_with(
         raise InputError(f"the {exporter.name} export has no estimator; export it as python, c, matlab or casadi")
     if estimator and not model.states:
         raise InputError("this model is a static map, so it has no state to estimate; export it without the estimator")
-    folder, kalman = Path(to), exporter.estimator if estimator else None
-    with tempfile.TemporaryDirectory(prefix="wpgnn-", ignore_cleanup_errors=True) as name:
-        draft = Path(name)
-        if kalman:
-            kalman.write(model, draft, filter_noise(model))
+    if not (isinstance(name, str) and re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII)) or keyword.iskeyword(name):
+        wanted = "a letter and up to 39 more letters, digits or underscores, in ASCII, and no keyword"
+        raise InputError(f"it begins the names in the code, so it must be {wanted}; found {name!r:.60}", ("name",))
+    check_choice(precision, (PRECISION, "single"), "precision")
+    if precision not in exporter.precisions:
+        raise InputError(
+            f"the {exporter.name} export is in double precision only; the c export has both", ("precision",)
+        )
+
+
+@contextlib.contextmanager
+def _draft(exporter: Exporter, model: ModelData) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="wpgnn-", ignore_cleanup_errors=True) as folder:
+        if exporter.estimator:
+            exporter.estimator.write(model, Path(folder), filter_noise(model))
         else:
-            exporter.write(model, draft)
-        files = {folder / p.relative_to(draft): p.read_bytes() for p in sorted(draft.rglob("*")) if p.is_file()}
-        card_path = folder / card.NAME
-        _refuse_obstacles([*files, card_path])
-        old_card = card_path.read_bytes() if card_path.exists() else b""
-        files[card_path] = card.extended(old_card, model, exporter, kalman)
-        changed = [path for path, content in files.items() if not path.exists() or path.read_bytes() != content]
-        if not overwrite:
-            card_grows = files[card_path].startswith(old_card)
-            _refuse_losses([path for path in changed if path.exists() and not (path == card_path and card_grows)])
-        checked, message = check(exporter, model, draft)
-        if kalman and checked:
-            checked, more = check_estimator(kalman, model, draft)
-            message = f"{message} {more}"
-    for path in changed:
-        write_whole(path, files[path])
-    return Exported(list(files), checked, message)
+            exporter.write(model, Path(folder))
+        yield Path(folder)
+
+
+def _checked(exporter: Exporter, model: ModelData, folder: Path) -> tuple[bool, str]:
+    checked, message = check(exporter, model, folder)
+    if exporter.estimator and checked:
+        checked, more = check_estimator(exporter.estimator, model, folder)
+        message = f"{message} {more}"
+    return checked, message
 
 
 def _refuse_obstacles(paths: list[Path]) -> None:

@@ -3,7 +3,7 @@
 import functools
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from .._version import __version__
@@ -14,26 +14,27 @@ from ..core.noise import Noise
 from ..equations.primitives import PRIMITIVES
 from ..step.kalman import FilterStep
 from ..step.model import Step
+from .exporter import NAME
 from .parts import legend
 from .printers.source import Printer, Source
 
 
 def render(template: str, model: ModelData, **values: Any) -> str:
     layout = {"memory": Memory(model), "legend": list(legend(model)), "states": step_states(model)}
-    known = {"model": model, "version": __version__, "x0": step_start(model), **layout}
+    known = {"model": model, "name": NAME, "version": __version__, "x0": step_start(model), **layout}
     return str(_templates().get_template(f"{template}.jinja").render(known | values))
 
 
 def program(template: str, model: ModelData, language: type[Printer], noise: Noise | None = None, **values: Any) -> str:
     """A template around the model's step as `source`, and with `noise` around its filter too."""
-    step = FilterStep(model, noise) if noise else Step(model)
+    step = FilterStep(model, noise, language.epsilon) if noise else Step(model)
     entries = [step.function(), *([step.filter_function()] if isinstance(step, FilterStep) else [])]
     return render(template, model, source=Source(entries, language), noise=noise, **values)
 
 
-def numbers(values: Iterable[float], indent: int = 4, line_end: str = "") -> str:
+def numbers(values: Iterable[float], indent: int = 4, line_end: str = "", spelt: Callable[[float], str] = repr) -> str:
     """Numbers that read back exactly, with commas, in lines that are indented from the second on."""
-    lines = textwrap.wrap(", ".join(repr(float(value)) for value in values), 92, break_on_hyphens=False)
+    lines = textwrap.wrap(", ".join(spelt(float(value)) for value in values), 92, break_on_hyphens=False)
     return f"{line_end}\n{' ' * indent}".join(lines)
 
 

@@ -14,10 +14,13 @@ from ..estimation.observers import settled
 from .simulate import Response, for_record
 
 
-def predict(model: ModelData, given: Any, horizon: int, *, with_std: bool = True, x0: Array | None = None) -> Response:
+def predict(
+    model: ModelData, given: Any, horizon: int, *, with_std: bool = True, x0: Array | None = None, sparse: bool = False
+) -> Response:
     """`y[k]` from the inputs up to `k` and the outputs up to `k - horizon`. Leaving out `y_std` saves time.
 
-    `x0` is the initial state that training has fitted. Without it, the filter must first find the state.
+    `x0` is the initial state that training has fitted. Without it, the filter must first find the state. A `sparse`
+    prediction looks up to a fifth less far ahead, and takes no longer for a long horizon than for a short one.
     """
     noise = filter_noise(model)
     model, given = for_record(model, given)
@@ -28,8 +31,10 @@ def predict(model: ModelData, given: Any, horizon: int, *, with_std: bool = True
         stretch, noise = kalman.stretch(record, start), sure_of(noise, known)
     else:
         noise = settled(kalman, stretch := kalman.stretch(record, x0), noise) or noise
-    ahead = kalman.forecast(stretch, noise, Branching(min(horizon, len(record))), variance=with_std)
-    y_std = np.sqrt(np.maximum(ahead.variance, 0.0)) if with_std else None
+    branching = Branching.sparse(horizon, len(record)) if sparse else Branching(min(horizon, len(record)))
+    ahead = kalman.forecast(stretch, noise, branching, variance=with_std)
+    factors = model.bands.at(horizon) if model.bands else 1.0
+    y_std = factors * np.sqrt(np.maximum(ahead.variance, 0.0)) if with_std else None
     return Response(model, record, ahead.x, ahead.y, y_std)
 
 

@@ -102,6 +102,13 @@ class Physics(Signature):
     def changed(self, **changes: Any) -> "Physics":
         return build_physics(self.arguments() | changes, self.wrap_code)
 
+    def may_vary(self, parameter: str) -> bool:
+        """Whether it could be carried as a state. The length of a delay cannot: it sets the size of the memory."""
+        try:
+            return not self.delays or bool(self.changed(given_by_records=[parameter]))
+        except InputError:
+            return False
+
     def starts_with(self, given: Any) -> dict[str, Start]:
         """The initial state, with a record's own entries in place of the prior's."""
         return self.start_reader.checked(self.starts, given)

@@ -115,7 +115,7 @@ class TorchModel(TorchStep, Generic[PublicModel]):
     def to_model(self) -> PublicModel:
         """A `Model` with this module's present weights, to simulate, save or export."""
         info = {key: value for key, value in self._model.info.items() if key in ("ranges", "learned")}
-        model = replace(self._present(), info=info)
+        model = replace(self._present(), info=info, bands=None)
         warn(drift := parameter_drift(model))
         return self._publish(model.with_findings(drift, outdated=["parameter-drift"]))
 

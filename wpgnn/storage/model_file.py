@@ -15,7 +15,7 @@ from ..core.criterion import LOSSES
 from ..core.excerpt import Excerpt
 from ..core.extra_states import NO_EXTRA_STATES, ExtraStates
 from ..core.model import ModelData
-from ..core.noise import Noise
+from ..core.noise import Bands, Noise
 from ..core.scales import Scales
 from ..core.sensors import Sensors
 from ..core.support import Support
@@ -80,6 +80,8 @@ def to_dict(model: ModelData) -> dict[str, Any]:
     }
     if model.sensors:
         document["sensors"] = vars(model.sensors)
+    if model.bands:
+        document["bands"] = vars(model.bands)
     if model.curves:
         keys = ("centre", "width", "scale", *CURVE_WEIGHTS, "guard")
         document["curves"] = {c.name: _with_guard({key: getattr(c, key) for key in keys}) for c in model.curves}
@@ -149,6 +151,7 @@ def _model(document: dict[str, Any], prior: Physics) -> ModelData:
         findings=tuple(Finding(*(str(own[key]) for key in ("code", "text", "key"))) for own in document["findings"]),
         curves=tuple(_curve(name, document["curves"][name], prior) for name in prior.learned if "curves" in document),
         sensors=_sensors(document.get("sensors"), len(prior.outputs)),
+        bands=_bands(document.get("bands"), len(prior.outputs)),
     )
 
 
@@ -186,6 +189,16 @@ def _sensors(stored: dict[str, Any] | None, outputs: int) -> Sensors | None:
     if not (sensors.floor > 0).all():
         raise ValueError("each sensor's 'floor' must be above zero")
     return sensors
+
+
+def _bands(stored: dict[str, Any] | None, outputs: int) -> Bands | None:
+    if stored is None:
+        return None
+    count = max(len(stored["horizons"]), 1)
+    bands = Bands(_array(stored, "horizons", count), _array(stored, "factors", count, outputs))
+    if not ((np.diff(bands.horizons, prepend=0) > 0).all() and (bands.factors > 0).all()):
+        raise ValueError("the bands' 'horizons' must rise, and their 'factors' be above zero")
+    return bands
 
 
 def _completion(stored: dict[str, Any] | None, signals: tuple[str, ...], completed: tuple[str, ...]) -> Completion:

@@ -104,8 +104,10 @@ def _resumed(model: ModelData, records: Sequence[Series], criterion: Criterion) 
     warmups = [min(len(record), DEFAULT_WARMUP) if criterion.horizon else len(record) for record in records]
     starts = [estimate_initial_state(free, replace(r, warmup=n)) for r, n in zip(records, warmups, strict=True)]
     calibrated = model.fitted_values if model.calibrated is None else model.calibrated
-    model = replace(model.started_as(starts), calibrated=calibrated)
-    return Fitted(model.with_findings([], outdated=(*DRIFTS, *ON_CURVES, "surrogate-runs-away")), starts, [])
+    model = replace(model.started_as(starts), calibrated=calibrated, bands=None)
+    return Fitted(
+        model.with_findings([], outdated=(*DRIFTS, *ON_CURVES, "surrogate-runs-away", "forgets-data")), starts, []
+    )
 
 
 def surrogate_runs(recipe: Any, fitted: Fitted, records: Sequence[Series], criterion: Criterion) -> list[Series]:

@@ -30,13 +30,15 @@ def horizon_figure(evidence: Evidence) -> Figure | None:
     if not records:
         return None
     horizons = _horizons(trained_for, max(map(len, records)))
-    records = _shown(records, horizons[-1])
+    states = len(evidence.physics.states)
+    records = _shown(records, horizons[-1], states)
     if len(horizons) < 2 or not records:
         return None
     curves = {"last output repeated": [_rmse([repeated(r.y, n) for r in records], records) for n in horizons]}
     styles = [{"color": canvas.MEASURED, "linestyle": ":"}]
-    for name, (model, colour) in _models(evidence).items():
-        curves[name] = [_rmse([predict(model, r, n, with_std=False).y for r in records], records) for n in horizons]
+    for name, (model, own, colour) in _models(evidence).items():
+        own = _shown(own, horizons[-1], states)
+        curves[name] = [_rmse([predict(model, r, n, with_std=False).y for r in own], own) for n in horizons]
         styles.append({"color": colour})
     figure, ((ax,),) = canvas.panels(1, 1, 2.6, narrow=True)
     lines = [
@@ -52,14 +54,18 @@ def horizon_figure(evidence: Evidence) -> Figure | None:
     return figure
 
 
-def _models(evidence: Evidence) -> dict[str, tuple[ModelData, str]]:
-    models, label = {"physics alone": (evidence.snapshot.alone("search").physics, canvas.PHYSICS)}, evidence.best_label
+def _models(evidence: Evidence) -> dict[str, tuple[ModelData, Sequence[Series], str]]:
+    """Each with the validation records as they are bound to its own states."""
+    alone, label, records = evidence.snapshot.alone("search"), evidence.best_label, evidence.series["validation"]
+    models: dict[str, tuple[ModelData, Sequence[Series], str]] = {
+        "physics alone": (alone.physics, [own.data for own in alone.splits["validation"]], canvas.PHYSICS)
+    }
     if evidence.standings.terms:
-        models["physics with its terms"] = evidence.physics, TERMS
-    if linear := evidence.snapshot.stages["search"].linear:
-        models["linear model"] = linear, LINEAR
+        models["physics with its terms"] = evidence.physics, records, TERMS
+    if linear := alone.linear:
+        models["linear model"] = linear, [Series(r.u, r.y, linear.x0, warmup=r.warmup) for r in records], LINEAR
     if label and (fitted := evidence.fitted("search", label)):
-        models[f"best model ({label})"] = fitted[0].model, canvas.colour(label, evidence.labels)
+        models[f"best model ({label})"] = fitted[0].model, records, canvas.colour(label, evidence.labels)
     return models
 
 
@@ -72,11 +78,11 @@ def _horizons(trained_for: int | None, samples: int) -> list[int]:
     return sorted({trained_for, *(n for n in rounded if not 0.75 < n / trained_for < 1.33)})
 
 
-def _shown(records: Sequence[Series], horizon: int) -> list[Series]:
+def _shown(records: Sequence[Series], horizon: int, states: int) -> list[Series]:
     """The first scored samples of each record, with enough before them for the filter to settle."""
     scored, shown = max(min(MOST_SAMPLES, MOST_STEPS // horizon) // len(records), 100), []
     for record in records:
-        first = max(record.warmup, horizon + len(record.x0) + 1)
+        first = max(record.warmup, horizon + states + 1)
         rows = slice(max(first - horizon - 1000, 0), first + scored)
         past = Past(record.u[: rows.start], rows.start)
         part = replace(record, u=record.u[rows], y=record.y[rows], warmup=first - rows.start, past=past)

@@ -85,8 +85,8 @@ def through_fmpy(folder, x0, u):
 
     description = fmpy.read_model_description(folder / "model.fmu")
     inputs, outputs, states, starts = (
-        [variable.valueReference for variable in description.modelVariables if variable.causality == causality]
-        for causality in ("input", "output", "local", "parameter")
+        [own.valueReference for own in description.modelVariables if kind in (own.causality, own.variability)]
+        for kind in ("input", "output", "local", "fixed")
     )
     unpacked = fmpy.extract(folder / "model.fmu", folder / "unpacked")
     fmu, dt, rows = fmpy.instantiate_fmu(unpacked, description), float(description.defaultExperiment.stepSize), []

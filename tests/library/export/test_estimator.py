@@ -96,7 +96,7 @@ def test_python_filters_a_record_with_gaps(tanks, tmp_path):
     np.testing.assert_allclose(found, tanks.predict(record).y, atol=1e-10)
 
 
-@pytest.mark.parametrize(("old", "new"), [("AP @ A.T", "AP @ A"), ("R[i]", "1.1 * R[i]")])
+@pytest.mark.parametrize(("old", "new"), [("AS @ AS.T", "AS @ AS"), ("R[i]", "1.1 * R[i]")])
 def test_a_wrong_estimator_leaves_nothing(old, new, tanks, tmp_path):
     python = FORMATS["python"]
 

@@ -4,7 +4,6 @@ Each record's own normal equations say what every parameter would gain with a va
 confirm the most promising.
 """
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -13,12 +12,10 @@ import numpy as np
 from ...arrays import Array
 from ...core.model import ModelData
 from ...core.records import with_states_inserted
-from ...equations.parser import spelling, words
 from ...estimation.residuals import independent_samples
 from ...findings import Finding
 from ...objectives.objective import Objective
 from ...physics.physics import Physics
-from ...physics.reader import texts_of
 from ...solvers.hessian import Elimination
 from ...solvers.levenberg_marquardt import minimize
 from ...stages.progress import TOLERANCE
@@ -56,11 +53,9 @@ def disagreement_findings(judged: Objective, vector: Array) -> list[Finding]:
 
 
 def _candidates(physics: Physics) -> list[str]:
-    """The fitted parameters come first. The length of a delay is the same in all records."""
-    texts = " ".join(str(text) for _, text in texts_of(physics.written))
-    lengths = words(" ".join(re.findall(r"\bdelay\s*\(([^()]*(?:\([^()]*\)[^()]*)*)", texts)))
-    names = dict.fromkeys([*physics.fitted, *physics.parameters])
-    return [name for name in names if name not in physics.constants and spelling(name) not in lengths][:MOST_PARAMETERS]
+    """The fitted parameters come first."""
+    names = [name for name in dict.fromkeys([*physics.fitted, *physics.parameters]) if name not in physics.constants]
+    return list(filter(physics.may_vary, names[:MOST_PARAMETERS]))
 
 
 def _freed(model: ModelData, names: Collection[str], per_record: bool = False) -> ModelData:

@@ -11,56 +11,62 @@ from ...files import write_whole
 from ...physics.drive import taps
 from ...step.kalman import FilterStep
 from ...step.model import Step
-from ..exporter import Estimator, Exporter, Trace
+from ..exporter import NAME, Estimator, Exporter, Trace, beside
 from ..parts import input_ranges, start_in_python, typical_input, typical_output
 from ..running import filtered, stepwise
 from ..text import render
 
 
-def write(model: ModelData, folder: Path, noise: Noise | None = None) -> None:
+def write(model: ModelData, folder: Path, noise: Noise | None = None, *, name: str = NAME) -> None:
     casadi = require("casadi", "casadi", "the casadi export")
     from ..printers.casadi import printed
 
-    printed(Step(model).function(), "model_step").save(str(folder / "model.casadi"))
+    printed(Step(model).function(), f"{name}_step").save(str(folder / f"{name}.casadi"))
     if noise:
-        printed(FilterStep(model, noise).filter_function(), "model_estimate").save(str(folder / "estimator.casadi"))
+        printed(FilterStep(model, noise).filter_function(), f"{name}_estimate").save(
+            str(folder / beside(name, "estimator.casadi"))
+        )
         start = [casadi.SX(step_start(model)), casadi.SX(noise.start)]
-        casadi.Function("estimator_start", [], start, [], ["X0", "P0"]).save(str(folder / "estimator_start.casadi"))
+        path = folder / beside(name, "estimator_start.casadi")
+        casadi.Function("estimator_start", [], start, [], ["X0", "P0"]).save(str(path))
     if model.inputs:
         low, high = input_ranges(model)
         dead_time = max(tap.age for tap in taps(model.physics, model.fitted_values))
-        write_whole(folder / "mpc_example.py", render("mpc_example.py", model, low=low, high=high, dead_time=dead_time))
+        example = render("mpc_example.py", model, low=low, high=high, dead_time=dead_time, name=name)
+        write_whole(folder / beside(name, "mpc_example.py"), example)
 
 
-def run(model: ModelData, folder: Path, u: Array) -> Trace:
+def run(model: ModelData, folder: Path, u: Array, *, name: str = NAME) -> Trace:
     import casadi
 
-    step = casadi.Function.load(str(folder / "model.casadi"))
+    step = casadi.Function.load(str(folder / f"{name}.casadi"))
     return stepwise("CasADi", lambda x, u: [value.full() for value in step(x.T, u.T)], model, u)
 
 
-def run_estimator(model: ModelData, folder: Path, u: Array, y: Array) -> Array:
+def run_estimator(model: ModelData, folder: Path, u: Array, y: Array, *, name: str = NAME) -> Array:
     import casadi
 
     estimate, start = (
-        casadi.Function.load(str(folder / f"{name}.casadi")) for name in ("estimator", "estimator_start")
+        casadi.Function.load(str(folder / beside(name, file)))
+        for file in ("estimator.casadi", "estimator_start.casadi")
     )
     x, covariance = start.call([])
     return filtered(lambda *values: estimate.call(values), x, covariance, u, y)
 
 
-def usage(model: ModelData) -> str:
+def usage(model: ModelData, *, name: str = NAME) -> str:
     import casadi
 
-    control = "`python mpc_example.py` controls the model by MPC." if model.inputs else "It has no input to control."
+    example = beside(name, "mpc_example.py")
+    control = f"`python {example}` controls the model by MPC." if model.inputs else "It has no input to control."
     return f"""
-`model.casadi` is a function of column vectors, numeric or symbolic. {control}
+`{name}.casadi` is a function of column vectors, numeric or symbolic. {control}
 It needs CasADi {casadi.CasadiMeta.version()} or later, since CasADi cannot load the files of a later version.
 
 ```python
 import casadi
 
-step = casadi.Function.load("model.casadi")
+step = casadi.Function.load("{name}.casadi")
 x = {start_in_python(model)}
 for k in range(10):
     x, y = step(x, {typical_input(model)})
@@ -69,13 +75,13 @@ for k in range(10):
 """
 
 
-def estimator_usage(model: ModelData) -> str:
+def estimator_usage(model: ModelData, *, name: str = NAME) -> str:
     return f"""
 ```python
 import casadi
 
-estimate = casadi.Function.load("estimator.casadi")
-x, P = casadi.Function.load("estimator_start.casadi").call([])
+estimate = casadi.Function.load("{beside(name, "estimator.casadi")}")
+x, P = casadi.Function.load("{beside(name, "estimator_start.casadi")}").call([])
 for k in range(10):
     x, P, y = estimate(x, P, {typical_input(model)}, {typical_output(model)})
     print(*y.elements())

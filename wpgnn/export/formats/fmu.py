@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import hashlib
 import io
+import platform
 import sys
 import tempfile
 import uuid
@@ -18,37 +19,44 @@ from ...core.memory import step_states
 from ...core.model import ModelData
 from ...errors import WpgnnError
 from ...files import write_whole
-from ..exporter import Exporter, NoRuntimeError, Trace
+from ..exporter import NAME, Exporter, NoRuntimeError, Trace
 from ..parts import typical_input
 from ..text import render
 from . import c
-from .fmu_description import model_description, variable_names
+from .fmu_description import model_description, with_tunable_parameters
 
-NAME = "model.fmu"
 _SYSTEM, _SUFFIX = {"win32": ("win", ".dll"), "darwin": ("darwin", ".dylib")}.get(sys.platform, ("linux", ".so"))
-_BINARIES = f"binaries/{_SYSTEM}{8 * ctypes.sizeof(ctypes.c_void_p)}"
 # Without contraction, the arithmetic is that of the library on every processor.
-_FLAGS = ["-O1", "-ffp-contract=off", "-shared", "-fPIC", "-fvisibility=hidden"]
+_FLAGS = ["-O1", "-ffp-contract=off", "-shared", "-fPIC", "-fvisibility=hidden", "-DFMI2_OVERRIDE_FUNCTION_PREFIX"]
 _FLAGS += ["-Wl,--no-insert-timestamp"] if sys.platform == "win32" else []
 _CO_SIMULATION, _ERROR = 1, 3
 
 
-def write(model: ModelData, folder: Path) -> None:
-    with tempfile.TemporaryDirectory(prefix="wpgnn-", ignore_cleanup_errors=True) as name:
-        sources = Path(name)
+def write(model: ModelData, folder: Path, *, name: str = NAME) -> None:
+    model = with_tunable_parameters(model)
+    with tempfile.TemporaryDirectory(prefix="wpgnn-", ignore_cleanup_errors=True) as scratch:
+        sources = Path(scratch)
         c.write(model, sources)
         digest = hashlib.sha256(b"".join((sources / file).read_bytes() for file in ("model.h", "model.c")))
         # Tools tell FMUs apart by these, so two models in one diagram must not share them.
-        identifier, guid = f"wpgnn_{digest.hexdigest()[:12]}", f"{{{uuid.UUID(bytes=digest.digest()[:16])}}}"
-        write_whole(
-            sources / "fmu.c", render("fmu.c", model, identifier=identifier, guid=guid, inputs=typical_input(model))
-        )
+        identifier = f"wpgnn_{digest.hexdigest()[:12]}" if name == NAME else name
+        guid = f"{{{uuid.UUID(bytes=digest.digest()[:16])}}}"
+        values = {"identifier": identifier, "guid": guid, "inputs": typical_input(model), **c.spellings(model)}
+        write_whole(sources / "fmu.c", render("fmu.c", model, **values))
         members = {"modelDescription.xml": model_description(model, identifier, guid)}
         members |= {f"sources/{path.name}": path.read_bytes() for path in sorted(sources.iterdir())}
         with contextlib.suppress(NoRuntimeError):
             c.build(sources, *_FLAGS, "-o", binary := identifier + _SUFFIX, sources=["fmu.c"])
-            members[f"{_BINARIES}/{binary}"] = (sources / binary).read_bytes()
-    write_whole(folder / NAME, _zipped(members))
+            members |= {f"binaries/{own}/{binary}": (sources / binary).read_bytes() for own in _platforms()}
+    write_whole(folder / f"{name}.fmu", _zipped(members))
+
+
+def _platforms() -> list[str]:
+    """The standard has folders of its own for ARM, while FMPy reads the older ones there too."""
+    older = f"{_SYSTEM}{8 * ctypes.sizeof(ctypes.c_void_p)}"
+    if platform.machine().lower() not in ("aarch64", "arm64"):
+        return [older]
+    return [f"aarch{older[-2:]}-{'windows' if _SYSTEM == 'win' else _SYSTEM}", older]
 
 
 def _zipped(members: dict[str, bytes]) -> bytes:
@@ -57,16 +65,16 @@ def _zipped(members: dict[str, bytes]) -> bytes:
     with zipfile.ZipFile(packed, "w") as archive:
         for name, content in members.items():
             entry = zipfile.ZipInfo(name)
-            entry.external_attr = (0o100755 if name.startswith(_BINARIES) else 0o100644) << 16
+            entry.external_attr = (0o100755 if name.startswith("binaries/") else 0o100644) << 16
             archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
     return packed.getvalue()
 
 
-def run(model: ModelData, folder: Path, u: Array) -> Trace:
+def run(model: ModelData, folder: Path, u: Array, *, name: str = NAME) -> Trace:
     """Through the FMI functions of the binary, as a simulation tool would."""
-    with zipfile.ZipFile(folder / NAME) as archive:
+    with zipfile.ZipFile(folder / f"{name}.fmu") as archive:
         guid = ElementTree.fromstring(archive.read("modelDescription.xml")).attrib["guid"]
-        binary = next((name for name in archive.namelist() if name.startswith(_BINARIES)), None)
+        binary = next((member for member in archive.namelist() if member.startswith("binaries/")), None)
         if binary is None:
             raise NoRuntimeError(
                 "no working C compiler was found, so the FMU holds its source and no binary; install gcc or clang"
@@ -84,7 +92,8 @@ def run(model: ModelData, folder: Path, u: Array) -> Trace:
             raise WpgnnError(f"{function} reported an error")
 
     inputs, outputs = len(model.inputs), len(model.outputs)
-    values = np.hstack([u, np.empty((len(u), outputs + len(step_states(model))))])
+    inner = step_states(with_tunable_parameters(model))
+    values = np.hstack([u, np.empty((len(u), outputs + len(inner)))])
     references = np.arange(values.shape[1], dtype=np.uintc)
     try:
         call("fmi2EnterInitializationMode")
@@ -95,20 +104,23 @@ def run(model: ModelData, folder: Path, u: Array) -> Trace:
             call("fmi2DoStep", ctypes.c_double(k * model.dt), ctypes.c_double(model.dt), 1)
     finally:
         library.fmi2FreeInstance(instance)
-    return Trace("the FMU's binary", values[:, inputs + outputs :], values[:, inputs : inputs + outputs])
+    states = [
+        inputs + outputs + i for i in map({own: i for i, own in enumerate(inner)}.__getitem__, step_states(model))
+    ]
+    return Trace("the FMU's binary", values[:, states], values[:, inputs : inputs + outputs])
 
 
-def usage(model: ModelData) -> str:
-    starts = "".join(f" Parameters such as `{name}` set the initial state." for name in variable_names(model)[3][:1])
+def usage(model: ModelData, *, name: str = NAME) -> str:
     return f"""
-`{NAME}` is for FMI 2.0 co-simulation. Use `dt` as the communication step, and set a sample's inputs before you read
-its outputs.{starts} The binary is for the system that
-exported it; on another, compile `sources/fmu.c`, as `fmpy compile {NAME}` does.
+`{name}.fmu` is for FMI 2.0 co-simulation. Use `dt` as the communication step, and set a sample's inputs before you read
+its outputs. The physical parameters can be set under their own names, but for the length of a delay. Those that end in
+`_start` set the initial state. The binary is for the system that exported it; on another, run
+`fmpy compile {name}.fmu`.
 
 ```python
 import fmpy
 
-result = fmpy.simulate_fmu("{NAME}", stop_time={9 * model.dt!r}, output_interval={model.dt!r})
+result = fmpy.simulate_fmu("{name}.fmu", stop_time={9 * model.dt!r}, output_interval={model.dt!r})
 for time, *y in result.tolist():
     print(*y)
 ```

@@ -1,11 +1,16 @@
-"""`modelDescription.xml`: an FMU's variables, in the order of the value references in `templates/fmu.c.jinja`."""
+"""`modelDescription.xml`: an FMU's variables, whose value references are places in `templates/fmu.c.jinja`."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+import numpy as np
+
 from ..._version import __version__
-from ...core.memory import step_states
+from ...core.memory import Memory, step_states
 from ...core.model import ModelData
 from ...equations.function import Equations
 from ...errors import free_names
@@ -15,20 +20,53 @@ from ..parts import typical_input
 _NOT_IN_A_NAME = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
-def variable_names(model: ModelData) -> tuple[list[str], list[str], list[str], list[str]]:
-    """Of the inputs, the outputs, the states with their memory, and the states' start values.
+class Variable(NamedTuple):
+    name: str
+    reference: int
+    causality: str
+    variability: str
+    start: float | None = None
 
-    A state gives way to an output of its name. A character that XML cannot hold in a name is spelled as in Python.
+
+def with_tunable_parameters(model: ModelData) -> ModelData:
+    """The model inside the FMU, which carries every physical parameter that it can as a state."""
+    physics = model.physics
+    physics = physics.changed(given_by_records=list(filter(physics.may_vary, physics.parameters)))
+    values = [model.parameters[name] for name in physics.constants]
+    x0 = np.concatenate([model.x0[: len(physics.declared)], values, model.x0[len(model.physics.states) :]])
+    places = [i for i, name in enumerate(physics.states) if name not in model.states]
+    scales = reduce(lambda scales, place: scales.with_more_states(np.ones(1), place), places, model.scales)
+    return replace(model, physics=physics, x0=x0, scales=scales)
+
+
+def variables(model: ModelData) -> list[Variable]:
+    """The inputs, the outputs, the states with their memory, the states' start values, and the physical parameters.
+
+    A name gives way to an earlier one. A character that XML cannot hold in a name is spelled as in Python.
     """
+    found: list[Variable] = []
     taken: set[str] = set()
 
-    def distinct(names: Iterable[str], suffix: str = "_") -> list[str]:
-        spelt = (_NOT_IN_A_NAME.sub(lambda match: ascii(match[0])[1:-1], name) for name in names)
-        taken.update(found := free_names(spelt, taken, suffix))
-        return found
+    def add(name: str, *description: Any, suffix: str = "_") -> None:
+        (name,) = free_names([_NOT_IN_A_NAME.sub(lambda match: ascii(match[0])[1:-1], name)], taken, suffix)
+        taken.add(name)
+        found.append(Variable(name, *description))
 
-    inputs, outputs, states = distinct(model.inputs), distinct(model.outputs), distinct(step_states(model), "_state")
-    return inputs, outputs, states, distinct(f"{name}_start" for name in model.states)
+    memory, first_state = Memory(model), len(model.inputs) + len(model.outputs)
+    constants, first_start = np.flatnonzero(~model.changing).tolist(), first_state + memory.size
+    hidden = {*constants, *(memory.states + i for i in constants if memory.ramps)}
+    for i, (name, value) in enumerate(zip(model.inputs, typical_input(model), strict=True)):
+        add(name, i, "input", "continuous", value)
+    for i, name in enumerate(model.outputs, len(model.inputs)):
+        add(name, i, "output", "discrete")
+    for i, name in enumerate(step_states(model)):
+        if i not in hidden:
+            add(name, first_state + i, "local", "discrete", suffix="_state")
+    for i in np.flatnonzero(model.changing).tolist():
+        add(f"{model.states[i]}_start", first_start + i, "parameter", "fixed", model.x0[i])
+    for i, name in zip(constants, model.physics.constants, strict=True):
+        add(name, first_start + i, "parameter", "tunable", model.x0[i])
+    return found
 
 
 def model_description(model: ModelData, identifier: str, guid: str) -> bytes:
@@ -54,40 +92,29 @@ def model_description(model: ModelData, identifier: str, guid: str) -> bytes:
     for name in ("logStatusWarning", "logStatusError"):
         SubElement(categories, "Category", name=name)
     SubElement(root, "DefaultExperiment", startTime="0.0", stopTime=repr(100 * model.dt), stepSize=repr(model.dt))
-    root.extend([_variables(model), _structure(model)])
+    root.extend([_listed(found := variables(model)), _structure(model, found)])
     indent(root)
     return b'<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, encoding="unicode").encode() + b"\n"
 
 
-def _variables(model: ModelData) -> Element:
-    inputs, outputs, states, starts = variable_names(model)
-    variables = Element("ModelVariables")
-
-    def add(name: str, causality: str, variability: str, start: float | None = None) -> None:
+def _listed(found: Sequence[Variable]) -> Element:
+    listed = Element("ModelVariables")
+    for name, reference, causality, variability, start in found:
         kind = {"causality": causality, "variability": variability}
-        variable = SubElement(variables, "ScalarVariable", {"name": name, "valueReference": str(len(variables))} | kind)
+        variable = SubElement(listed, "ScalarVariable", {"name": name, "valueReference": str(reference)} | kind)
         SubElement(variable, "Real", {} if start is None else {"start": repr(float(start))})
-
-    for name, value in zip(inputs, typical_input(model), strict=True):
-        add(name, "input", "continuous", value)
-    for name in outputs:
-        add(name, "output", "discrete")
-    for name in states:
-        add(name, "local", "discrete")
-    for name, value in zip(starts, model.x0, strict=True):
-        add(name, "parameter", "fixed", value)
-    return variables
+    return listed
 
 
-def _structure(model: ModelData) -> Element:
+def _structure(model: ModelData, found: Sequence[Variable]) -> Element:
     """Variables are counted from one here. A tool that knows what an output does not read can close a loop on it."""
     structure = Element("ModelStructure")
     outputs, initial = SubElement(structure, "Outputs"), SubElement(structure, "InitialUnknowns")
     for index, direct in enumerate(_feedthrough(model), len(model.inputs) + 1):
         SubElement(outputs, "Unknown", index=str(index), dependencies=" ".join(str(i + 1) for i in direct))
-    first_start = len(model.inputs) + len(model.outputs) + len(step_states(model)) + 1
+    parameters = [index for index, variable in enumerate(found, 1) if variable.causality == "parameter"]
     for index, direct in enumerate(_feedthrough(model, at_start=True), len(model.inputs) + 1):
-        known = [*(i + 1 for i in direct), *range(first_start, first_start + len(model.states))]
+        known = [*(i + 1 for i in direct), *parameters]
         SubElement(initial, "Unknown", index=str(index), dependencies=" ".join(map(str, known)))
     return structure
 

@@ -9,25 +9,28 @@ from ...core.memory import Memory
 from ...core.model import ModelData
 from ...core.noise import Noise
 from ...files import write_whole
-from ..exporter import Estimator, Exporter, Trace
+from ..exporter import NAME, Estimator, Exporter, Trace
 from ..parts import typical_input, typical_output
 from ..printers.array_languages import Matlab
 from ..running import execute, find_program, printed
 from ..text import numbers, program, render
 
 
-def write(model: ModelData, folder: Path, noise: Noise | None = None) -> None:
-    write_whole(folder / "model_step.m", program("model_step.m", model, Matlab))
+def write(model: ModelData, folder: Path, noise: Noise | None = None, *, name: str = NAME) -> None:
+    write_whole(folder / f"{name}_step.m", program("model_step.m", model, Matlab, name=name))
     if noise:
-        write_whole(folder / "model_estimate.m", program("model_estimate.m", model, Matlab, noise, start=_start(model)))
+        write_whole(
+            folder / f"{name}_estimate.m",
+            program("model_estimate.m", model, Matlab, noise, start=_start(model), name=name),
+        )
 
 
-def run(model: ModelData, folder: Path, u: Array) -> Trace:
-    return printed("Octave", _output_of(render("check.m", model, u=u), folder), model)
+def run(model: ModelData, folder: Path, u: Array, *, name: str = NAME) -> Trace:
+    return printed("Octave", _output_of(render("check.m", model, u=u, name=name), folder), model)
 
 
-def run_estimator(model: ModelData, folder: Path, u: Array, y: Array) -> Array:
-    return np.array(_output_of(render("check_estimator.m", model, u=u, y=y), folder).split(), dtype=float)
+def run_estimator(model: ModelData, folder: Path, u: Array, y: Array, *, name: str = NAME) -> Array:
+    return np.array(_output_of(render("check_estimator.m", model, u=u, y=y, name=name), folder).split(), dtype=float)
 
 
 def _output_of(script: str, folder: Path) -> str:
@@ -36,27 +39,27 @@ def _output_of(script: str, folder: Path) -> str:
     return execute([octave, "--norc", "--no-history", "--quiet", "check_model.m"], folder)
 
 
-def usage(model: ModelData) -> str:
+def usage(model: ModelData, *, name: str = NAME) -> str:
     return f"""
-`model_step.m` needs no toolbox. It takes row or column vectors, and returns columns. Indices start at 1.
+`{name}_step.m` needs no toolbox. It takes row or column vectors, and returns columns. Indices start at 1.
 
 ```matlab
 x = {_start(model)};
 for k = 1:10
-    [x, y] = model_step(x, [{numbers(typical_input(model), 8, " ...")}]);
+    [x, y] = {name}_step(x, [{numbers(typical_input(model), 8, " ...")}]);
     disp(num2str(y', '%.17g '));
 end
 ```
 """
 
 
-def estimator_usage(model: ModelData) -> str:
+def estimator_usage(model: ModelData, *, name: str = NAME) -> str:
     u, measured = (numbers(values, 8, " ...") for values in (typical_input(model), typical_output(model)))
     return f"""
 ```matlab
-[x, P] = model_estimate();
+[x, P] = {name}_estimate();
 for k = 1:10
-    [x, P, y] = model_estimate(x, P, [{u}], [{measured}]);
+    [x, P, y] = {name}_estimate(x, P, [{u}], [{measured}]);
     disp(num2str(y', '%.17g '));
 end
 ```

@@ -10,7 +10,7 @@ from ...core.memory import step_start
 from ...core.model import ModelData
 from ...errors import InputError, require
 from ...files import write_whole
-from ..exporter import Exporter, Trace
+from ..exporter import NAME, Exporter, Trace
 from ..parts import start_in_python, typical_input
 from ..running import stepwise
 
@@ -18,7 +18,7 @@ from ..running import stepwise
 _PROVENANCE = ("stack_trace", "from_node", "nn_module_stack", "source_fn_stack", "torch_fn")
 
 
-def write(model: ModelData, folder: Path) -> None:
+def write(model: ModelData, folder: Path, *, name: str = NAME) -> None:
     torch = require("torch", "torch", "the torch export")
     from ...pytorch.step import TorchStep
 
@@ -45,25 +45,25 @@ def write(model: ModelData, folder: Path) -> None:
             node.meta.pop(key, None)
     content = io.BytesIO()
     torch.export.save(program, content)
-    write_whole(folder / "model.pt2", content.getvalue())
+    write_whole(folder / f"{name}.pt2", content.getvalue())
 
 
-def run(model: ModelData, folder: Path, u: Array) -> Trace:
+def run(model: ModelData, folder: Path, u: Array, *, name: str = NAME) -> Trace:
     import torch
 
-    step = torch.export.load(io.BytesIO((folder / "model.pt2").read_bytes())).module()
+    step = torch.export.load(io.BytesIO((folder / f"{name}.pt2").read_bytes())).module()
     with torch.no_grad():
         return stepwise("PyTorch", lambda x, u: step(torch.tensor(x), torch.tensor(u)), model, u)
 
 
-def usage(model: ModelData) -> str:
+def usage(model: ModelData, *, name: str = NAME) -> str:
     return f"""
-`model.pt2` needs PyTorch only. `x`, `u` and the results have a row for each sample of a batch.
+`{name}.pt2` needs PyTorch only. `x`, `u` and the results have a row for each sample of a batch.
 
 ```python
 import torch
 
-step = torch.export.load("model.pt2").module()
+step = torch.export.load("{name}.pt2").module()
 x = torch.tensor([{start_in_python(model)}], dtype=torch.float64)
 u = torch.tensor([{typical_input(model)}], dtype=torch.float64)
 for k in range(10):

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
+import numpy as np
+
 from ...programs.functions import Function, Loop
 from ...programs.values import Shape
 from .source import ATOM, PRODUCT, Index, Printer, Text, indented, primitive_calls
@@ -13,21 +15,22 @@ _FREE = {"call": {"rows"}, "repeat": {"rows", "spread"}, "matmul": {"rows", "col
 """What each of these operations can take as it stands."""
 
 
-class C(Printer):
-    calls: ClassVar[Mapping[str, str]] = {
-        **primitive_calls(lambda op, primitive: primitive.c or op),
+def _calls(real: str, suffix: str) -> dict[str, str]:
+    return {
+        **primitive_calls(lambda op, primitive: (primitive.c or op) + suffix),
         "sign": "sign({})",
         "min": "minimum({}, {})",
         "max": "maximum({}, {})",
-        "lt": "(double)({} < {})",
-        "le": "(double)({} <= {})",
-        "eq": "(double)({} == {})",
-        "ne": "(double)({} != {})",
-        "where": "({} != 0.0 ? {} : {})",
+        **{op: f"({real})({{}} {sign} {{}})" for op, sign in {"lt": "<", "le": "<=", "eq": "==", "ne": "!="}.items()},
+        "where": f"({{}} != 0.0{suffix} ? {{}} : {{}})",
         "finite": "finite_or_zero({})",
-        "locate": "locate({0}, (long)(sizeof {0} / sizeof(double)), {1})",
+        "locate": f"locate({{0}}, (long)(sizeof {{0}} / sizeof({real})), {{1}})",
         "entry": "{}[(long)({})]",
     }
+
+
+class C(Printer):
+    calls: ClassVar[Mapping[str, str]] = _calls("double", "")
     statements: ClassVar[set[str]] = {"sparse", "join", "matmul", "dot"}
     real = "double"
 
@@ -54,13 +57,15 @@ class C(Printer):
 
     def assign(self, name: str, node: int) -> None:
         op, args = self.graph.nodes[node][:2]
-        if self.graph.shape(node):
+        if self.graph.shape(node) == (0,) and name in self.function.results:  # the next state of a static map
+            self.lines.append(f"(void){name}, (void){self.text(node)};")
+        elif self.graph.shape(node):
             self._declare(name, self.graph.shape(node))
             self._fill(name, node, 0)
         elif op == "dot":
             product = " * ".join(self.text(arg, ("k",), ATOM) for arg in args)
             self.lines += [
-                f"{self.real} {name} = 0.0;",
+                f"{self.real} {name} = {self.number(0)};",
                 f"{_for('k', self.graph.shape(args[0])[0])} {name} += {product};",
             ]
         else:
@@ -122,7 +127,7 @@ class C(Printer):
             for i in reversed(range(len(args))) if backwards else range(len(args)):
                 self._fill(name, args[i], first + sum(lengths[:i]))
         elif op == "sparse":
-            self.lines.append(f"{_for('i', math.prod(shape))} {name}[i] = 0.0;")
+            self.lines.append(f"{_for('i', math.prod(shape))} {name}[i] = {self.number(0)};")
             entries = zip(detail[1], args, strict=True)
             self.lines += [f"{name}[{i} * {shape[1]} + {j}] = {self.text(entry)};" for (i, j), entry in entries]
         elif op == "matmul" and not self._is_outer_product(node):
@@ -152,6 +157,20 @@ class C(Printer):
         if self.graph.nodes[node].op == "counter":
             return "n"
         return f"{self.text(node)} + n * {shape[1]}" if len(shape) == 2 else f"{self.text(node)}[n]"
+
+
+class SingleC(C):
+    """With no `double` anywhere, since a microcontroller would work that out in software."""
+
+    calls: ClassVar[Mapping[str, str]] = _calls("float", "f")
+    epsilon: ClassVar[float] = float(np.finfo(np.float32).eps)
+    real = "float"
+
+    @staticmethod
+    def number(value: float) -> str:
+        if abs(value) > float(np.finfo(np.float32).max):
+            return "-HUGE_VALF" if value < 0 else "HUGE_VALF"
+        return f"{np.float32(value)!s}f"
 
 
 def _for(index: str, count: int, backwards: bool = False) -> str:

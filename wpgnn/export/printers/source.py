@@ -50,6 +50,7 @@ class Printer:
     calls: ClassVar[Mapping[str, str]]
     statements: ClassVar[set[str]] = {"sparse"}
     """The operations that cannot stand within an expression."""
+    epsilon: ClassVar[float] = float(np.finfo(float).eps)
 
     def __init__(self, source: Source, function: Function) -> None:
         self.source, self.function, self.graph = source, function, function.graph
@@ -77,6 +78,10 @@ class Printer:
 
     def element(self, name: str, node: int, at: Index) -> str:
         return name
+
+    @staticmethod
+    def number(value: float) -> str:
+        return repr(float(value))
 
     def array(self, name: str, values: Array) -> str:
         return self.source.array(name, values)
@@ -135,7 +140,7 @@ class Printer:
             return self.element(self.variables[position], position, at), ATOM
         if node.op == "const" or (node.op == "constant" and not node.detail.values.ndim):
             value = float(node.detail.values) if node.detail else node.value
-            return repr(value), SIGNED if value < 0 else ATOM
+            return self.number(value), SIGNED if value < 0 else ATOM
         if node.op == "constant":
             return self.element(self.array(node.detail.name, node.detail.values), position, at), ATOM
         if node.op == "array":
