@@ -108,6 +108,18 @@ def status(folder: Folder) -> None:
 
 
 @app.command()
+def compare(
+    folders: Annotated[
+        list[Path], Argument(metavar="DIR/A DIR/B …", help="The results folders of two or more sweeps.")
+    ],
+) -> None:
+    """Compare sweeps of one plant, such as those of two candidate priors."""
+    from .show import show_sweeps
+
+    show_sweeps(folders)
+
+
+@app.command()
 def report(folder: Folder) -> None:
     """Rebuild the report and the result files from the ledger."""
     from ..report.page import write_report

@@ -1,7 +1,6 @@
 """Results on the terminal."""
 
 import os
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,13 +8,14 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from wpgnn.errors import WpgnnError
+from wpgnn.errors import InputError, WpgnnError
 from wpgnn.storage.json_file import plain
 
 from ..progress import as_warning, console
 from ..report.tables import by_test_record, comparison, number, settings_text, tested_models
 from ..report.verdict import physics_is_safer, physics_is_sound, structure_in_words, terms_in_words, verdict
 from ..results.standings import Standings
+from ..shell import command_line, opening
 from ..store.ledger import Trial
 from ..store.lock import is_running
 
@@ -36,13 +36,14 @@ def show_outcome(standings: Standings, tracking_uri: str | None) -> None:
     _show_comparison(standings)
     if not standings.summary["best"]:
         raise WpgnnError(f"no fit gave a usable model; see {standings.folder / 'fits.csv'} and `wpgnn check`")
-    folder, out = (shlex.quote(str(path)) for path in (standings.folder, standings.folder.parent))
-    print(f"\nNext:\n  open {shlex.quote(str(standings.folder / 'report.html'))}")
+    folder, out = standings.folder, standings.folder.parent
+    steps = [opening(folder / "report.html")]
     if not (tracking_uri or os.environ.get("MLFLOW_TRACKING_URI")):
-        print("  wpgnn ui" + (f" --out {out}" if out != "runs" else ""))
+        steps.append(command_line("wpgnn", "ui", *(("--out", out) if out != Path("runs") else ())))
     if physics_is_sound(standings):
-        label = f" --label {standings.fallback.label}" if physics_is_safer(standings) else ""
-        print(f"  wpgnn export {folder} --format python --to model{label}")
+        label = ["--label", standings.fallback.label] * physics_is_safer(standings)
+        steps.append(command_line("wpgnn", "export", folder, "--format", "python", "--to", "model", *label))
+    print("\nNext:", *steps, sep="\n  ")
 
 
 def show_status(folder: Path) -> None:
@@ -61,6 +62,20 @@ def show_status(folder: Path) -> None:
         rows = [[t.label, str(t.number), number(plain(t.score)), settings_text(standings, t)] for t in ranked[:RANKED]]
         print_table(["label", "trial", "score", "settings"], rows)
         _show_comparison(standings)
+
+
+def show_sweeps(folders: Sequence[Path]) -> None:
+    from ..report.between_sweeps import between_sweeps
+
+    if len({folder.resolve() for folder in folders}) < max(len(folders), 2):
+        raise InputError("give the folders of two or more different sweeps, as in: wpgnn compare runs/a runs/b")
+    found = list(map(Standings, folders))
+    distinct = len({own.name for own in found}) == len(found)
+    sweeps = {own.name if distinct else str(own.folder): own for own in found}
+    table, verdicts = between_sweeps(sweeps)
+    print_table(table.headings, table.rows)
+    unfinished = [f"{name} has not finished." for name, own in sweeps.items() if not own.ledger.get("finished")]
+    print(*table.notes, *unfinished, "", *verdicts, sep="\n")
 
 
 def _show_comparison(standings: Standings) -> None:

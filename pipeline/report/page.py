@@ -1,37 +1,88 @@
-"""Putting the figures and tables together."""
+"""Putting the answers, the figures and the tables together."""
 
 import base64
-import json
+import re
 import sys
+from collections.abc import Callable, Mapping, Sequence
 
-import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from matplotlib.figure import Figure
 
-from wpgnn.core.model import ModelData
 from wpgnn.files import write_whole
-from wpgnn.storage.json_file import plain
 
 from ..results.standings import Standings
+from .answers import accuracy, choice, learning, parameters, trust
 from .evidence import MOST_SEEDS, Evidence
 from .figures import canvas, search, time_series
 from .figures.correction import MOST_PANELS, correction
 from .figures.curves import curves
 from .figures.horizon import horizon_figure
 from .figures.residuals import residuals
-from .tables import by_test_record, comparison, number, settings_text, tested_models
-from .verdict import FAR_FROM_PHYSICS, departure_of_best, guard_of_best, structure_in_words, terms_in_words, verdict
+from .figures.steps import steps_figure
+from .glossary import glossary
+from .step_responses import Step, step_responses
+from .tables import by_output, by_test_record, comparison, search_table, tested_models
+from .verdict import structure_in_words, verdict
 
-COVERED = 0.5
 MOST_ROWS = 30
 """A longer table is folded up."""
+_NUMBER = r"-?\d[\d,]*\.?\d*(?:e[-+]?\d+)?%?"
+_FIGURES = re.compile(rf"((?<![\w.])(?:\w{{1,16}} = )?{_NUMBER}(?: (?:±|to) {_NUMBER})?)")
 
 
 def write_report(standings: Standings) -> None:
-    evidence, images = Evidence(standings), {}
+    evidence = Evidence(standings)
+    templates = Environment(loader=PackageLoader(str(__package__)), autoescape=True, undefined=StrictUndefined)
+    templates.filters["unbroken"] = _unbroken
+    with canvas.style():
+        steps = step_responses(evidence)
+        page = templates.get_template("report.html.jinja").render(
+            name=standings.name,
+            plan=standings.plan,
+            best=standings.summary["best"],
+            findings=standings.findings,
+            unfinished=any(trial.state == "pending" for trial in standings.trials),
+            answers={
+                "model": choice.which_model(evidence),
+                "accuracy": accuracy.how_good(evidence),
+                "parameters": parameters.what_parameters(evidence),
+                "learned": learning.what_was_learned(evidence, steps),
+                "trust": trust.where_not(evidence),
+            },
+            command=choice.commands(evidence),
+            verdict=verdict(standings),
+            structure=structure_in_words(standings),
+            fallback=standings.fallback,
+            tables={
+                "methods": comparison(standings, medians=True),
+                "records": by_test_record(tested_models(standings), standings.plan["outputs"], most=sys.maxsize),
+                "outputs": by_output(standings),
+                "parameters": parameters.by_method(evidence),
+                "search": search_table(standings),
+            },
+            glossary=glossary(standings),
+            images=_images(standings, _drawings(evidence, steps)),
+            prior=evidence.physics.physics,
+            most={
+                "seeds": MOST_SEEDS,
+                "signals": canvas.MOST_SIGNALS,
+                "records": time_series.MOST_RECORDS,
+                "panels": MOST_PANELS,
+                "rows": MOST_ROWS,
+            },
+            records=max(map(len, evidence.records.values())),
+        )
+    write_whole(standings.folder / "report.html", page)
+
+
+def _drawings(evidence: Evidence, steps: Sequence[Step]) -> dict[str, Callable[[], Figure | None]]:
+    standings, alone = evidence.standings, evidence.alone("search")
     splits = {**evidence.series, "surrogate": evidence.snapshot.stages["search"].surrogate}
-    physics = {split: evidence.physics_runs(split) for split in evidence.records}
-    drawings = {
-        "signals": lambda: time_series.signals(evidence.physics.physics, splits, physics),
+    return {
+        "fit": lambda: time_series.fit(evidence),
+        "steps": lambda: steps_figure(evidence, steps),
+        "signals": lambda: time_series.signals(alone.model.physics, splits, {s: alone.runs(s) for s in alone.splits}),
         "trajectories": lambda: time_series.trajectories(evidence),
         "coverage": lambda: time_series.coverage(evidence),
         "curves": lambda: curves(evidence),
@@ -42,106 +93,26 @@ def write_report(standings: Standings) -> None:
         "settings": lambda: search.settings(standings),
         "history": lambda: search.history(standings),
     }
-    templates = Environment(loader=PackageLoader(str(__package__)), autoescape=True, undefined=StrictUndefined)
-    with canvas.style():
-        for name, draw in drawings.items():
-            path = standings.folder / "figures" / f"{name}.png"
-            if figure := draw():
-                write_whole(path, image := canvas.png(figure))
-                images[name] = base64.b64encode(image).decode()
-            else:
-                path.unlink(missing_ok=True)
-        page = templates.get_template("report.html.jinja").render(
-            name=standings.name,
-            summary=standings.summary,
-            findings=standings.findings,
-            plan=standings.plan,
-            unfinished=any(trial.state == "pending" for trial in standings.trials),
-            verdict=verdict(standings),
-            terms=terms_in_words(standings),
-            fallback=standings.fallback,
-            structure=structure_in_words(standings),
-            table=comparison(standings, medians=True),
-            chosen={label: settings_text(standings, evidence.trials["search", label]) for label in evidence.labels},
-            yardsticks=list(standings.yardsticks()),
-            by_record=by_test_record(tested_models(standings), standings.plan["outputs"], most=sys.maxsize),
-            per_record=_per_record(standings),
-            by_output=_by_output(evidence),
-            extra_states=any(run.model.extra for runs in evidence.best_runs.values() for run in runs),
-            parameters=_parameters(evidence),
-            coverage=_coverage(evidence),
-            departure=departure_of_best(standings),
-            guard=guard_of_best(standings),
-            far_from_physics=FAR_FROM_PHYSICS,
-            images=images,
-            prior=evidence.physics.physics,
-            most={"seeds": MOST_SEEDS, "signals": canvas.MOST_SIGNALS, "panels": MOST_PANELS, "rows": MOST_ROWS},
-        )
-    write_whole(standings.folder / "report.html", page)
 
 
-def _by_output(evidence: Evidence) -> list[list[str]]:
-    """The mean RMSE of each held-out record and output, if there is more than one of either."""
-    summary, rows = evidence.standings.summary, []
-    for name in summary["prior"]["rmse"]:
-        if "/" in name and not name.startswith("train/"):
-            last = evidence.stage_of(name.partition("/")[0]) == "final"
-            others = (row.get("final", row) if last else row for row in evidence.standings.yardsticks().values())
-            methods = (method["final"] if last else method for method in summary["methods"].values())
-            cells = [row["rmse"][name] for row in others] + [method["rmse"][name]["mean"] for method in methods]
-            rows.append([name, *map(number, cells)])
-    return rows if len(rows) >= len(evidence.records) else []
+def _images(standings: Standings, drawings: Mapping[str, Callable[[], Figure | None]]) -> dict[str, str]:
+    """Each is a file too. The page holds its own copy, so that it can be sent alone."""
+    images = {}
+    for name, draw in drawings.items():
+        path = standings.folder / "figures" / f"{name}.png"
+        if figure := draw():
+            write_whole(path, image := canvas.png(figure))
+            images[name] = base64.b64encode(image).decode()
+        else:
+            path.unlink(missing_ok=True)
+    return images
 
 
-def _parameters(evidence: Evidence) -> list[list[str]]:
-    standings, stage = evidence.standings, evidence.last_stage
-    alone, physics, fitted = evidence.snapshot.alone(stage).physics, evidence.snapshot.stages[stage].physics, []
-    for label in evidence.labels:
-        trial = evidence.trials[stage, label]
-        texts = (
-            standings.ledger.model(trial.configuration, f.seed) for f in standings.fits_of(trial) if f.status == "ok"
-        )
-        fitted.append([json.loads(text or "")["fitted"] for text in texts])
-    rows = []
-    for name in physics.physics.fitted:
-        cells = [_mean_and_std([values[name] for values in seeds]) for seeds in fitted]
-        guess = f"{alone.physics.nominal[name]:.4g}" if name in alone.parameters else "–"
-        rows.append([name, guess, *_estimate(alone, name), *_estimate(physics, name) * bool(standings.terms), *cells])
-    return rows
-
-
-def _per_record(standings: Standings) -> list[list[str]]:
-    """The headings, and each record's values in the physics without networks."""
-    values = standings.fallback.row.get("per_record") or {}
-    records = next(iter(values.values()), ())
-    return [["record", *values], *([record, *(number(own[record]) for own in values.values())] for record in records)]
-
-
-def _estimate(physics: ModelData, name: str) -> list[str]:
-    """A parameter's fitted value, and its standard error."""
-    if name not in physics.physics.fitted:
-        return ["–", "–"]
-    bounds, value, error = physics.physics.parameters[name], physics.parameters[name], physics.parameter_std.get(name)
-    edge = " (at a bound)" if value in (bounds.min, bounds.max) else ""
-    return [f"{value:.4g}{edge}", "–" if error is None else f"{error:.2g}" if np.isfinite(error) else "not determined"]
-
-
-def _mean_and_std(values: list[float]) -> str:
-    if len(values) < 2:
-        return f"{values[0]:.4g}" if values else "diverged"
-    return f"{np.mean(values):.4g} ± {np.std(values, ddof=1):.2g}"
-
-
-def _coverage(evidence: Evidence) -> list[list[str]]:
-    """The share of each held-out record that the training data cover, and the error inside and outside that part."""
-    rows = []
-    for split, runs in evidence.best_runs.items():
-        for record, run in zip(evidence.records[split], runs, strict=True):
-            scored = np.isfinite(record.data.scored).any(axis=1)
-            squares, covered = np.nansum((run.y - record.data.scored) ** 2, axis=1), run.coverage >= COVERED
-            squares[np.isnan(run.y).any(axis=1)] = np.inf
-            parts = [squares[scored & where] for where in (covered, ~covered)]
-            errors = [number(plain(np.sqrt(p.mean()))) if len(p) else "–" for p in parts]
-            if split != "train":
-                rows.append([f"{split}/{record.name}", f"{covered[scored].mean():.0%}", *errors])
-    return rows
+def _unbroken(text: str) -> Markup:
+    """Escaped, and with each number, range or error bar kept on one line where it could break."""
+    parts = _FIGURES.split(text)
+    kept = (
+        Markup('<span class="n">{}</span>').format(own) if i % 2 and re.search("[-+ ]", own) else own
+        for i, own in enumerate(parts)
+    )
+    return Markup().join(kept)

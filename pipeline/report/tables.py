@@ -1,7 +1,7 @@
 """The comparison table, which the terminal, the report and MLflow share."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..results.standings import Standings
@@ -34,8 +34,11 @@ def comparison(standings: Standings, medians: bool = False) -> Table:
             if stage:
                 best = len(rows) if summary["best"] and summary["best"]["label"] == label else best
                 cells = [_cell(stage["rmse"][split], medians) for split in splits]
-                rows.append([label + suffix, *cells, f"{stage['diverged']}/{stage['seeds']}"])
+                lost = max(stage["diverged"], _blown_up(stage["rmse"][split]["values"] for split in splits))
+                rows.append([label + suffix, *cells, f"{lost}/{stage['seeds']}"])
     notes = [f"RMSE, mean ± standard deviation over {standings.seeds} seed(s), of each label's chosen trial."]
+    if any(row[-1] and not row[-1].startswith("0/") for row in rows):
+        notes.append("A seed has diverged if it blows up or gives no model. On a test record, that changes no choice.")
     if horizon := standings.plan.get("horizon"):
         notes.append(f"Errors are those of predictions {horizon} sample(s) ahead.")
     if standings.terms:
@@ -97,8 +100,46 @@ def _cell(values: dict[str, Any], medians: bool) -> str:
     median = f"\nmedian {number(values['median'])}" if values["median"] is not None else ""
     if values["mean"] is None:
         return f"{values['values'].count(None)} of {len(values['values'])} blow up{median}"
-    deviation = "" if values["std"] is None else f" ± {values['std']:.2g}"
-    return f"{values['mean']:.4g}{deviation}{median if medians else ''}"
+    text = mean_and_std(values["mean"], values["std"])
+    return text + median * (medians and "±" in text)
+
+
+def _blown_up(splits: Iterable[Sequence[float | None]]) -> int:
+    """How many seeds have no finite error on some split."""
+    return sum(None in errors for errors in zip(*splits, strict=True))
+
+
+def mean_and_std(mean: float, std: float | None) -> str:
+    """A spread that lies below the digits of the mean is left out."""
+    return f"{mean:.4g} ± {std:.2g}" if std and std > 5e-5 * abs(mean) else f"{mean:.4g}"
+
+
+def by_output(standings: Standings) -> Table | None:
+    """The mean RMSE of each held-out record and output, if there are several outputs or validation records."""
+    summary, yardsticks, rows = standings.summary, standings.yardsticks(), []
+    final = all("final" in method for method in summary["methods"].values())
+    for name in summary["prior"]["rmse"]:
+        if "/" in name and not name.startswith("train/"):
+            stages = [*yardsticks.values(), *summary["methods"].values()]
+            errors = (
+                (own.get("final", own) if final and name.startswith("test/") else own)["rmse"][name] for own in stages
+            )
+            rows.append([name, *(number(own["mean"] if isinstance(own, dict) else own) for own in errors)])
+    several = len(rows) > len({row[0].partition("/")[0] for row in rows})
+    return Table(["mean RMSE", *yardsticks, *summary["methods"]], rows, None, []) if several else None
+
+
+def search_table(standings: Standings) -> Table:
+    rows = []
+    for label, method in standings.summary["methods"].items():
+        chosen, early = standings.chosen(label), f" ({method['pruned']} stopped early)" * bool(method["pruned"])
+        settings = settings_text(standings, chosen) if chosen else ""
+        rows.append([label, f"{method['trials']}{early}", str(method["trial"]), number(method["score"]), settings])
+    unit = "its noise" if standings.plan.get("noise") else "its standard deviation in training"
+    scaled = f", with each output divided by {unit}" * (len(standings.plan["outputs"]) > 1)
+    notes = [f"The score is the mean validation RMSE over seeds{scaled}."]
+    notes += ["One method's count includes the trials that compared structures."] * ("structure" in standings.summary)
+    return Table(["", "trials", "chosen", "score", "settings"], rows, None, notes)
 
 
 def settings_text(standings: Standings, trial: Trial) -> str:

@@ -19,7 +19,7 @@ FAR_FROM_PHYSICS = 1.0
 def physics_is_safer(standings: Standings) -> bool:
     """Whether the best model has learned something that validation does not clearly reward."""
     winner = _winner(standings)
-    return not winner or not (_is_bare(standings) or _over_physics(standings, winner).is_clear)
+    return not winner or not (is_bare(standings) or _over_physics(standings, winner).is_clear)
 
 
 def verdict(standings: Standings) -> list[str]:
@@ -38,12 +38,12 @@ def verdict(standings: Standings) -> list[str]:
 
 def departure_of_best(standings: Standings) -> float | None:
     """How far the best model strays from the physics away from the data. Fits of the first release do not say."""
-    return None if _is_bare(standings) else _of_best(standings).get("departure")
+    return None if is_bare(standings) else _of_best(standings).get("departure")
 
 
 def guard_of_best(standings: Standings) -> str:
     """What holds it to the physics beyond the data, if anything is sure to."""
-    if _is_bare(standings):
+    if is_bare(standings):
         return f"The model has no network, so beyond the data too it is {standings.fallback.words}."
     return str(_of_best(standings).get("guard", ""))
 
@@ -66,7 +66,7 @@ def structure_in_words(standings: Standings) -> list[str]:
     structure, winner = standings.summary.get("structure"), _winner(standings)
     if not structure or structure["steps"][-1]["after"] is None:
         return []
-    physics, bare, found = standings.fallback.words, _is_bare(standings), structure["settings"]
+    physics, bare, found = standings.fallback.words, is_bare(standings), structure["settings"]
     held = found["training.parameters"] == "held" and standings.plan["physics"]["fitted"] and not bare
     parameters = f" The physical parameters are held at the fit of {physics}." if held else ""
     lines = [f"The structure is {structure['words']}.{parameters}"]
@@ -98,7 +98,7 @@ def _of_best(standings: Standings) -> dict[str, Any]:
     return best[1].details if best else {}
 
 
-def _is_bare(standings: Standings) -> bool:
+def is_bare(standings: Standings) -> bool:
     return _of_best(standings).get("weights") == 0
 
 
@@ -114,7 +114,7 @@ def _against_physics(standings: Standings, winner: Trial) -> str:
             f"{winner.label} has the score {number(mean)}, but a free run does not suit this plant. Rely on neither "
             "this model nor the fitted parameters; set horizon, and sweep again under another name."
         )
-    if _is_bare(standings):
+    if is_bare(standings):
         if not standings.summary.get("structure", {}).get("declined"):
             return f"The settings leave a network nothing to correct, so the model is {fallback.words}."
         return f"No network that was tried clearly improves on {fallback.words}, so that is the model to use."
@@ -137,7 +137,7 @@ def _scores(own: float, other: float, found: Comparison) -> str:
 
 def _against_other_labels(standings: Standings, winner: Trial) -> list[str]:
     own, others = standings.candidate(winner), [trial for trial in standings.winners() if trial.label != winner.label]
-    if not others or _is_bare(standings):
+    if not others or is_bare(standings):
         return []
     close = [trial for trial in others if not compare(own, standings.candidate(trial)).is_clear]
     rivals = " or ".join(f"{trial.label} ({number(trial.score)})" for trial in close)
@@ -150,7 +150,7 @@ def _against_other_labels(standings: Standings, winner: Trial) -> list[str]:
 
 def _away_from_the_data(standings: Standings, winner: Trial) -> list[str]:
     if guard := guard_of_best(standings):
-        return [] if _is_bare(standings) else [guard]
+        return [] if is_bare(standings) else [guard]
     if (departure_of_best(standings) or 0.0) <= FAR_FROM_PHYSICS:
         return []
     return [
@@ -176,7 +176,7 @@ def _against_yardsticks(standings: Standings, winner: Trial) -> list[str]:
 def _on_test(standings: Standings, label: str) -> list[str]:
     method, row = standings.summary["methods"][label], standings.fallback.row
     own, physics = (method["final"], row["final"]) if "final" in method else (method, row)
-    if "test" not in own["rmse"] or _is_bare(standings):
+    if "test" not in own["rmse"] or is_bare(standings):
         return []
     test, alone = own["rmse"]["test"], physics["rmse"]["test"]
     if test["mean"] is None:

@@ -150,8 +150,8 @@ class Standings:
 
     def _without_network(self, row: str) -> "ModelData":
         stage_of = self.snapshot.stages.__getitem__ if row == TERMS else self.snapshot.alone
-        searched, model = stage_of("search"), stage_of("final" if "final" in self.plan["prior"] else "search").physics
-        model = replace(model, info=dict(model.info), bands=self._bands(searched.physics, searched))
+        searched, last = stage_of("search"), stage_of("final" if "final" in self.plan["prior"] else "search")
+        model = replace(last.with_fit_statistics(self.plan.get("noise")), bands=self._bands(searched.physics, searched))
         model.info["rmse"] = self.plan[row].get("final", self.plan[row])["rmse"]
         model.info.update(self._on_terms() if row == TERMS else {})
         return model.with_findings(self._of_study())

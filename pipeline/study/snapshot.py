@@ -8,8 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from wpgnn.core.criterion import Criterion
 from wpgnn.core.model import ModelData
 from wpgnn.core.records import Series
+from wpgnn.core.sensors import NoiseSetting
+from wpgnn.core.support import Coverage
+from wpgnn.inference.fit_statistics import with_fit_statistics
 from wpgnn.physics.physics import Physics, build_physics
 from wpgnn.storage.json_file import plain
 from wpgnn.storage.model_file import from_dict, to_dict
@@ -28,6 +32,12 @@ class Stage:
     physics: ModelData
     starts: list[list[float]]
     linear: ModelData | None
+
+    def with_fit_statistics(self, noise: NoiseSetting) -> ModelData:
+        """The physics as `fit_physics` would give it, with the ranges and the coverage of its training data."""
+        records, starts = [own.data for own in self.splits["train"]], list(map(np.array, self.starts))
+        criterion = Criterion("auto", self.physics.loss, self.physics.horizon, noise)
+        return with_fit_statistics(self.physics, records, starts, criterion, Coverage())
 
 
 @dataclass(frozen=True)

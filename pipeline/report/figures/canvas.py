@@ -16,8 +16,16 @@ from wpgnn.arrays import Array
 WIDTH = 11.0
 MOST_SIGNALS = 8
 MOST_POINTS = 3000
-MEASURED, PHYSICS, RANGE = "#a8a8a8", "#1a1a1a", "#e9e9e9"
-_COLOURS = ("#e69f00", "#009e73", "#0072b2", "#d55e00", "#cc79a7", "#56b4e9", "#8c6d31")  # told apart by most eyes
+MEASURED, NEUTRAL, RANGE = "#a8a8a8", "#555555", "#e9e9e9"
+"""Of the data, of marks that belong to no model, and of shaded ranges. Every other colour stands for one model."""
+YARDSTICKS: dict[str, dict[str, Any]] = {
+    "physics alone": {"color": "#1a1a1a", "linestyle": "--"},
+    "terms": {"color": "#7b2d8e", "linestyle": "-."},
+    "linear": {"color": "#8c6d31", "linestyle": ":"},
+    "last output": {"color": "#b22222", "linestyle": ":"},
+}
+_COLOURS = ("#e69f00", "#009e73", "#0072b2", "#d55e00", "#cc79a7", "#56b4e9")  # told apart by most eyes
+NARROW = 7.5
 _STYLE: Any = {
     "text.parse_math": False,  # A name with dollar signs is only a name.
     "font.size": 9,
@@ -44,7 +52,7 @@ def style() -> Iterator[None]:
 
 def panels(rows: int, columns: int, height: float, narrow: bool = False, **options: Any) -> tuple[Figure, Any]:
     """Margins are fixed in inches: an automatic layout would draw every figure twice."""
-    width = min(WIDTH, 1.5 + 6 * columns) if narrow else WIDTH
+    width = min(WIDTH, NARROW * columns) if narrow else WIDTH
     total = rows * (height + 0.75) + 0.4
     figure = Figure(figsize=(width, total), dpi=100)
     panel_width = (width - 1.05 - 0.85 * (columns - 1)) / columns
@@ -58,11 +66,26 @@ def titled(ax: Any, title: str) -> None:
 
 
 def legend(figure: Figure, entries: dict[str, Any]) -> None:
-    figure.legend(entries.values(), [f" {name}" for name in entries], loc="upper right", ncols=7, borderaxespad=0.1)
+    """Above the panels, in as many rows as it needs. The figure grows by those after the first."""
+    width, height = figure.get_size_inches()
+    names = [f" {name if len(name) < 40 else name[:37] + '…'}" for name in entries]
+    lengths = sorted((0.65 + 0.068 * len(name) for name in names), reverse=True)
+    columns = max(int((np.cumsum(lengths) < width - 0.2).sum()), 1)
+    total, margins = height + 0.2 * max(-(-len(names) // columns) - 1, 0), figure.subplotpars
+    figure.set_size_inches(width, total)
+    figure.subplots_adjust(bottom=margins.bottom * height / total, top=margins.top * height / total)
+    figure.legend(entries.values(), names, loc="upper right", ncols=columns, borderaxespad=0.1)
 
 
-def colour(label: str, labels: Sequence[str]) -> str:
-    return _COLOURS[labels.index(label) % len(_COLOURS)]
+def colour(label: str, labels: Sequence[str]) -> Any:
+    if len(labels) <= len(_COLOURS):
+        return _COLOURS[labels.index(label)]
+    return matplotlib.colormaps["turbo"]((labels.index(label) + 0.5) / len(labels))
+
+
+def line_of(name: str, labels: Sequence[str]) -> dict[str, Any]:
+    """The style of a label, or of a yardstick, which has underscores after its name if a label has taken that."""
+    return {"color": colour(name, labels)} if name in labels else YARDSTICKS[name.rstrip("_")]
 
 
 def band(ax: Any, along: Array, seeds: Array, colour: str) -> Any:

@@ -18,9 +18,11 @@ def correction(evidence: Evidence) -> Figure | None:
     """One step of each model less one step of the physics alone, so a shift of a fitted parameter shows too."""
     stage, system = evidence.last_stage, evidence.snapshot.system
     physics = evidence.snapshot.stages[stage].physics
-    if "train" not in evidence.best_runs or not (fitted := evidence.fitted(stage, str(evidence.best_label))):
+    if not evidence.best_label or not (fitted := evidence.fitted(stage, evidence.best_label)):
         return None
     best, signals = fitted[0].model, physics.states + physics.inputs
+    if best.extra or "ranges" not in best.info:  # A slice through learned states has no physical meaning.
+        return None
     own = len(physics.states)
     seen = [name for name in best.state_network.inputs or best.output_network.inputs if name in signals][:MOST_PANELS]
     targets = [(i, f"next {name}") for i, name in enumerate(physics.states) if name in best.state_network.targets]
@@ -31,8 +33,8 @@ def correction(evidence: Evidence) -> Figure | None:
     if not (seen and targets):
         return None
     visited = {
-        split: np.concatenate([np.hstack([r.x[:, :own], r.u]) for r in runs])
-        for split, runs in evidence.best_runs.items()
+        split: np.concatenate([np.hstack([r.x[:, :own], r.u]) for r in fitted[0].runs(split)])
+        for split in evidence.records
     }
     centre, everywhere = np.median(visited["train"], axis=0), np.concatenate(list(visited.values()))
     figure, axes = canvas.panels(len(targets), len(seen), 3.0 if len(targets) * len(seen) == 1 else 1.9, narrow=True)
@@ -57,7 +59,7 @@ def correction(evidence: Evidence) -> Figure | None:
         for ax, (row, title) in zip(column, targets, strict=True):
             entries["training range"] = ax.axvspan(low, high, color=canvas.RANGE, linewidth=0)
             if truth is not None:
-                (entries["truth"],) = ax.plot(along, truth[:, row], color=canvas.MEASURED, linewidth=4)
+                (entries["true plant"],) = ax.plot(along, truth[:, row], color=canvas.MEASURED, linewidth=4)
                 in_view[row].append(truth[:, row])
             for label, values in curves.items():
                 entries[label] = canvas.band(ax, along, values[..., row], canvas.colour(label, evidence.labels))

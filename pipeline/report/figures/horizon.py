@@ -21,7 +21,6 @@ MOST_SAMPLES = 5000
 MOST_STEPS = 1_000_000
 """Of one model at one horizon. Long horizons are shown on fewer samples."""
 FREE_RUN_REACH = 50
-LINEAR, TERMS = "#8c6d31", "#7b4173"
 
 
 def horizon_figure(evidence: Evidence) -> Figure | None:
@@ -34,39 +33,40 @@ def horizon_figure(evidence: Evidence) -> Figure | None:
     records = _shown(records, horizons[-1], states)
     if len(horizons) < 2 or not records:
         return None
-    curves = {"last output repeated": [_rmse([repeated(r.y, n) for r in records], records) for n in horizons]}
-    styles = [{"color": canvas.MEASURED, "linestyle": ":"}]
-    for name, (model, own, colour) in _models(evidence).items():
+    hold = [_rmse([repeated(r.y, n) for r in records], records) for n in horizons]
+    curves = {evidence.standings.built_in("last output"): hold}
+    for name, (model, own) in _models(evidence).items():
         own = _shown(own, horizons[-1], states)
         curves[name] = [_rmse([predict(model, r, n, with_std=False).y for r in own], own) for n in horizons]
-        styles.append({"color": colour})
     figure, ((ax,),) = canvas.panels(1, 1, 2.6, narrow=True)
-    lines = [
-        ax.plot(horizons, errors, marker=".", **style)[0] for errors, style in zip(curves.values(), styles, strict=True)
-    ]
+    entries = {
+        evidence.shown(name): ax.plot(horizons, errors, marker=".", **canvas.line_of(name, evidence.labels))[0]
+        for name, errors in curves.items()
+    }
     if trained_for:
-        ax.axvline(trained_for, color=canvas.MEASURED, linewidth=0.8)
+        entries["horizon of training"] = ax.axvline(trained_for, color=canvas.NEUTRAL, linewidth=0.8)
     ax.set(xscale="log", xlabel="horizon (samples)", ylabel="validation RMSE")
     ax.set_xticks(horizons, [str(n) for n in horizons])
     ax.xaxis.set_minor_locator(NullLocator())
     canvas.log_axis(ax, "y", [error for errors in curves.values() for error in errors])
-    canvas.legend(figure, dict(zip(curves, lines, strict=True)))
+    canvas.legend(figure, entries)
     return figure
 
 
-def _models(evidence: Evidence) -> dict[str, tuple[ModelData, Sequence[Series], str]]:
+def _models(evidence: Evidence) -> dict[str, tuple[ModelData, Sequence[Series]]]:
     """Each with the validation records as they are bound to its own states."""
-    alone, label, records = evidence.snapshot.alone("search"), evidence.best_label, evidence.series["validation"]
-    models: dict[str, tuple[ModelData, Sequence[Series], str]] = {
-        "physics alone": (alone.physics, [own.data for own in alone.splits["validation"]], canvas.PHYSICS)
-    }
+    alone, records, named = (
+        evidence.snapshot.alone("search"),
+        evidence.series["validation"],
+        evidence.standings.built_in,
+    )
+    models: dict[str, tuple[ModelData, Sequence[Series]]] = {}
+    models[named("physics alone")] = alone.physics, [own.data for own in alone.splits["validation"]]
     if evidence.standings.terms:
-        models["physics with its terms"] = evidence.physics, records, TERMS
+        models[named("terms")] = evidence.physics, records
     if linear := alone.linear:
-        models["linear model"] = linear, [Series(r.u, r.y, linear.x0, warmup=r.warmup) for r in records], LINEAR
-    if label and (fitted := evidence.fitted("search", label)):
-        models[f"best model ({label})"] = fitted[0].model, records, canvas.colour(label, evidence.labels)
-    return models
+        models[named("linear")] = linear, [Series(r.u, r.y, linear.x0, warmup=r.warmup) for r in records]
+    return models | {evidence.used_name: (evidence.used("search").model, records)}
 
 
 def _horizons(trained_for: int | None, samples: int) -> list[int]:

@@ -1,4 +1,4 @@
-"""Residual tests: what the best model leaves unexplained on the validation records."""
+"""Residual tests: what the model to use leaves unexplained on the validation records."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,9 +13,8 @@ MOST_INPUTS = 3
 
 
 def residuals(evidence: Evidence) -> Figure | None:
-    runs = evidence.best_runs.get("validation")
-    if not runs:
-        return None
+    runs, colour = evidence.used_runs["validation"], canvas.line_of(evidence.used_name, evidence.labels)["color"]
+    entries = {}
     outputs, inputs = evidence.physics.outputs[: canvas.MOST_SIGNALS], evidence.physics.inputs[:MOST_INPUTS]
     figure, axes = canvas.panels(len(outputs), 1 + len(inputs), 1.6, narrow=True)
     for i, (row, output) in enumerate(zip(axes, outputs, strict=True)):
@@ -28,10 +27,12 @@ def residuals(evidence: Evidence) -> Figure | None:
             tests.append((f"{output} with {name}", correlation(errors, u, lags), cross_band(errors, u, lags)))
         for ax, (title, values, band) in zip(row, tests, strict=True):
             if np.isfinite(values).all():
-                ax.axhspan(-band, band, color="#56b4e9", alpha=0.25, linewidth=0)
-                ax.vlines(np.arange(lags + 1 - len(values), lags + 1), 0, values, color="#0072b2")
+                entries["99% band of chance"] = ax.axhspan(-band, band, color=canvas.RANGE, linewidth=0)
+                shown = np.arange(lags + 1 - len(values), lags + 1)
+                entries[evidence.shown(evidence.used_name)] = ax.vlines(shown, 0, values, color=colour)
             else:
                 ax.text(0.5, 0.5, "constant or not measured here", ha="center", transform=ax.transAxes)
             ax.set_xlabel("lag (samples)", labelpad=1)
             canvas.titled(ax, title)
+    canvas.legend(figure, entries)
     return figure

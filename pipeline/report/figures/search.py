@@ -36,10 +36,10 @@ def seeds(standings: Standings) -> Figure | None:
                     transform=ax.get_yaxis_transform(),
                 )
             shown += finite
-        for name, dashes in {"physics alone": "--", "terms": "-.", "linear": ":"}.items():
+        for name, style in canvas.YARDSTICKS.items():
             own = standings.yardsticks().get(standings.built_in(name), {})
             if (value := (own.get("final", {}) if last else own).get("rmse", {}).get(split)) is not None:
-                entries[standings.built_in(name)] = ax.axvline(value, color=canvas.PHYSICS, linestyle=dashes)
+                entries[standings.built_in(name)] = ax.axvline(value, **style)
                 shown.append(value)
         ax.set(yticks=[], ylim=(len(labels) - 0.5, -0.5), xlabel="RMSE")
         ax.margins(x=0.06)
@@ -57,7 +57,7 @@ def settings(standings: Standings) -> Figure | None:
         return None
     columns = min(len(names), 3 if len(names) in (5, 6) else 4)
     figure, axes = canvas.panels(math.ceil(len(names) / columns), columns, 1.9, narrow=True)
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in axes.flat[len(names) :]:
         ax.set_visible(False)
     for ax, name in zip(axes.flat, names, strict=False):
@@ -66,7 +66,7 @@ def settings(standings: Standings) -> Figure | None:
         numeric = all(isinstance(value, int | float) for value in values)
         for label, trials in groups.items():
             x = [trial.settings[name] if numeric else str(trial.settings[name]) for trial in trials]
-            entries[label] = _scores(ax, x, [trial.score for trial in trials], canvas.colour(label, labels))
+            entries |= _scores(ax, x, trials, label, labels)
         canvas.log_axis(ax, "x", values if numeric else [])
         _score_axis(ax, [trial.score for trials in groups.values() for trial in trials])
         ax.margins(x=0.06)
@@ -80,13 +80,13 @@ def history(standings: Standings) -> Figure | None:
     groups = {label: standings.searched(label) for label in labels}
     if all(len(trials) < 2 for trials in groups.values()):
         return None
-    figure, ((ax,),) = canvas.panels(1, 1, 2.2)
-    entries = {}
+    figure, ((ax,),) = canvas.panels(1, 1, 2.2, narrow=True)
+    entries: dict[str, Any] = {}
     for label, trials in groups.items():
         numbers, colour = [trial.number for trial in trials], canvas.colour(label, labels)
-        entries[label] = _scores(ax, numbers, [trial.score for trial in trials], colour)
+        entries |= _scores(ax, numbers, trials, label, labels)
         best = np.minimum.accumulate([trial.score if trial.state == "complete" else np.inf for trial in trials])
-        ax.step(numbers, best, where="post", color=colour)
+        (entries[f"{label}, best so far"],) = ax.step(numbers, best, where="post", color=colour)
     _score_axis(ax, [trial.score for trials in groups.values() for trial in trials])
     ax.locator_params(axis="x", integer=True)
     ax.set_xlabel("trial")
@@ -99,13 +99,14 @@ def _tuned(standings: Standings, label: str) -> list[Trial]:
     return [trial for trial in standings.searched(label) if trial.state != "explored"]
 
 
-def _scores(ax: Any, x: Sequence[Any], scores: Sequence[float], colour: str) -> Any:
-    """A trial with a diverged seed is a cross at the top."""
-    (dots,) = ax.plot(x, scores, "o", color=colour, markersize=4, alpha=0.8)
-    lost = [value for value, score in zip(x, scores, strict=True) if not math.isfinite(score)]
-    if lost:
-        ax.plot(lost, [1] * len(lost), "x", color=colour, transform=ax.get_xaxis_transform(), clip_on=False)
-    return dots
+def _scores(ax: Any, x: Sequence[Any], trials: Sequence[Trial], label: str, labels: Sequence[str]) -> dict[str, Any]:
+    """A trial with a diverged seed is a cross at the top. Returns entries for the legend."""
+    colour, scores = canvas.colour(label, labels), [trial.score for trial in trials]
+    entries = {label: ax.plot(x, scores, "o", color=colour, markersize=4, alpha=0.8)[0]}
+    if lost := [value for value, score in zip(x, scores, strict=True) if not math.isfinite(score)]:
+        at_the_top = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+        (entries[f"{label}, diverged"],) = ax.plot(lost, [1] * len(lost), "x", color=colour, **at_the_top)
+    return entries
 
 
 def _score_axis(ax: Any, scores: Sequence[float]) -> None:
