@@ -8,6 +8,7 @@ for name in (
     "scaling",
     "horizon",
     "experiments",
+    "microcontroller",
     "overhead",
     "driver",
     "torch_physics",

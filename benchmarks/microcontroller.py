@@ -1,7 +1,9 @@
 """The flash and the stack that a C export in single precision takes on a Cortex-M4, with GCC for Arm."""
 
 import re
+import shutil
 import subprocess
+import sys
 import tempfile
 import warnings
 from pathlib import Path
@@ -68,6 +70,9 @@ def models() -> dict[str, wpgnn.Model]:
 
 
 if __name__ == "__main__":
+    if not shutil.which(COMPILER):
+        print(f"The sizes on a Cortex-M4 need {COMPILER}, which was not found.")
+        sys.exit()
     warnings.simplefilter("ignore", wpgnn.WpgnnWarning)
     for title, model in models().items():
         with tempfile.TemporaryDirectory() as scratch:

@@ -18,6 +18,7 @@ from ..results.standings import Standings
 from ..shell import command_line, opening
 from ..store.ledger import Trial
 from ..store.lock import is_running
+from ..tracking.view import TITLE
 
 RANKED = 10
 
@@ -44,6 +45,8 @@ def show_outcome(standings: Standings, tracking_uri: str | None) -> None:
         label = ["--label", standings.fallback.label] * physics_is_safer(standings)
         steps.append(command_line("wpgnn", "export", folder, "--format", "python", "--to", "model", *label))
     print("\nNext:", *steps, sep="\n  ")
+    if tracking_uri or os.environ.get("MLFLOW_TRACKING_URI"):
+        print(f'In MLflow, open the experiment {standings.name}, and choose the view "{TITLE}" at its top right.')
 
 
 def show_status(folder: Path) -> None:

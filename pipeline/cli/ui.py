@@ -7,8 +7,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from importlib.metadata import entry_points
 from pathlib import Path
-from typing import NamedTuple
 
 from wpgnn.errors import InputError, WpgnnError
 
@@ -17,16 +17,11 @@ from ..store.ledger import Ledger
 from ..store.lock import is_running
 from ..store.sqlite_files import consolidate
 from ..tracking import embedded, view
+from ..tracking.captions import ORDER
 from ..tracking.tracker import fill_embedded_store
+from ..tracking.ui_app import PLUGIN
 
 HOST = "127.0.0.1"
-
-
-class _Experiment(NamedTuple):
-    number: int
-    name: str
-    deleted: bool
-    ranked: bool  # whether it has our saved view
 
 
 def serve(out: Path, port: int | None) -> None:
@@ -42,15 +37,18 @@ def serve(out: Path, port: int | None) -> None:
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--backend-store-uri", store]
     command += ["--default-artifact-root", embedded.artifact_root(out), "--no-serve-artifacts"]
     command += ["--host", HOST, "--port", str(free), "--workers", "1"]
+    with_plugin = bool(entry_points(group="mlflow.app", name=PLUGIN))  # An older installation lacks it.
+    command += ["--app-name", PLUGIN] * with_plugin
     with tempfile.TemporaryFile("w+") as log:
         server = subprocess.Popen(command, env=os.environ | MLFLOW, stdout=log, stderr=log, cwd=out)
         try:
             while server.poll() is None and not _answers(free):
                 time.sleep(0.2)
             if server.poll() is None:
-                for experiment in _experiments(out):
+                for experiment in embedded.experiments(out):
                     if not experiment.deleted:
-                        print(f"{experiment.name}: {view.link(address, experiment.number, experiment.ranked)}")
+                        print(f"{experiment.name}: {view.link(address, experiment.number, bool(experiment.view))}")
+                print(f'If a sweep shows other columns, choose "{view.TITLE}" in the menu at its top right.')
                 print(f"MLflow is at {address}. Ctrl-C stops it.", flush=True)
             server.wait()
             log.seek(0)
@@ -60,20 +58,13 @@ def serve(out: Path, port: int | None) -> None:
             consolidate(embedded.database(out))  # The UI writes too, such as a note or a deletion.
 
 
-def _experiments(out: Path) -> list[_Experiment]:
-    """The latest first, without MLflow's own default experiment."""
-    query = """
-        SELECT experiment_id, name, lifecycle_stage = 'deleted',
-            experiment_id IN (SELECT experiment_id FROM experiment_tags WHERE key = ?)
-        FROM experiments WHERE experiment_id != 0 ORDER BY experiment_id DESC
-    """
-    with embedded.connected(embedded.database(out)) as db:
-        return [_Experiment(*row) for row in db.execute(query, (view.TAG,))]
-
-
 def _missing_sweeps(out: Path) -> list[Path]:
     """Those that the store lacks, or holds as an earlier release wrote them. One that the user deleted stays so."""
-    settled = {experiment.name for experiment in _experiments(out) if experiment.ranked or experiment.deleted}
+    settled = {
+        experiment.name
+        for experiment in embedded.experiments(out)
+        if _is_current(experiment.view) or experiment.deleted
+    }
     missing = []
     for folder in embedded.sweep_folders(out):
         if is_running(folder):
@@ -85,6 +76,10 @@ def _missing_sweeps(out: Path) -> list[Path]:
         except InputError as error:
             print(f"Warning: {error}", file=sys.stderr)
     return missing
+
+
+def _is_current(ranking: str | None) -> bool:
+    return ORDER in (ranking or "")
 
 
 def _is_free(port: int) -> bool:

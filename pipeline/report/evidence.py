@@ -36,7 +36,9 @@ class Fitted:
         return cls(stage.physics, stage.starts, stage.splits)
 
     def runs(self, split: str, most: int | None = None) -> list[Response]:
-        return responses(self.model, split, self.splits[split][:most], self.starts)
+        return responses(
+            self.model, split, self.splits[split][:most], self.starts[:most] if split == "train" else self.starts
+        )
 
 
 class Evidence:

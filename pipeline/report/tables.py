@@ -111,7 +111,14 @@ def _blown_up(splits: Iterable[Sequence[float | None]]) -> int:
 
 def mean_and_std(mean: float, std: float | None) -> str:
     """A spread that lies below the digits of the mean is left out."""
-    return f"{mean:.4g} ± {std:.2g}" if std and std > 5e-5 * abs(mean) else f"{mean:.4g}"
+    return with_error(mean, std if std and std > 5e-5 * abs(mean) else 0.0)
+
+
+def with_error(value: float, error: float | None) -> str:
+    """`None` stands for an error that is infinite, as in the summary."""
+    if error is None or error == math.inf:
+        return f"{value:.4g} (not determined)"
+    return f"{float(f'{value:.4g}'):g}" + f" ± {float(f'{error:.2g}'):g}" * bool(error)
 
 
 def by_output(standings: Standings) -> Table | None:

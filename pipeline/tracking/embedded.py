@@ -7,6 +7,7 @@ import shlex
 import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from filelock import FileLock
 
@@ -14,6 +15,7 @@ from wpgnn.errors import InputError, WpgnnError
 
 from ..guards import guarded_mlflow
 from ..store import ledger, sqlite_files
+from . import view
 from .addresses import sqlite_uri
 
 FILE = "mlflow.db"
@@ -148,3 +150,22 @@ def _relocate(path: Path) -> None:
                 moved = f":now || substr({column}, length(:before) + 1)"
                 change = f"UPDATE {table} SET {column} = {moved} WHERE instr({column}, :before) = 1"
                 db.execute(change, {"now": f"{root}/", "before": f"{before}/"})
+
+
+class Experiment(NamedTuple):
+    number: int
+    name: str
+    deleted: bool
+    view: str | None
+    """Our saved one, which ranks the trials."""
+
+
+def experiments(out: Path) -> list[Experiment]:
+    """The latest first, without MLflow's own default experiment."""
+    query = """
+        SELECT experiment_id, name, lifecycle_stage = 'deleted',
+            (SELECT value FROM experiment_tags WHERE key = ? AND experiment_id = experiments.experiment_id)
+        FROM experiments WHERE experiment_id != 0 ORDER BY experiment_id DESC
+    """
+    with connected(database(out)) as db:
+        return [Experiment(*row) for row in db.execute(query, (view.TAG,))]

@@ -14,7 +14,7 @@ from . import embedded, view
 from .addresses import with_driver
 from .client_writer import DELETED, ClientWriter, Stored
 from .datasets import datasets
-from .runs import PARENT, Run, fit_runs, summary_key, summary_run, trial_key, trial_run
+from .runs import PARENT, Run, fit_runs, summary_key, summary_run, trial_key, trial_run, version_description
 from .sqlite_writer import SqliteWriter
 
 ALIAS = "best"
@@ -52,12 +52,14 @@ class Mirror:
         self._revision = 0
         self._trials: dict[str, Trial] = {}  # all that the ledger holds, by key
         self._due: dict[str, Trial] = {}  # those that are pending, or have changed since they were written
+        self._chosen: set[str] = set()
         self._running: dict[str, str] = {}  # the content of those that the store shows as running
 
     def update_trials(self, live: bool, interrupted: Callable[[], bool] = lambda: False) -> None:
         """While the sweep is `live`, trials that are under way show as running. Afterwards none does."""
         if self._read_changes(anew=not live):
             self._update_view()
+        self._find_chosen(live)
         for key, trial, fits in self._under_way() if live else ():
             if interrupted():
                 return
@@ -88,7 +90,7 @@ class Mirror:
                 run.artifacts |= {f"{folder}/{name}": content for name, content in model_files(model).items()}
         run_id = self._write(run)
         if folder and self._stored[run.key].content != DELETED:
-            self._register(run_id, folder)
+            self._register(run_id, folder, version_description(standings))
 
     def _read_changes(self, anew: bool) -> bool:
         """Whether there were any. Only reading `anew` shows which trials have left the ledger."""
@@ -101,6 +103,14 @@ class Mirror:
         self._due |= {key: trial for key, trial in keyed.items() if trial.revision > self._revision}
         self._revision = max((trial.revision for trial in changed), default=self._revision)
         return anew or bool(changed)
+
+    def _find_chosen(self, live: bool) -> None:
+        """Only a finished sweep has chosen a trial. Its final stage is marked too."""
+        chosen = set()
+        if not live and self._ledger.get("finished") and (best := (standings := Standings(self._folder)).best()):
+            chosen = {trial_key(trial) for trial in (best[0], standings.chosen(best[0].label)) if trial}
+        self._due |= {key: self._trials[key] for key in chosen ^ self._chosen if key in self._trials}
+        self._chosen = chosen
 
     def _fits(self, trial: Trial) -> list[Fit]:
         seeds = self._plan["seeds"] if trial.state == "pending" else len(trial.scores)
@@ -124,7 +134,7 @@ class Mirror:
 
     def _write_trial(self, key: str, trial: Trial, fits: list[Fit], state: str) -> None:
         records = datasets(self._plan["text"], self._parts, trial.stage)
-        run = trial_run(trial, fits, state, records)
+        run = trial_run(trial, fits, state, records, key in self._chosen)
         if self._running.get(key) == run.content:
             return
         self._running[key] = ""  # Should writing fail half-way, it is among the first to be put right.
@@ -147,8 +157,8 @@ class Mirror:
 
     def _update_view(self) -> None:
         settings = view.differing_settings(trial for trial in self._trials.values() if trial.active)
-        outputs, tested = len(self._plan["outputs"]), "data.test" in self._parts
-        ranking = view.ranking(settings, outputs, tested, self._experiment.creation_time or 0)
+        auto_structure, tested = self._plan.get("auto_structure", False), "data.test" in self._parts
+        ranking = view.ranking(settings, auto_structure, tested, self._experiment.creation_time or 0)
         if ranking != self._view:
             self._client.set_experiment_tag(self._experiment.experiment_id, view.TAG, ranking)
             self._view = ranking
@@ -172,12 +182,14 @@ class Mirror:
             self._client.restore_experiment(experiment.experiment_id)
         return experiment
 
-    def _register(self, run_id: str, folder: str) -> None:
+    def _register(self, run_id: str, folder: str, description: str) -> None:
         name, client = model_name(self._name), self._client
         if not client.search_registered_models(f"name = '{name}'"):
             client.create_registered_model(name, description="The best model of a wpgnn sweep.")
         versions = client.search_model_versions(f"name = '{name}' and run_id = '{run_id}'")
         version = next((version for version in versions if version.source.endswith(f"/{folder}")), None)
         source = f"{client.get_run(run_id).info.artifact_uri}/{folder}"
-        version = version or client.create_model_version(name, source, run_id)
+        version = version or client.create_model_version(name, source, run_id, description=description)
+        if not version.description:  # An earlier release registered it.
+            client.update_model_version(name, version.version, description)
         client.set_registered_model_alias(name, ALIAS, version.version)

@@ -9,17 +9,18 @@ from dataclasses import dataclass, field
 from wpgnn.errors import InputError
 from wpgnn.training.flat_settings import configure, flatten
 
-from ..report.tables import comparison
-from ..report.verdict import terms_in_words, verdict
-from ..results.standings import Standings, error_of, statistics_of
+from ..report.tables import Table, comparison, number
+from ..report.verdict import structure_in_words, terms_in_words, verdict
+from ..results.standings import SPLITS, Standings, error_of, statistics_of
 from ..store.ledger import Fit, Ledger, Trial
 from ..study.digest import digest
-from . import view
+from . import captions, view
 from .datasets import Dataset, datasets
 
 KEY, CONTENT = "wpgnn.key", "wpgnn.content"
-PARENT = "mlflow.parentRunId"
-_STATUS = {"running": "RUNNING", "pruned": "KILLED", "stopped": "KILLED"}  # MLflow's words; the rest are FINISHED
+PARENT, NOTE = "mlflow.parentRunId", "mlflow.note.content"
+_REPORT = "The report is report.html, under Artifacts."
+_STATUS = {"running": "RUNNING", "stopped": "KILLED"}  # MLflow's words; the rest are FINISHED
 
 
 @dataclass
@@ -49,20 +50,16 @@ def summary_key(parts: Mapping[str, str]) -> str:
     return digest("summary", {**parts, "data.final": None})
 
 
-def trial_run(trial: Trial, fits: Sequence[Fit], state: str, records: Sequence[Dataset]) -> Run:
+def trial_run(trial: Trial, fits: Sequence[Fit], state: str, records: Sequence[Dataset], chosen: bool = False) -> Run:
     """`state` is `running` or `stopped` for a pending trial, whose errors are those of its `fits` so far."""
-    score = sum(fit.score for fit in fits) / len(fits) if fits else None
-    score = trial.score if trial.state != "pending" else score
-    metrics = {"score": score, "seeds": len(fits), "diverged": sum(fit.status != "ok" for fit in fits)}
+    metrics = _over_seeds(fits)
     if trial.stage == "search":  # The final stage is trained on other records, and competes with nothing.
-        metrics[view.RANKED_BY] = score if trial.active and state in ("running", "complete") else None
-    for split in dict.fromkeys(split for fit in fits for split in fit.details["rmse"] if "/" not in split):
-        values = statistics_of([error_of(fit, split) for fit in fits])
-        metrics |= {f"rmse_{split}_{statistic}": values[statistic] for statistic in ("mean", "std", "median")}
+        metrics[view.RANKED_BY] = metrics["score"] if trial.active and state in ("running", "complete") else None
     tags = {
         "wpgnn.kind": "trial",
         view.STATE: state if trial.active else "withdrawn",
         view.LISTED: "true" if trial.active else "false",
+        **captions.captions(trial, [fit.score for fit in fits], state, chosen),
     }
     now = _milliseconds(time.time())
     return Run(
@@ -79,6 +76,17 @@ def trial_run(trial: Trial, fits: Sequence[Fit], state: str, records: Sequence[D
         datasets=records if trial.active else (),
         revised=True,
     )
+
+
+def _over_seeds(fits: Sequence[Fit]) -> dict[str, float | None]:
+    score = sum(fit.score for fit in fits) / len(fits) if fits else None
+    metrics = {"score": score, "seeds": len(fits), "diverged": sum(fit.status != "ok" for fit in fits)}
+    metrics[captions.logarithm_of("score")] = math.log10(score) if score else None
+    for split in dict.fromkeys(split for fit in fits for split in fit.details["rmse"] if "/" not in split):
+        values = statistics_of([error_of(fit, split) for fit in fits])
+        wanted = ("mean", "std", "median") if len(fits) > 1 else ("mean", "median")
+        metrics |= {f"rmse_{split}_{statistic}": values[statistic] for statistic in wanted}
+    return metrics
 
 
 def fit_runs(ledger: Ledger, trial: Trial, fits: Sequence[Fit]) -> Iterator[Run]:
@@ -103,17 +111,18 @@ def fit_runs(ledger: Ledger, trial: Trial, fits: Sequence[Fit]) -> Iterator[Run]
 
 def summary_run(standings: Standings) -> Run:
     folder, summary, table = standings.folder, standings.summary, comparison(standings)
-    rows = [table.headings, ["---"] * len(table.headings), *([_markdown(c) for c in row] for row in table.rows)]
-    text = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-    text += "\n\n" + "\n\n".join(map(_markdown, table.notes + verdict(standings) + terms_in_words(standings))) + "\n"
+    prose = "\n\n".join(map(_markdown, [*table.notes, *verdict(standings), *terms_in_words(standings), _REPORT])) + "\n"
     files = [folder / name for name in ("report.html", "summary.json", "fits.csv", "best/model.json")]
     files += sorted(folder.glob("figures/*.png"))
     artifacts = {path.relative_to(folder).as_posix(): path.read_bytes() for path in files if path.exists()}
-    artifacts |= {"table.md": text.encode(), "sweep.yaml": standings.plan["text"].encode()}
+    artifacts |= {
+        "table.md": f"{_markdown_table(table)}\n\n{prose}".encode(),
+        "sweep.yaml": standings.plan["text"].encode(),
+    }
     artifacts["versions.txt"] = "".join(f"{name} {v}\n" for name, v in standings.plan["versions"].items()).encode()
     yardsticks = {standings.physics_label: summary["prior"]}
     yardsticks |= {standings.built_in(name): summary[name] for name in ("terms", "linear", "hold") if summary.get(name)}
-    metrics = {
+    metrics: dict[str, float | None] = {
         f"{name}/rmse_{split}": value
         for name, yardstick in yardsticks.items()
         for split, value in yardstick["rmse"].items()
@@ -124,7 +133,11 @@ def summary_run(standings: Standings) -> Run:
             metrics |= {f"{label}/rmse_{split}_{s}": values[s] for s in ("mean", "std") if "/" not in split}
     finished = _milliseconds(standings.ledger.get("finished"))
     parts = standings.ledger.get("parts")
-    tags = {"wpgnn.kind": "summary", view.LISTED: "true", "mlflow.note.content": text[:5000]}
+    tags = {"wpgnn.kind": "summary", view.LISTED: "true", NOTE: f"{_aligned(table)}\n\n{prose}"[:5000]}
+    tags |= {captions.OUTCOME: captions.SUMMARY, captions.ORDER: captions.order(captions.SUMMARY)}
+    winner = next(iter(standings.winners()), None)
+    # With the chosen trial's errors, a comparison that takes in the summary still has metrics that all its runs share.
+    metrics |= _over_seeds(standings.fits_of(winner)) if winner else {}
     tags |= {"wpgnn.terms": "; ".join(term["words"] for term in standings.terms)[:5000]} if standings.terms else {}
     return Run(
         summary_key(parts),
@@ -135,8 +148,40 @@ def summary_run(standings: Standings) -> Run:
         tags=tags,
         metrics=_metrics(metrics),
         artifacts=artifacts,
+        revised=True,
         datasets=datasets(standings.plan["text"], parts, "search"),
     )
+
+
+def version_description(standings: Standings) -> str:
+    """What the registered model is."""
+    model, best = standings.model_document(), standings.summary["best"]
+    prior, errors = model["prior"], model["info"]["rmse"]
+    stage = ", trained again in the final stage" * (model["info"]["sweep"]["stage"] == "final")
+    origin = f"{best['label']}, trial {best['trial']}, seed {best['seed']}{stage}"
+    inputs, outputs = (", ".join(prior[kind]) for kind in ("inputs", "outputs"))
+    stated = ", ".join(f"{split} {number(errors[split])}" for split in SPLITS if split in errors)
+    lines = [
+        f"The best model of the sweep {standings.name}: {origin}.",
+        f"RMSE: {stated}.",
+        f"It simulates {outputs} from {inputs or 'its initial state'}, with a row for each step of {prior['dt']:g}.",
+        *terms_in_words(standings)[:1],
+        *structure_in_words(standings)[:1],
+        *verdict(standings)[:1],
+    ]
+    return "\n\n".join(map(_markdown, lines))[:5000]
+
+
+def _markdown_table(table: Table) -> str:
+    rows = [table.headings, ["---"] * len(table.headings), *([_markdown(cell) for cell in row] for row in table.rows)]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def _aligned(table: Table) -> str:
+    """As an indented block of code, since MLflow draws a Markdown table with no space between its cells."""
+    rows = [[" ".join(cell.replace("\n", "; ").split()) for cell in row] for row in (table.headings, *table.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("    " + "   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def _trial_name(trial: Trial) -> str:
@@ -151,6 +196,7 @@ def _trial_params(trial: Trial) -> dict[str, str]:
         spelled = {}
     values = {"label": trial.label, "trial": trial.number, "stage": trial.stage}
     values |= {name: spelled.get(name, value) for name, value in trial.settings.items()}
+    values |= captions.logarithms(trial.settings)
     return {name: str(list(value) if isinstance(value, tuple) else value)[:6000] for name, value in values.items()}
 
 

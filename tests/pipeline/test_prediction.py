@@ -66,12 +66,18 @@ def test_the_plot_of_a_prediction_has_its_band():
 def test_the_figure_plots_each_error_against_the_horizon():
     model, record = fitted_pendulum(), pendulum_log(300, 1)
     physics = data_of(model)
+    data = bind(record, physics.physics)
+    stage = SimpleNamespace(physics=physics, linear=None, splits={"validation": [Experiment("log", data)]})
     evidence = SimpleNamespace(
         physics=physics,
-        records={"validation": [Experiment("log", bind(record, physics.physics))]},
-        snapshot=Snapshot({"search": SimpleNamespace(physics=physics, linear=None)}, None),
-        standings=SimpleNamespace(terms=[]),
-        best_label=None,
+        records=stage.splits,
+        series={"validation": [data]},
+        snapshot=Snapshot({"search": stage}, None),
+        standings=SimpleNamespace(terms=[], built_in=str),
+        labels=[],
+        used_name="physics alone",
+        used=lambda stage: SimpleNamespace(model=physics),
+        shown=str,
     )
     held, alone, _ = horizon_figure(evidence).axes[0].lines
     assert list(alone.get_xdata()) == [1, 2, 4, 10]

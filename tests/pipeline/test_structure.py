@@ -10,7 +10,7 @@ import pytest
 
 import wpgnn as library
 import wpgnn_pipeline
-from support.sweeps import finished_fits, mlflow_runs, outcome, query, summary, wpgnn, written
+from support.sweeps import finished_fits, mlflow_runs, outcome, query, report_text, summary, wpgnn, written
 from wpgnn.core.model import without_guards
 from wpgnn.export import card
 from wpgnn_pipeline.report import verdict
@@ -64,7 +64,7 @@ def test_it_finds_the_missing_states_and_keeps_the_parameters(done):
 
 def test_the_terminal_and_the_report_say_what_each_addition_bought(done):
     steps = summary(done[0])["structure"]["steps"]
-    for text in done[1], (done[0] / "report.html").read_text(encoding="utf-8"):
+    for text in done[1], report_text(done[0]):
         assert "with 3 extra states" in text
         assert f"score {steps[0]['after']:.4g}, where the physics alone has {steps[0]['before']:.4g}" in text
         assert all(f"from {step['before']:.4g} to {step['after']:.4g}" in text for step in steps[1:])

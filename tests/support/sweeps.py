@@ -2,8 +2,10 @@
 
 import contextlib
 import csv
+import html
 import json
 import os
+import re
 import socket
 import sqlite3
 import subprocess
@@ -131,3 +133,9 @@ def mlflow_runs(uri, name):
 
     client = MlflowClient(str(uri) if "://" in str(uri) else f"sqlite:///{uri}/mlflow.db")
     return client, client.search_runs([client.get_experiment_by_name(name).experiment_id], max_results=5000)
+
+
+def report_text(folder):
+    """What the report says, with a bar between cells."""
+    text = re.sub(r"(?s)<style.*</style>|</?(span|a)\b[^>]*>", "", (folder / "report.html").read_text("utf-8"))
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", re.sub(r"</t[dh]>", " | ", text))).split())

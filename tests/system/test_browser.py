@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import sys
@@ -13,9 +14,20 @@ import pytest
 import wpgnn
 import wpgnn_pipeline
 from support.plants import tanks_prior, tanks_record
-from support.sweeps import WPGNN, free_port, listens, query, small, started, until, written
+from support.sweeps import WPGNN, free_port, listens, mlflow_runs, query, small, started, until, written
 
 pytestmark = pytest.mark.slow
+BROKEN_NUMBERS = r"""
+    const broken = [], walker = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), range = new Range();
+    while (walker.nextNode())
+        for (const match of walker.currentNode.data.matchAll(/-?\d[\d.]*(e-?\d+)?( ± [\d.e-]*\d)?/g)) {
+            range.setStart(walker.currentNode, match.index);
+            range.setEnd(walker.currentNode, match.index + match[0].length);
+            if (range.getClientRects().length > 1 && !walker.currentNode.parentNode.closest("pre"))
+                broken.push(match[0]);
+        }
+    return broken;
+"""
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +42,6 @@ def browser():
     for flag in (
         *flags.split(),
         "disable-sync",
-        "window-size=1500,1000",
         "host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     ):
         options.add_argument(f"--{flag}")
@@ -38,6 +49,16 @@ def browser():
         options.add_argument("--no-sandbox")
     with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
         yield driver
+
+
+def resized(browser, width, height=768):
+    size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+
+
+@pytest.fixture(autouse=True)
+def laptop(browser):
+    resized(browser, 1366)
 
 
 @pytest.fixture(scope="module")
@@ -73,8 +94,25 @@ def test_the_report_shows_everything_and_markup_stays_text(browser, out):
     assert browser.title == "<b>&amp;: wpgnn report"
     for shown in (f"validation/</td>/{hostile}", "physics alone", "median", "covered by training data", "k1"):
         assert shown in text(browser)
-    assert len(image_widths(browser)) == 9
+    assert len(image_widths(browser)) >= 10
     assert min(image_widths(browser)) > 500
+
+
+def test_the_report_answers_on_the_first_screen_and_can_be_read_on_a_phone(browser, results):
+    browser.get((results.folder / "report.html").as_uri())
+    answers = browser.find_element("css selector", ".answers")
+    assert len(answers.find_elements("tag name", "dt")) == 5
+    assert answers.rect["y"] + answers.rect["height"] < 768
+    for link in answers.find_elements("tag name", "a"):
+        assert browser.find_element("id", link.get_attribute("hash")[1:])
+
+    resized(browser, 390)
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= 390
+    assert not browser.execute_script(BROKEN_NUMBERS)
+    for image in browser.find_elements("tag name", "img"):
+        assert image.rect["width"] < 390
+        image.click()
+        assert image.rect["width"] == image.get_property("naturalWidth")
 
 
 def table(browser):
@@ -93,38 +131,117 @@ def opened(browser, link, column):
     return until(lambda: (rows := table(browser)) and all(row and column in row for row in rows) and rows, 60)
 
 
-def test_the_link_opens_on_the_ranking_and_shows_trials_while_they_run(browser, results, tmp_path):
+def names_in(rows):
+    return [row["attributes.`Run Name`"].splitlines()[-1] for row in rows]  # after the run's colour
+
+
+def in_view(browser):
+    """The columns whose headings are wholly on the screen."""
+    return browser.execute_script("""
+        const edge = document.querySelector(".ag-header-viewport").getBoundingClientRect().right;
+        const cells = [...document.querySelectorAll(".ag-header-viewport .ag-header-cell")];
+        return cells.filter(own => own.getBoundingClientRect().right <= edge).map(own => own.getAttribute("col-id"));
+    """)
+
+
+@pytest.fixture(scope="module")
+def searched(results):
+    """Two outputs, a search for the structure with every default setting in it, and a final stage."""
+    signals = {"pump": "1 + 0.5*sin(0.2*k)", "valve": "1 + 0.3*sin(0.07*k)"}
+    record = {"signals": signals, "samples": 150, "snr_db": 40}
+    sweep = {
+        "name": "searched",
+        "prior": tanks_prior(),
+        "system": {"dynamics": {"h1": "k1*pump - k2*flow - 0.3*sin(3*h1)"}},
+        "data": dict.fromkeys(("train", "validation", "test", "final"), record),
+        "regularization": {"samples": 150},
+        "search": {"structure": "auto", "terms": "off", "trials": 4},
+        "seeds": 2,
+    }
+    return wpgnn_pipeline.sweep(sweep, out=results.folder.parent, workers=0, quiet=True)
+
+
+@pytest.fixture(scope="module")
+def links(results, searched, tmp_path_factory):
+    """From `wpgnn ui`, while the last of three sweeps is running."""
     port, out = free_port(), results.folder.parent
-    endless = written(tmp_path, small(name="live", methods={"baseline": {}}, seeds=1000))
+    endless = written(tmp_path_factory.mktemp("live"), small(name="live", methods={"baseline": {}}, seeds=1000))
     with started(WPGNN, "sweep", endless, "--out", out, "--workers", 0) as driver:
-        until(lambda: query(out / "mlflow.db", "SELECT 1 FROM runs WHERE name = 'baseline 0 seed 2'"))
+        until(
+            lambda: query(
+                out / "mlflow.db", "SELECT 1 FROM runs WHERE name = 'baseline 0 seed 2' AND experiment_id = 3"
+            )
+        )
         driver.send_signal(signal.SIGSTOP)
         with started(WPGNN, "ui", "--out", out, "--port", port) as server:
-            links = dict(server.stdout.readline().strip().split(": ") for _ in range(2))
-
-            *rows, _ = opened(browser, links["small"], "params.`gamma_x`")
-            trials = results.trials.sort_values("score")
-            names = [row["attributes.`Run Name`"].splitlines()[-1] for row in rows]  # after the run's colour
-            assert names == [f"{trial.label} {trial.trial}" for trial in trials.itertuples()]
-            best = results.summary["methods"][results.summary["best"]["label"]]
-            for statistic in ("mean", "std"):
-                assert float(rows[0][f"metrics.`rmse_validation_{statistic}`"]) == best["rmse"]["validation"][statistic]
-            assert {row["params.`gamma_x`"] for row in rows} == {"0.001", "0.01", "0.1", "-"}
-            browser.set_window_size(2600, 1000)
-            until(lambda: "simulated" in table(browser)[0].get("attributes.`Dataset`", ""), 30)
-
-            summary = browser.find_element("link text", "summary").get_attribute("href")
-            browser.find_element("link text", "pgnn 0").click()
-            until(lambda: "pgnn 0 seed 1" in text(browser), 30)
-            browser.get(summary.partition("?")[0] + "/artifacts/figures/correction.png")
-            until(lambda: max(image_widths(browser), default=0) > 500, 60)
-
-            (row,) = opened(browser, links["live"], "tags.`wpgnn.state`")
-            assert row["tags.`wpgnn.state`"] == "running"
-            assert 3 <= int(row["metrics.`seeds`"]) < 1000
+            yield dict(server.stdout.readline().strip().split(": ") for _ in range(3)) | {
+                "": f"http://127.0.0.1:{port}"
+            }
             server.send_signal(signal.SIGINT)
             assert server.wait(30) == 130
             until(lambda: not listens(port), 30)
+
+
+def test_the_link_opens_on_the_ranking_and_back_leads_there_again(browser, results, links):
+    rows = opened(browser, links["small"], "params.`gamma_x`")
+    best, *others = (f"{trial.label} {trial.trial}" for trial in results.trials.sort_values("score").itertuples())
+    assert names_in(rows) == [best, "summary", *others]
+    errors = results.summary["methods"][results.summary["best"]["label"]]["rmse"]["validation"]
+    assert float(rows[0]["metrics.`rmse_validation_mean`"]) == errors["mean"]
+    assert {row["params.`gamma_x`"] for row in rows} == {"0.001", "0.01", "0.1", "-"}
+
+    summary = browser.find_element("link text", "summary").get_attribute("href")
+    browser.find_element("link text", "pgnn 0").click()
+    until(lambda: "pgnn 0 seed 1" in text(browser), 30)
+    browser.back()
+    until(lambda: (rows := table(browser)) and (rows[0] or {}).get("tags.`outcome`") == "★ chosen", 30)
+    resized(browser, 2600)
+    until(lambda: "simulated" in table(browser)[0].get("attributes.`Dataset`", ""), 30)
+
+    browser.get(summary.partition("?")[0])
+    until(lambda: re.search(r"physics alone {3,}[\d.]+ {3,}[\d.]+", text(browser)), 30)
+    browser.get(summary.partition("?")[0] + "/artifacts/figures/correction.png")
+    until(lambda: max(image_widths(browser), default=0) > 500, 60)
+
+
+def test_the_chosen_trial_comes_first_with_its_settings_in_view(browser, searched, links):
+    rows, label = opened(browser, links["searched"], "tags.`structure`"), searched.summary["best"]["label"]
+    assert names_in(rows)[:3] == [f"{label} {searched.summary['best']['trial']}", f"{label} final", "summary"]
+    assert [row["tags.`outcome`"] for row in rows[:2]] == ["★ chosen"] * 2
+    assert float(rows[0]["tags.`validation score`"].split()[0]) == pytest.approx(
+        searched.summary["methods"][label]["score"], rel=1e-3
+    )
+    tuned = {f"params.`{name}`" for name in ("gamma", "gamma_x", "sigma", "training.weight_decay")}
+    assert {*tuned, "tags.`structure`"} <= {*in_view(browser)}
+    assert {"dropped", "explored"} & {row["tags.`outcome`"] for row in rows}
+    assert {run.info.status for run in mlflow_runs(searched.folder.parent, "searched")[1]} == {"FINISHED"}
+
+
+def test_the_charts_and_the_comparison_open_on_the_score_against_logarithms(browser, links):
+    opened(browser, links["searched"], "tags.`outcome`")
+    browser.find_element("css selector", ".ag-header-select-all input").click()
+    until(lambda: browser.find_elements("xpath", "//*[text()='Compare']"), 30)[0].click()
+    axes = "return [...document.querySelectorAll('.axis-title')].map(title => title.textContent)"
+    assert until(lambda: browser.execute_script(axes), 60) == [
+        *(f"Log10_{name}" for name in ("gamma", "gamma_x", "training.weight_decay")),
+        "score",
+    ]
+    opened(browser, links["searched"], "tags.`outcome`")
+    browser.execute_script("document.querySelector('input[value=CHART]').click()")
+    until(lambda: len(browser.find_elements("css selector", ".scatterlayer .point")) > 10, 60)
+    assert "Log10_gamma_x" in text(browser)
+
+
+def test_the_bare_address_shows_the_latest_sweep_while_it_runs(browser, links):
+    (row,) = opened(browser, links[""], "tags.`outcome`")
+    assert row["tags.`outcome`"] == "running"
+    assert float(row["tags.`validation score`"].split()[0]) > 0
+
+
+def test_the_registered_version_says_what_it_is(browser, searched, links):
+    browser.get(f"{links['']}/#/models/searched/versions/1")
+    until(lambda: "trained again in the final stage" in text(browser), 30)
+    assert "It simulates level, load from pump, valve" in text(browser)
 
 
 def test_the_registered_model_answers_through_mlflow_models_serve(results):

@@ -7,7 +7,7 @@ from wpgnn.physics.physics import Physics
 from ..evidence import Evidence
 from ..figures.canvas import MOST_SIGNALS
 from ..step_responses import Response, Step
-from ..tables import Table
+from ..tables import Table, with_error
 from . import Answer
 
 _TO_FILE = "The command wpgnn suggest FILE --to NEW.yaml writes them into your sweep file."
@@ -39,7 +39,7 @@ def _terms(evidence: Evidence) -> list[Table]:
     rows = [
         [
             term["text"],
-            "\n".join(_parameter(name, own, term["parameter_std"][name]) for name, own in term["parameters"].items()),
+            "\n".join(f"{n} = {with_error(own, term['parameter_std'][n])}" for n, own in term["parameters"].items()),
             f"{term['validation_without']:.3g}" if term["validation_without"] else "blows up",
         ]
         for term in terms
@@ -64,10 +64,6 @@ def _equations(physics: Physics) -> Iterator[tuple[str, str]]:
         for name, text in physics.written.get(section, {}).items():
             inert = section == "dynamics" and name in physics.written.get("mass", ())
             yield f"the force on {name}" if inert else side.format(name), str(text)
-
-
-def _parameter(name: str, value: float, std: float | None) -> str:
-    return f"{name} = {value:.4g}" + (" (not determined)" if std is None else f" ± {std:.2g}" * bool(std))
 
 
 def _gains(steps: Sequence[Step], outputs: Sequence[str]) -> list[Table]:

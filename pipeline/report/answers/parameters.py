@@ -7,7 +7,7 @@ import numpy as np
 from wpgnn.core.model import ModelData
 
 from ..evidence import Evidence
-from ..tables import Table, mean_and_std, number
+from ..tables import Table, mean_and_std, number, with_error
 from . import Answer
 
 NAMED = 6
@@ -54,9 +54,8 @@ def _estimate(model: ModelData, name: str) -> str:
         return f"{model.parameters[name]:.4g} (the records' mean)"
     if name not in model.physics.fitted:
         return "–"
-    bounds, value, error = model.physics.parameters[name], model.parameters[name], model.parameter_std.get(name)
-    doubt = "" if not error else f" ± {error:.2g}" if np.isfinite(error) else " (not determined)"
-    return f"{value:.4g}{doubt}{' (at a bound)' * (value in (bounds.min, bounds.max))}"
+    bounds, value = model.physics.parameters[name], model.parameters[name]
+    return with_error(value, model.parameter_std.get(name, 0.0)) + " (at a bound)" * (value in (bounds.min, bounds.max))
 
 
 def _per_record(evidence: Evidence) -> list[Table]:

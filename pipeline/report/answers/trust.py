@@ -17,6 +17,12 @@ from . import Answer
 
 NAMED = 4
 """Of more signals, the short answer names only these first."""
+_UNGUARDED = {
+    "baseline": "There its network extrapolates freely, since nothing ties it to the physics.",
+    **dict.fromkeys(
+        ("pgnn", "wpgnn"), "There it was trained to follow the physics, as far as the surrogate input goes."
+    ),
+}
 
 
 def where_not(evidence: Evidence) -> Answer:
@@ -34,27 +40,14 @@ def where_not(evidence: Evidence) -> Answer:
 def _beyond(evidence: Evidence) -> str:
     if not evidence.used_label:
         return f"There it is still {evidence.standings.fallback.words}, so it is as good as those equations are."
-    if guard := guard_in_words(evidence.exported):
-        return guard
-    method, departure = (
-        evidence.standings.summary["methods"][evidence.used_label]["method"],
-        departure_of_best(evidence.standings),
-    )
-    text = {
-        "baseline": "There its network extrapolates freely, since nothing ties it to the physics.",
-        **dict.fromkeys(
-            ("pgnn", "wpgnn"), "There it was trained to follow the physics, as far as the surrogate input goes."
-        ),
-    }.get(method, "What it does there depends on your own method.")
+    method = evidence.standings.summary["methods"][evidence.used_label]["method"]
+    guard, departure = guard_in_words(evidence.exported), departure_of_best(evidence.standings)
+    text = guard or _UNGUARDED.get(method, "What it does there depends on your own method.")
     if departure is None:
         return text
-    found = (
-        "blows up"
-        if departure > 1e6
-        else f"differs from the physics by {departure:.2g} times the outputs' standard deviation"
-    )
-    advice = " Do not rely on it there, or set network.beyond: fade." * (departure > FAR_FROM_PHYSICS)
-    return f"{text} On a trial input far from the data, it {found}.{advice}"
+    found = f"differs from the physics by {departure:.2g} times the outputs' standard deviation"
+    advice = " Do not rely on it there, or set network.beyond: fade." * (departure > FAR_FROM_PHYSICS and not guard)
+    return f"{text} On inputs unlike the training data, it {'blows up' if departure > 1e6 else found}.{advice}"
 
 
 def _ranges(evidence: Evidence, names: Sequence[str]) -> Table:

@@ -100,7 +100,13 @@ def test_so_does_an_interrupted_one_and_no_trial_stays_running(tmp_path, out, nu
 
 def test_the_view_ranks_the_trials_by_validation_error(done):
     runs, trials = ranking(done.folder.parent), done.trials.sort_values("score")
-    assert list(runs) == [*(f"{t.label} {t.trial}" for t in trials.itertuples()), "summary"]
+    best, *others = (f"{t.label} {t.trial}" for t in trials.itertuples())
+    assert list(runs) == [best, "summary", *others]
+    assert [run.data.tags["outcome"] for run in runs.values()] == ["★ chosen", "the report", *["ranked"] * 4]
+    assert runs["summary"].data.metrics["score"] == runs[best].data.metrics["score"]
+    assert runs["pgnn 0"].data.params["Log10_gamma"] == "-3.000"
+    version = mlflow_runs(done.folder.parent, "small")[0].get_model_version_by_alias("small", "best")
+    assert f"test {done.summary['best']['rmse']['test']:.4g}" in version.description
     inputs = runs["pgnn 0"].inputs.dataset_inputs
     assert sorted(given.tags[0].value for given in inputs) == ["test", "training", "validation"]
     for name, key in (("physics", "prior"), ("linear", "linear")):
@@ -125,7 +131,7 @@ def test_a_trial_ranks_only_while_it_can_be_chosen(folder, through_the_client):
 
         assert shown(True, state="pending", scores=[]) == (0, "RUNNING", "running")
         assert shown(False) == (4, "KILLED", "stopped")
-        assert shown(True, state="pruned", scores=[0.0]) == (4, "KILLED", "pruned")
+        assert shown(True, state="pruned", scores=[0.0]) == (4, "FINISHED", "pruned")
         assert shown(True, state="explored") == (4, "FINISHED", "explored")
         assert shown(True, state="complete", scores=scores) == (0, "FINISHED", "complete")
         assert not shown(True, active=False)
