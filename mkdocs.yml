@@ -2,31 +2,37 @@ site_name: wpgnn
 use_directory_urls: false  # so that site/index.html works without a server
 theme: {name: readthedocs, highlightjs: false}
 
+extra_css: [theme/manual.css]
+hooks: [docs/theme/hooks.py]
+exclude_docs: "*.py"
+
 nav:
   - index.md
-  - tutorial.md
-  - choosing.md
-  - sweep-file.md
-  - equations.md
-  - terms.md
-  - learned.md
-  - files.md
-  - structure.md
-  - parameters.md
-  - prediction.md
-  - control.md
-  - commands.md
-  - findings.md
-  - tracking.md
-  - python.md
-  - export.md
-  - fmu.md
-  - cluster.md
-  - method.md
-  - own-method.md
-  - benchmarks.md
-  - reference.md
-  - architecture.md
+  - Guides:
+      - Tutorial: tutorial.md
+      - physics.md
+      - check.md
+      - terms.md
+      - sweep.md
+      - report.md
+      - export.md
+      - prediction.md
+      - control.md
+      - python.md
+      - own-method.md
+      - cluster.md
+  - Reference:
+      - sweep-file.md
+      - equations.md
+      - files.md
+      - commands.md
+      - findings.md
+      - formats.md
+      - tracking.md
+      - reference.md
+      - method.md
+      - benchmarks.md
+      - architecture.md
 
 validation:
   omitted_files: warn

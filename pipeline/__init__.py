@@ -43,7 +43,7 @@ def sweep(
     Raises:
         InputError: The sweep file or its data cannot be used, or differ from those of the results in the folder.
 
-    Example:
+    Examples:
         >>> keys = {"name": "demo", "prior": prior, "data": {"train": record, "validation": {"tail": 0.25}}}
         >>> results = wpgnn_pipeline.sweep(keys, overrides={"search.trials": 1, "seeds": 1}, workers=0, quiet=True)
     """

@@ -24,6 +24,7 @@ from .results.files import write_results
 from .results.manifest import Manifest
 from .results.standings import Standings
 from .search.schedule import Job, Schedule
+from .shell import command_line
 from .spec.plan import Plan
 from .store import upgrades
 from .store.ledger import Ledger
@@ -110,7 +111,7 @@ def _drive(
         display.say("That number changes as the search learns which trials are worth more fits.")
     if plan.source.note:
         display.say(f"{plan.source.title}: {plan.source.note}")
-    with _Workers(alone, options, display) as workers:
+    with _Workers(alone, options, display, ledger.folder / "ray-logs") as workers:
         if plan.seeks_terms and (found := _terms(study, parts, alone["search"], ledger, workers, display)):
             better = phases.fit_physics(study.with_prior(found.physics()), display) if found.terms else None
             with display.phase("Scoring the terms"):
@@ -148,8 +149,9 @@ def _second_thread() -> Iterator[ThreadPoolExecutor]:
 class _Workers(contextlib.ExitStack):
     """They are started when the first job comes, so a finished sweep needs no Ray."""
 
-    def __init__(self, assignments: Mapping[str, Payload], options: Options, display: Display) -> None:
+    def __init__(self, assignments: Mapping[str, Payload], options: Options, display: Display, logs: Path) -> None:
         super().__init__()
+        self._logs = logs
         self._assignments, self._options, self._say = dict(assignments), options, display.say
         self._executor: Executor | None = None
 
@@ -172,7 +174,7 @@ class _Workers(contextlib.ExitStack):
         with _second_thread() as meanwhile:
             meanwhile.submit(load_kernels)  # On a cold cache they compile while Ray starts.
             size = sum(map(len, payloads.values())) * (2 if STAGE in payloads else 1)
-            ray = self.enter_context(ray_session(None if address == "local" else address, count, size))
+            ray = self.enter_context(ray_session(None if address == "local" else address, count, size, self._logs))
         return OnRay(ray, payloads, count, self._say)
 
 
@@ -243,5 +245,6 @@ def _publish(standings: Standings, ledger: Ledger, tracker: Tracker, storage: st
         text = f"Optuna's storage was not written ({cause}). Run the sweep again to write it."
         display.warn(Finding("optuna-behind", text))
     if trouble := tracker.finish():
-        text = f"MLflow at {tracker.store} is behind: {trouble}. Catch up with: wpgnn sync {standings.folder}"
+        command = command_line("wpgnn", "sync", standings.folder)
+        text = f"MLflow at {tracker.store} is behind: {trouble}. Catch up with: {command}"
         display.warn(Finding("mlflow-behind", text))

@@ -56,7 +56,12 @@ def guarded_ray(local: bool) -> Iterator[Any]:
     if local:
         variables |= {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": _token()}
     with environment(variables):
-        import ray
+        try:
+            import ray
+        except ImportError as error:
+            raise WpgnnError(
+                f"Ray cannot be imported ({error}); it has no build for some systems. --workers 0 runs without it"
+            ) from None
         from ray._private import ray_constants, services, utils
 
         _check_guard_applies(ray)

@@ -3,7 +3,7 @@
 import contextlib
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from rich.console import Console
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 PLAIN_INTERVAL = 4.0
 """The longest silence, in seconds."""
 PULSE = 0.25
+RECENT = 12
+"""The pace is that of the last quarter of the fits, and of at least so many."""
 
 
 def console(quiet: bool = False, stderr: bool = False) -> Console:
@@ -40,6 +42,26 @@ def duration(seconds: float) -> str:
     )
 
 
+def time_left(history: Sequence[tuple[float, int]], now: float, fewest: int, most: int) -> str:
+    """From when fits came in, and from how many may be left.
+
+    A search moves on to other models, whose fits take another time. So the latest fits set the pace, and the wait
+    since the last one counts. Where the number of fits is open, the estimate is a range.
+    """
+    (then, before), (_, count) = history[max(min(len(history) * 3 // 4, len(history) - RECENT), 0)], history[-1]
+    pace = (now - then) / (count - before)
+    soonest, latest = fewest * pace, most * pace
+    return (
+        f"about {duration(latest)} left"
+        if latest < 1.5 * soonest + 2
+        else f"{_roughly(soonest)} to {_roughly(latest)} left"
+    )
+
+
+def _roughly(seconds: float) -> str:
+    return duration(seconds) if seconds < 60 else duration(60 * round(seconds / 60)).removesuffix(" 0 s")
+
+
 class Display:
     def __init__(self, quiet: bool, stderr: bool = False) -> None:
         self._console, self._spoke = console(quiet, stderr), time.monotonic()
@@ -47,7 +69,7 @@ class Display:
         self._fits = ""
         self.findings: list[Finding] = []
         self._bar: Progress | None = None
-        self._first: tuple[float, int] | None = None  # when the first new fit came in, and how many had by then
+        self._history: list[tuple[float, int]] = []  # when new fits came in, and how many had by then
         self._printed, self._line = -PLAIN_INTERVAL, ""
 
     def say(self, text: str) -> None:
@@ -95,11 +117,10 @@ class Display:
 
     def update(self, schedule: "Schedule") -> None:
         now, fresh, left = time.monotonic(), schedule.finished - schedule.reused, schedule.total - schedule.finished
-        if fresh and self._first is None:
-            self._first = now, fresh
-        parts = []
-        if self._first and fresh > self._first[1] and left:
-            parts.append(f"{duration(left * (now - self._first[0]) / (fresh - self._first[1]))} left")
+        if fresh > (self._history[-1][1] if self._history else 0):
+            self._history.append((now, fresh))
+        parts = [time_left(self._history, now, *schedule.fits_left())] if len(self._history) > 1 and left else []
+        parts += filter(None, [schedule.stage])
         if schedule.best:
             lowest = schedule.best
             parts.append(f"lowest score {lowest.score:.4g} ({lowest.label}, trial {lowest.number})")

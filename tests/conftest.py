@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from wpgnn import WpgnnWarning
 from wpgnn_pipeline.guards import MLFLOW, ONE_THREAD
 
 os.environ.update(MLFLOW | ONE_THREAD | {"MPLBACKEND": "Agg"})
@@ -39,3 +40,10 @@ def data_folder():
     if not os.environ.get("WPGNN_DATA"):
         pytest.skip("WPGNN_DATA, the folder of the public data sets, is not set")
     return Path(os.environ["WPGNN_DATA"])
+
+
+def pytest_collection_modifyitems(items):
+    """`@pytest.mark.findings(CODE, …)` allows those warnings. Any other of ours is an error."""
+    for item in items:
+        for code in (code for mark in item.iter_markers("findings") for code in mark.args):
+            item.add_marker(pytest.mark.filterwarnings(f"ignore::wpgnn.findings.{WpgnnWarning.of(code).__name__}"))

@@ -35,6 +35,7 @@ def text_of(page):
         if "```python" in text_of(page)
     ],
 )
+@pytest.mark.filterwarnings("ignore::wpgnn.WpgnnWarning")
 def test_examples_run(page, out, monkeypatch):
     monkeypatch.chdir(out.parent)
     namespace = {"__name__": "__main__"}
@@ -74,7 +75,7 @@ def test_help_explains_every_argument():
         assert item.__doc__, item
         if isinstance(item, property) or item in (library.StopReason, library.WpgnnError, library.WpgnnWarning):
             continue
-        assert "Example:" in item.__doc__, item
+        assert "Examples:" in item.__doc__, item
         for name, argument in inspect.signature(item).parameters.items():
             if name != "self" and argument.kind != argument.POSITIONAL_ONLY:
                 assert re.search(rf"(?m)^ +{name}: ", item.__doc__), (item, name)

@@ -10,7 +10,7 @@ from typing import Any
 class WpgnnError(Exception):
     """The base of all that wpgnn raises on purpose. The message says what went wrong, and how to go on.
 
-    Example:
+    Examples:
         >>> issubclass(wpgnn.InputError, wpgnn.WpgnnError)
         True
     """
@@ -23,7 +23,7 @@ class InputError(WpgnnError, ValueError):
         cause: What is wrong, and the remedy.
         key: The path of the argument at fault, so that a caller who read it from a file can point at the line.
 
-    Example:
+    Examples:
         >>> try:
         ...     wpgnn.Prior(states=["x"], dynamics={"x": "2*z"}, outputs={"y": "x"})
         ... except wpgnn.InputError as error:

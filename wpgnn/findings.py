@@ -29,7 +29,7 @@ class Finding:
         text: What was found and what to do about it, for people. The wording may change.
         key: The setting that mends it, such as `"horizon"`, if there is one.
 
-    Example:
+    Examples:
         >>> codes = [finding.code for finding in model.findings]
     """
 
@@ -47,7 +47,7 @@ class WpgnnWarning(UserWarning):
     Attributes:
         finding: The `Finding`.
 
-    Example:
+    Examples:
         >>> import warnings
         >>> with warnings.catch_warnings(action="ignore", category=wpgnn.WpgnnWarning):
         ...     result = wpgnn.fit(prior, record)
@@ -65,7 +65,7 @@ class WpgnnWarning(UserWarning):
         Returns:
             A class for `warnings.simplefilter` or for `except`.
 
-        Example:
+        Examples:
             >>> import warnings
             >>> with warnings.catch_warnings(action="error", category=wpgnn.WpgnnWarning.of("unstable-physics")):
             ...     result = wpgnn.fit(prior, record)

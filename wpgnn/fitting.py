@@ -48,7 +48,7 @@ class FitResult:
         initial_states: The fitted initial state of each training record, each of shape `(states,)`. After the
             prior's states come the record's values of the parameters that have one for each record.
 
-    Example:
+    Examples:
         >>> result = wpgnn.fit(prior, record)
         >>> stage, cost = result.history[-1]
     """
@@ -102,7 +102,7 @@ def fit(
         KeyboardInterrupt: Ctrl-C was pressed. Its attribute `result` holds the `FitResult` so far, or `None` if
             training had not begun.
 
-    Example:
+    Examples:
         >>> u = np.sin(0.15 * np.arange(200))
         >>> y = np.tanh(2 * np.sin(0.15 * np.arange(200) - 0.7))
         >>> prior = wpgnn.Prior(states=["x"], inputs=["u"], dynamics={"x": "0.8*x + 0.2*u"}, outputs={"y": "x"})
@@ -156,7 +156,7 @@ def fit_physics(prior: Prior, data: Any, *, training: Training | None = None, ho
         InputError: The data or a setting cannot be used.
         KeyboardInterrupt: Ctrl-C was pressed. As with `fit`, its attribute `result` holds the fit so far.
 
-    Example:
+    Examples:
         >>> lag = wpgnn.Prior(
         ...     states=["x"],
         ...     inputs=["u"],

@@ -36,7 +36,7 @@ class Model:
     It is a discrete-time model with the prior's `dt`, in the units of the prior's equations. `fit` and `load` make one;
     do not call the class itself.
 
-    Example:
+    Examples:
         >>> model = wpgnn.fit(prior, record).model
         >>> model.simulate(record).y.shape
         (200, 1)
@@ -124,7 +124,7 @@ class Model:
         Returns:
             The states and outputs, with a row for each sample.
 
-        Example:
+        Examples:
             >>> run = model.simulate([1.0, 1.0, 1.0], initial_state={"x": 0.0})
             >>> run.x.shape
             (3, 1)
@@ -145,7 +145,7 @@ class Model:
             The predictions. `y[k]` uses the inputs up to `k` and the outputs up to `k - horizon`, and `y_std[k]` is
             its standard deviation.
 
-        Example:
+        Examples:
             >>> ahead = model.predict(record, horizon=5)
             >>> ahead.y_std.shape
             (200, 1)
@@ -162,7 +162,7 @@ class Model:
         Returns:
             The next state, of shape `(states,)`, and the outputs that belong to `x`, of shape `(outputs,)`.
 
-        Example:
+        Examples:
             >>> x_next, y = model.step([0.1], [0.5])
         """
         return Stepper(self._data)(as_vector(x, self.states, "x"), as_vector(u, self.inputs, "u"))
@@ -177,7 +177,7 @@ class Model:
         Returns:
             `A, B, C, D` of `δx⁺ = A δx + B δu` and `δy = C δx + D δu`, in discrete time.
 
-        Example:
+        Examples:
             >>> A, B, C, D = model.linearize([0.1], [0.5])
         """
         return linearize(self._data, as_vector(x, self.states, "x"), as_vector(u, self.inputs, "u"))
@@ -196,7 +196,7 @@ class Model:
         Raises:
             WpgnnError: No such point was found, as when the inputs keep an integrator moving.
 
-        Example:
+        Examples:
             >>> x, y = model.steady_state([0.5])
         """
         return steady_state(self._data, as_vector(u, self.inputs, "u"), guess)
@@ -212,7 +212,7 @@ class Model:
             A discrete-time system in the deviations from that point, with `dt` and the signals' names. It has no
             states for parameters that differ by record.
 
-        Example:
+        Examples:
             >>> x, y = model.steady_state([0.5])
             >>> model.to_control(x, [0.5]).input_labels
             ['u']
@@ -228,7 +228,7 @@ class Model:
         Returns:
             A new model. What was learned stays as it is, and the errors in its `info` are those of the original.
 
-        Example:
+        Examples:
             >>> lag = wpgnn.Prior(states=["x"], inputs=["u"], parameters={"K": 0.2}, dynamics={"x": "0.8*x + K*u"},
             ...                   outputs={"y": "x"})
             >>> wpgnn.fit_physics(lag, record).model.with_parameters(K=0.3).parameters
@@ -242,7 +242,7 @@ class Model:
         Returns:
             A module with differentiable runs and costs. Its `to_model()` leads back.
 
-        Example:
+        Examples:
             >>> x, y = model.to_torch().simulate(record.u)
         """
         require("torch", "torch", "to_torch")
@@ -256,7 +256,7 @@ class Model:
         Args:
             path: The file. One that exists is replaced.
 
-        Example:
+        Examples:
             >>> model.save("model.json")
         """
         model_file.save(self._data, path)
@@ -284,7 +284,7 @@ class Model:
         Returns:
             The `files`, whether they were `checked`, and a `message` about the check.
 
-        Example:
+        Examples:
             >>> model.export("python", "exported").checked
             True
         """
@@ -309,7 +309,7 @@ def load(path: str | os.PathLike[str], *, prior: Prior | None = None) -> Model:
     Raises:
         InputError: The file is missing, damaged, or from a later release.
 
-    Example:
+    Examples:
         >>> model.save("model.json")
         >>> wpgnn.load("model.json").states
         ('x',)

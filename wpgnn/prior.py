@@ -57,7 +57,7 @@ class Prior:
     Raises:
         InputError: An argument or an equation is wrong.
 
-    Example:
+    Examples:
         >>> heater = wpgnn.Prior(
         ...     time="continuous",
         ...     dt=1.0,

@@ -19,7 +19,7 @@ class Simulation:
 
     `Model.simulate` and `Model.predict` make one; do not call the class itself.
 
-    Example:
+    Examples:
         >>> run = model.simulate(record)
         >>> run.rmse < 0.05
         True
@@ -74,7 +74,7 @@ class Simulation:
             A column for each output and state, and `coverage`, indexed by time. An output keeps its name; a state or
             the coverage whose name is taken gets an underscore after it.
 
-        Example:
+        Examples:
             >>> list(model.simulate(record).to_frame())
             ['y', 'x', 'coverage']
         """
@@ -92,7 +92,7 @@ class Simulation:
         Returns:
             A Matplotlib figure.
 
-        Example:
+        Examples:
             >>> model.simulate(record).plot().savefig("run.png")
         """
         return plot_response(self._response, self.t)

@@ -35,7 +35,7 @@ class Suggestion:
         model: That prior, fitted and with no network.
         validation: The RMSE on validation, without the terms and with them.
 
-    Example:
+    Examples:
         >>> found = wpgnn.suggest(prior, record, record)
         >>> kinds = [term["kind"] for term in found.terms]
     """
@@ -68,7 +68,7 @@ def suggest(
     Raises:
         InputError: The data or a setting cannot be used, or the physics is PyTorch code.
 
-    Example:
+    Examples:
         >>> found = wpgnn.suggest(prior, record, record)
         >>> model = wpgnn.fit(found.prior, record).model
     """

@@ -28,3 +28,21 @@ jobs:
       - run: make lint
       - run: make docs
       - run: make test
+
+  # These systems skip the tests that need POSIX, root, or a program that they lack.
+  other-systems:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [macos-latest, windows-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+          cache: pip
+          cache-dependency-path: requirements.lock
+      - run: python run.py sweep
+      - run: python run.py test

@@ -74,7 +74,8 @@ def _estimate(plan: Plan, assignment: Assignment) -> str:
     """It rests on a timing, so it stays out of the JSON."""
     cpus = available_cpus()
     seconds = fitting_seconds(plan, assignment) / cpus
-    return f"The fits will take about {duration(seconds)} on {cpus} processor(s)."
+    growing = " If the structure keeps growing, as it can on data with little noise, it may be ten times that."
+    return f"The fits will take about {duration(seconds)} on {cpus} processor(s).{growing * plan.auto_structure}"
 
 
 def _draw(study: Study, assignment: Assignment, path: Path) -> None:

@@ -49,7 +49,11 @@ def export_model(source: Path, format: str, to: Path, label: str | None, **optio
         raise InputError(f"--format {format} is unknown; {suggestion(format, formats)}")
     exported = export_with(formats[format], find_model(source, label), to, **options)
     print(*(f"Wrote {path}" for path in exported.files), exported.message, sep="\n")
-    if source.is_dir() and label is None and physics_is_safer(standings := Standings(source)):
+    if not source.is_dir():
+        return
+    if not (standings := Standings(source)).ledger.get("finished"):
+        print("The sweep has not finished, so this is the best model so far.")
+    elif label is None and physics_is_safer(standings):
         physics = standings.fallback
         text = f"this model does not clearly beat {physics.words} on validation, which --label {physics.label} exports."
         print(as_warning(Finding("no-gain", text)))

@@ -15,6 +15,7 @@ from ..progress import as_warning, console
 from ..report.tables import by_test_record, comparison, number, settings_text, tested_models
 from ..report.verdict import physics_is_safer, physics_is_sound, structure_in_words, terms_in_words, verdict
 from ..results.standings import Standings
+from ..search.structures import in_words
 from ..shell import command_line, opening
 from ..store.ledger import Trial
 from ..store.lock import is_running
@@ -60,11 +61,26 @@ def show_status(folder: Path) -> None:
     for status in ("diverged", "timeout", "failed"):
         if count := sum(fit.status == status for fit in fits):
             print(f"  {status}: {count:,}")
+    if not standings.ledger.get("finished"):
+        print(_so_far(standings))
     ranked = sorted((t for t in standings.trials if (t.stage, t.state) == ("search", "complete")), key=Trial.rank)
     if ranked:
         rows = [[t.label, str(t.number), number(plain(t.score)), settings_text(standings, t)] for t in ranked[:RANKED]]
         print_table(["label", "trial", "score", "settings"], rows)
         _show_comparison(standings)
+
+
+def _so_far(standings: Standings) -> str:
+    physics = f"{standings.fallback.words} has {number(standings.fallback.row['score'])}"
+    if not (best := standings.best_so_far()):
+        return f"No network has been fitted yet; {physics} as its validation score."
+    trial, fit = best
+    structure = f", {in_words(trial.settings)}" if standings.auto_structure else ""
+    export = command_line("wpgnn", "export", standings.folder, "--format", "python", "--to", "model")
+    return (
+        f"The best model so far is {trial.label}, trial {trial.number}, seed {fit.seed}{structure}. "
+        f"Its validation score is {number(fit.score)}, where {physics}. This takes it:\n  {export}"
+    )
 
 
 def show_sweeps(folders: Sequence[Path]) -> None:

@@ -1,7 +1,6 @@
 """`wpgnn suggest`: the terms that the equations lack, and the sweep file with them."""
 
 import json
-import shlex
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +15,7 @@ from wpgnn.suggesting import suggestion
 
 from .. import phases
 from ..progress import Display, as_warning
+from ..shell import command_line
 from ..spec.plan import Plan
 from ..study.rewriting import rewritten
 
@@ -42,6 +42,6 @@ def suggest_terms(plan: Plan, to: Path | None, force: bool, as_json: bool) -> No
             raise InputError(f"{to} exists already, and is left as it is; add --force to overwrite it")
         write_whole(to, text)
         lost = "" if commented else ", but could not keep the comments"
-        print(f"Wrote {to}{lost}. Next: wpgnn check {shlex.quote(str(to))}", file=sys.stderr if as_json else None)
+        print(f"Wrote {to}{lost}. Next: {command_line('wpgnn', 'check', to)}", file=sys.stderr if as_json else None)
     elif found.terms and not as_json:
         print("To get the file with these terms in it, add --to NEW.yaml")

@@ -9,9 +9,11 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from wpgnn.errors import InputError, WpgnnError, require
+from wpgnn.files import write_whole
 
 from ..guards import ONE_THREAD, environment, guarded_ray
 from .cpus import available_cpus
@@ -26,8 +28,9 @@ SMALLEST_STORE = 100 * 2**20
 
 
 @contextlib.contextmanager
-def ray_session(address: str | None, workers: int | None, payload_bytes: int) -> Iterator[Any]:
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+def ray_session(address: str | None, workers: int | None, payload_bytes: int, logs: Path) -> Iterator[Any]:
+    """If a local Ray does not start, its logs are copied to the folder `logs`."""
+    if sys.modules.get("ray") and sys.modules["ray"].is_initialized():
         yield sys.modules["ray"]
         return
     if address:
@@ -47,7 +50,7 @@ def ray_session(address: str | None, workers: int | None, payload_bytes: int) ->
                 "_temp_dir": cleanup.enter_context(_temp_folder()),
             }
         cleanup.callback(ray.shutdown)
-        _start(ray, options)
+        _start(ray, options, logs)
         yield ray
 
 
@@ -71,7 +74,7 @@ def _as_client(address: str) -> Iterator[None]:
         logger.propagate = propagates
 
 
-def _start(ray: Any, options: dict[str, Any]) -> None:
+def _start(ray: Any, options: dict[str, Any], logs: Path) -> None:
     """A Ray that is interrupted half-way through its start cannot be shut down, and crashes the process later."""
     address = options["address"]
     for tries in range(1, CLIENT_TRIES + 1):
@@ -80,8 +83,21 @@ def _start(ray: Any, options: dict[str, Any]) -> None:
                 ray.init(**options, logging_level=logging.CRITICAL, log_to_driver=False)
             return
         except Exception as error:
+            if address == "local":
+                cause, kept = " ".join(str(error).split()).rstrip("."), _kept_logs(Path(options["_temp_dir"]), logs)
+                raise WpgnnError(f"Ray did not start: {cause}.{kept} --workers 0 runs without it") from None
             if not (_client_server_failed(address, error) and tries < CLIENT_TRIES):
                 raise _start_error(address, error) from None
+
+
+def _kept_logs(temp: Path, logs: Path) -> str:
+    """A sentence on where they are, if there are any."""
+    found = [path for path in temp.glob("session_2*/logs/*") if path.is_file()]
+    with contextlib.suppress(OSError):
+        for path in found:
+            write_whole(logs / path.name, path.read_bytes())
+        return f" Its logs are in {logs}." if found else ""
+    return ""
 
 
 def _client_server_failed(address: str, error: Exception) -> bool:
@@ -97,8 +113,6 @@ def _start_error(address: str, error: Exception) -> WpgnnError:
             f"({cause}). Its logs are on the head, usually in /tmp/ray/session_latest/logs"
         )
     cause = " ".join(str(error).split())
-    if address == "local":
-        return WpgnnError(f"Ray did not start: {cause} --workers 0 runs without it")
     remedy = (
         "Give the port of the head's client server, usually 10001, and use the cluster's Ray and Python"
         if address.startswith(CLIENT)

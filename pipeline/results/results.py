@@ -24,7 +24,7 @@ class Results:
         folder: That folder.
         name: The sweep's name.
 
-    Example:
+    Examples:
         >>> results = wpgnn_pipeline.Results("runs/demo")
         >>> best = results.model()
     """
@@ -87,7 +87,7 @@ class Results:
         Returns:
             The model, to simulate, save or export.
 
-        Example:
+        Examples:
             >>> wpgnn_pipeline.Results("runs/demo").model("wpgnn").info["sweep"]["label"]
             'wpgnn'
         """

@@ -16,7 +16,7 @@ from wpgnn.storage.json_file import plain
 from wpgnn.storage.model_file import from_dict
 from wpgnn.storage.upgrades import from_sentence, upgraded
 
-from ..selection import Candidate, chosen_seed, chosen_trial
+from ..selection import Candidate, chosen_seed, chosen_trial, compare
 from ..spec.advice import edges
 from ..spec.space import STARTUP, Space
 from ..store.ledger import Fit, Ledger, Trial
@@ -194,9 +194,10 @@ class Standings:
         if label is not None and label not in self.spaces:
             labels = dict.fromkeys([*self.spaces, self.physics_label, self.fallback.label])
             raise InputError(f"{self.folder} has no label {label!r}; {suggestion(label, labels)}")
-        best = self.best(label)
+        best = self.best_so_far(label)
         if best is None:
-            raise WpgnnError(f"{self.folder} has no model yet: no finished trial has a seed that stayed finite")
+            physics = f"--label {self.fallback.label} takes {self.fallback.words}"
+            raise WpgnnError(f"{self.folder} has no model yet: no fit has stayed finite. {physics}")
         trial, fit = best
         document = self._stored_model(trial, fit)
         if "findings" in document:
@@ -257,6 +258,19 @@ class Standings:
                 if fits := [fit for fit in self.fits_of(trial) if fit.status == "ok"]:
                     return trial, chosen_seed(fits, trial.stage)
         return None
+
+    def best_so_far(self, label: str | None = None) -> tuple[Trial, Fit] | None:
+        """The `best`, unless an unfinished sweep has a clearly better trial, or only trials that still lack seeds."""
+        best = self.best(label)
+        if self.ledger.get("finished"):
+            return best
+        begun = (t for t in self.trials if t.stage == "search" and label in (None, t.label) and self.fits_of(t))
+        leader = min(begun, key=lambda trial: self.candidate(trial).score, default=None)
+        if leader is None or not math.isfinite(self.candidate(leader).score):
+            return best
+        if best and not compare(self.candidate(leader), self.candidate(self.chosen(best[0].label) or leader)).is_clear:
+            return best
+        return leader, chosen_seed(self.fits_of(leader), leader.stage)
 
     def _described(self, trial: Trial, fit: Fit) -> dict[str, Any]:
         """A summary of an earlier release's results stays as it was."""

@@ -43,6 +43,16 @@ class Search:
         """The fits that it takes in all, as far as can be told now."""
         return self._fits if self.done else max(self._fits, self.expected)
 
+    @property
+    def pending(self) -> int:
+        """The fits that it has asked for, and that have not finished."""
+        return self._fits - sum(map(len, self._scores.values()))
+
+    def fits_left(self) -> tuple[int, int]:
+        """The fewest and the most that are still to finish."""
+        left = self.pending + self.total - self._fits
+        return left, left
+
     def requests(self) -> list[Request]:
         """What can start now."""
         while not self._requests and (task := next((task for task, due in self._tasks.items() if due()), None)):

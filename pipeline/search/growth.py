@@ -42,6 +42,8 @@ class Growth(Search):
         self.cost: float = self._facts["cost_unit"] * self._facts["misfit"] ** 2
         """The data's cost that the chosen structure's penalties are in proportion to."""
         self.structure: Settings = {}
+        self.round, self.has_network = 0, False
+        """So far, and whether the leader has one."""
         self._trials: dict[int, Trial] = {}
         self._costs: dict[int, float] = {}
         fixed = fixed_by(self._space, self._mild(self.cost))
@@ -50,11 +52,17 @@ class Growth(Search):
     def tasks(self) -> list[Task]:
         return [self._growing()]
 
+    def fits_left(self) -> tuple[int, int]:
+        """Each further round may take as many as those so far."""
+        each = max(self._fits // max(self.round, 1), STRUCTURE_FITS // 2)
+        return self.pending, self.pending + each * (MOST_ROUNDS - self.round + 1) * (not self.done)
+
     def _growing(self) -> Task:
         leader = self._trial(self._structures.start(any(map(asks_for_network, self.plan.spaces.values()))), self.cost)
         yield self.fit([(leader, self.seeds)])
         leaders, tried = [leader], list[Trial]()
-        for _ in range(MOST_ROUNDS):
+        while self.round < MOST_ROUNDS:
+            self.round, self.has_network = self.round + 1, has_network(leader.settings)
             tried = self._moves(leader, self._structures.neighbours(_structure(leader)))
             winner = yield from self._contest(leader, tried)
             if winner is leader:

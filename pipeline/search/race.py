@@ -14,6 +14,11 @@ from .history import History
 from .trials import LabelTrials
 
 
+def fits_of_race(trials: int, seeds: int, final: bool) -> tuple[int, int]:
+    """At least one trial gets all its seeds, and at most all do."""
+    return trials + seeds - 1 + seeds * final, (trials + final) * seeds
+
+
 class Race(Search):
     """`first` is the first proposal. The `untuned` one gets all its seeds, so that no worse trial can win."""
 
@@ -23,6 +28,11 @@ class Race(Search):
 
     def tasks(self) -> list[Task]:
         return [self._racing()]
+
+    def fits_left(self) -> tuple[int, int]:
+        trials, delivered = self.plan.trials(self.own.label) if self._space.searched else 1, self._fits - self.pending
+        fewest, most = fits_of_race(trials, self.seeds, bool(self.plan.sweep.data.final))
+        return (0, 0) if self.done else (max(fewest - delivered, self.pending), max(most - delivered, self.pending))
 
     def _racing(self) -> Task:
         trials: list[Trial] = []

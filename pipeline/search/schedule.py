@@ -12,8 +12,8 @@ from ..store.ledger import Fit, Ledger, Trial
 from . import strengths
 from .engine import Search
 from .full import FullSearch
-from .growth import Growth, pilot_label
-from .race import Race
+from .growth import MOST_ROUNDS, Growth, pilot_label
+from .race import Race, fits_of_race
 from .structures import fixed_by, has_network
 from .trials import LabelTrials
 
@@ -61,6 +61,22 @@ class Schedule:
     def total(self) -> int:
         later = sum(map(self._plan.label_fits, self._plan.spaces)) if self._growth else 0
         return later + sum(search.total for search in self._searches)
+
+    @property
+    def stage(self) -> str:
+        """In words, while the structure is sought."""
+        return f"structure round {max(self._growth.round, 1)} of at most {MOST_ROUNDS}" if self._growth else ""
+
+    def fits_left(self) -> tuple[int, int]:
+        """The fewest and the most. If the structure ends without a network, there is nothing to tune."""
+        plan, left = self._plan, [search.fits_left() for search in self._searches]
+        for label in plan.spaces if self._growth else ():
+            fits, final = plan.label_fits(label), bool(plan.sweep.data.final)
+            fewest, most = (
+                fits_of_race(plan.trials(label), plan.sweep.seeds, final) if plan.races(label) else (fits, fits)
+            )
+            left.append((fewest if self._growth and self._growth.has_network else 0, most))
+        return sum(own[0] for own in left), sum(own[1] for own in left)
 
     def next_job(self) -> Job | None:
         """`None` if nothing can start before another fit finishes. Labels take turns."""

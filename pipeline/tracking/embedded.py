@@ -3,7 +3,6 @@
 import contextlib
 import os
 import re
-import shlex
 import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +13,7 @@ from filelock import FileLock
 from wpgnn.errors import InputError, WpgnnError
 
 from ..guards import guarded_mlflow
+from ..shell import command_line
 from ..store import ledger, sqlite_files
 from . import view
 from .addresses import sqlite_uri
@@ -69,7 +69,7 @@ def check_sound(out: Path) -> None:
     if cause := damage(out):
         remedy = f"No ledger in {out} can rebuild it; restore it from a copy, or move it away"
         if folders := sweep_folders(out):
-            command = f"wpgnn sync {shlex.quote(str(folders[0]))}"
+            command = command_line("wpgnn", "sync", folders[0])
             remedy = f"No fit is lost. To set it aside and rebuild it from the ledgers: {command}"
         raise InputError(f"{out / FILE} is damaged ({cause}). {remedy}")
 

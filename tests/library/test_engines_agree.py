@@ -26,6 +26,7 @@ from wpgnn.prior import physics_of
 from wpgnn.training.penalties import penalised
 from wpgnn.training.surrogate.inputs import surrogate_records
 
+pytestmark = pytest.mark.findings("parameter-drift")
 REFERENCE = json.loads((Path(__file__).parents[1] / "fixtures/costs.json").read_text())
 SETTINGS = {key: REFERENCE[key] for key in ("gamma_x", "gamma_y", "sigma", "epsilon")}
 WORKED = {

@@ -18,6 +18,7 @@ from wpgnn.physics.roles import uncertain_states
 from wpgnn.prior import physics_of
 from wpgnn.training.problem import Problem, training_records
 
+pytestmark = pytest.mark.findings("parameter-drift", "state-drift")
 FIT = {"fit": True}
 HELD = wpgnn.Training(parameters="held", weight_decay=1e-8)
 

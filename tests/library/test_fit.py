@@ -10,6 +10,14 @@ from wpgnn.model import data_of
 from wpgnn.prior import physics_of
 from wpgnn.stages.journal import Journal
 
+pytestmark = pytest.mark.findings(
+    "parameter-drift",
+    "parameter-on-bound",
+    "parameter-uncertain",
+    "parameter-undetermined",
+    "relative-noise",
+    "useless-free-run",
+)
 NETWORK = wpgnn.Network(neurons=20, inputs=["x"])
 FIT = {"fit": True}
 

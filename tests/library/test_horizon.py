@@ -34,6 +34,7 @@ from wpgnn.objectives.prediction_cost import predicting
 from wpgnn.prior import physics_of
 from wpgnn.training.problem import Problem
 
+pytestmark = pytest.mark.findings("parameter-drift")
 SMALL = wpgnn.Network(neurons=4, activation="tanh", inputs=["w"], states=["w"])
 
 
@@ -262,7 +263,7 @@ def test_the_gradient_of_the_noises_likelihood_matches_finite_differences(horizo
     np.testing.assert_allclose(likelihood.slopes(here)[0], differences, atol=1e-5 * np.abs(differences).max())
 
 
-@pytest.mark.filterwarnings("ignore::wpgnn.findings.UnequalNoiseWarning")
+@pytest.mark.findings("unequal-noise")
 def test_a_quadrotor_in_closed_loop_gives_its_parameters_to_their_standard_errors():
     models = [wpgnn.fit_physics(quadrotor.prior(), quadrotor.flight(1500, seed), horizon=50).model for seed in range(4)]
     errors = [

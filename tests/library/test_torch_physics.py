@@ -18,6 +18,7 @@ def dynamics(x, u, p):
 
 
 @pytest.mark.parametrize("time", ["discrete", "continuous"])
+@pytest.mark.findings("parameter-sign")
 def test_code_and_equations_give_the_same_fit(time):
     options = {"training": wpgnn.Training(iterations=9), "surrogate": wpgnn.Surrogate(samples=30)}
     written, coded = (

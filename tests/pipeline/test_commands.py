@@ -14,6 +14,7 @@ from support.sweeps import ROOT, mlflow_runs, query, small, summary, wpgnn, writ
 from wpgnn import WpgnnError
 from wpgnn.export import export_with
 from wpgnn.model import data_of
+from wpgnn_pipeline import shell
 from wpgnn_pipeline.execution.cpus import available_cpus
 from wpgnn_pipeline.redaction import redacted
 from wpgnn_pipeline.report.verdict import verdict
@@ -166,3 +167,10 @@ def test_a_failed_fit_keeps_its_traceback_in_the_ledger(out, monkeypatch):
         wpgnn_pipeline.sweep(small(), out=out, workers=0, quiet=True)
     details = json.loads(query(out / "small/ledger.db", "SELECT details FROM fits")[0][0])
     assert 'in broken\n    raise ZeroDivisionError("in the fit")' in details["traceback"]
+
+
+def test_the_next_steps_are_quoted_for_cmd_on_windows(monkeypatch):
+    monkeypatch.setattr(shell.sys, "platform", "win32")
+    words = "wpgnn", "export", r"C:\my runs\a", "--to", r"runs\R&D"
+    assert shell.command_line(*words) == r'wpgnn export "C:\my runs\a" --to "runs\R&D"'
+    assert shell.opening(r"runs\a\report.html") == r"explorer runs\a\report.html"

@@ -11,7 +11,6 @@ import re
 import warnings
 from contextlib import contextmanager
 
-import matio
 import numpy as np
 import pandas as pd
 import pytest
@@ -207,8 +206,8 @@ BINARY = {
     "v4.mat": lambda path: savemat(path, ARRAYS, format="4"),
     "v6.mat": lambda path: savemat(path, ARRAYS),
     "v7.mat": lambda path: savemat(path, ARRAYS, do_compression=True),
-    "v73.mat": lambda path: matio.save_to_mat(path, ARRAYS, version="v7.3"),
-    "objects.mat": lambda path: matio.save_to_mat(path, {"log": FRAME}, version="v7"),
+    "v73.mat": lambda path: pytest.importorskip("matio").save_to_mat(path, ARRAYS, version="v7.3"),
+    "objects.mat": lambda path: pytest.importorskip("matio").save_to_mat(path, {"log": FRAME}, version="v7"),
     "log.parquet": lambda path: FRAME.astype({"u": str}).to_parquet(path, compression=None),
     "log.npz": lambda path: np.savez(path, **ARRAYS),
     "log.xlsx": lambda path: FRAME.to_excel(path, index=False),

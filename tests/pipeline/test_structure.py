@@ -10,11 +10,15 @@ import pytest
 
 import wpgnn as library
 import wpgnn_pipeline
-from support.sweeps import finished_fits, mlflow_runs, outcome, query, report_text, summary, wpgnn, written
+from support.sweeps import finished_fits, mlflow_runs, outcome, query, report_text, small, summary, wpgnn, written
 from wpgnn.core.model import without_guards
 from wpgnn.export import card
+from wpgnn_pipeline.cli.models import export_model
+from wpgnn_pipeline.cli.show import show_status
+from wpgnn_pipeline.progress import time_left
 from wpgnn_pipeline.report import verdict
 from wpgnn_pipeline.results.standings import Standings
+from wpgnn_pipeline.search.schedule import Schedule
 from wpgnn_pipeline.worker import scoring
 
 
@@ -101,6 +105,7 @@ def test_the_chosen_model_is_guarded_and_the_summary_has_its_own_errors(done):
     assert found["best"]["rmse"].keys() == found["prior"]["rmse"].keys()
 
 
+@pytest.mark.findings("missing-dynamics")
 def test_a_model_without_random_weights_is_fitted_once(out, monkeypatch):
     seeds, fit = [], scoring.fit_and_score
     monkeypatch.setattr(scoring, "fit_and_score", lambda *given: seeds.append(given[2]) or fit(*given))
@@ -183,3 +188,34 @@ def test_where_the_physics_is_right_the_exported_model_has_no_network(tmp_path, 
     ours, physics = (results.model(label).simulate(u, initial_state={"x": 0}).y for label in (None, "physics"))
     np.testing.assert_array_equal(ours, physics)
     assert "warning" not in wpgnn("export", out / "late", "--format", "c", "--to", tmp_path / "c").stdout.lower()
+
+
+def test_while_the_structure_grows_the_best_model_so_far_is_shown_and_exported(out, monkeypatch, capsys):
+    """Each estimate of the fits that are left must hold what does follow."""
+    record, outlooks = Schedule.record, []
+    sweep = small(methods=None, network=None, scaling="auto", search={"structure": "auto", "terms": "off", "trials": 3})
+
+    def watching(schedule, job, scored):
+        record(schedule, job, scored)
+        outlooks.append((schedule.finished, *schedule.fits_left()))
+        if len(outlooks) == 6:
+            assert schedule.stage.startswith("structure round 1 of")
+            show_status(out / "small")
+            export_model(out / "small", "json", out / "early", None)
+            scores.append(query(out / "small/ledger.db", "SELECT min(score) FROM fits")[0][0])
+
+    scores = []
+    monkeypatch.setattr(Schedule, "record", watching)
+    wpgnn_pipeline.sweep({key: own for key, own in sweep.items() if own}, out=out, workers=0, quiet=True)
+    said = capsys.readouterr().out
+    assert f"Its validation score is {scores[0]:.4g}," in said
+    assert "this is the best model so far" in said
+    assert json.loads((out / "early/model.json").read_bytes())["info"]["rmse"]["validation"] == scores[0]
+    assert all(fewest <= outlooks[-1][0] - finished <= most for finished, fewest, most in outlooks)
+
+
+def test_the_time_left_follows_the_latest_fits_and_the_wait_for_the_next():
+    history = [(float(n), n) for n in range(1, 61)] + [(60 + 10.0 * n, 60 + n) for n in range(1, 21)]
+    assert time_left(history, 260, 30, 30) == "about 5 min 0 s left"
+    assert time_left(history, 450, 30, 30) == "about 10 min 0 s left"
+    assert time_left(history, 260, 3, 180) == "30 s to 30 min left"

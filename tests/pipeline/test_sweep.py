@@ -167,7 +167,7 @@ def test_simulate(done, tmp_path):
     pd.DataFrame({"Pump (V)": u}).to_csv(tmp_path / "in.csv", sep=";", decimal=",", index=True)
     model, files = done[0] / "best/model.json", (tmp_path / "in.csv", "--to", tmp_path / "out.csv")
     wpgnn("simulate", model, *files, "--columns", "u=Pump (V)")
-    table = pd.read_csv(tmp_path / "out.csv", float_precision="round_trip")
+    table = pd.read_csv(tmp_path / "out.csv", dtype=str).map(float)
     np.testing.assert_array_equal(table.y, library.load(model).simulate(u).y[:, 0])
     assert table.coverage[0] > 0.9 > 0.01 > table.coverage[59]
     assert "in.csv" in wpgnn("simulate", model, *files, status=2).stderr

@@ -116,6 +116,7 @@ def test_a_corrected_reader_is_an_upgrade(home, monkeypatch, capsys):
     assert "An upgrade has changed data.train, data.validation, so 9" in capsys.readouterr().out
 
 
+@pytest.mark.findings("refused-after-upgrade")
 def test_a_file_that_is_now_refused_leaves_a_finished_sweep_standing(home, monkeypatch, capsys):
     def refuse(read):
         raise InputError("1.000 may be one or a thousand")

@@ -1,6 +1,7 @@
 """Small plants and models for tests."""
 
 import functools
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -69,7 +70,8 @@ def tanks_record(samples=60, seed=0):
 def random_model(prior, record, seed=0, **network):
     """A model with both networks in which no weight is zero."""
     network = wpgnn.Network(**{"neurons": 11, "outputs": list(prior.outputs), **network})
-    model = wpgnn.fit(prior, record, network=network, training=wpgnn.Training(iterations=0), seed=seed).model
+    with warnings.catch_warnings(action="ignore", category=wpgnn.WpgnnWarning):  # The records are from no plant.
+        model = wpgnn.fit(prior, record, network=network, training=wpgnn.Training(iterations=0), seed=seed).model
     model = data_of(model)
     rng = np.random.default_rng(seed)
     f, g = (

@@ -34,7 +34,7 @@ class Record:
 
     Rows are one `dt` apart, and values are in the units of the prior's equations.
 
-    Example:
+    Examples:
         >>> record = wpgnn.Record([0.0, 1.0, 1.0], [0.0, 0.0, 0.2], initial_state={"x": 0})
     """
 

@@ -235,7 +235,7 @@ class Objective:
         So it gets the curvature that a faint measurement of it would give. That moves no minimum.
         """
         scales, gain = self.model.scales, self.data[0].residuals.y_gain[0]
-        curvature = np.mean((FAINT * gain * scales.output) ** 2) / scales.state**2
+        curvature = np.mean((FAINT * gain * scales.output) ** 2) / np.maximum(scales.state, 1 / OVERFLOW) ** 2
         return np.concatenate([curvature[list(b.record.estimated)] * bool(b.record.warmup) for b in self.data])
 
     def _renewed(self, vector: Array, runs: Sequence[Trajectory]) -> tuple[Weights, list[Trajectory]]:

@@ -36,7 +36,7 @@ class TorchModel(TorchStep, Generic[PublicModel]):
         g: The network that corrects the outputs.
         learned: A module for each of the prior's learned functions, in order.
 
-    Example:
+    Examples:
         >>> module = model.to_torch()
         >>> module.cost(record.u, record.y).backward()
         >>> tuned = module.to_model()

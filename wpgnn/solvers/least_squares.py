@@ -22,7 +22,7 @@ class StopReason(StrEnum):
         TIME_LIMIT: The time ran out.
         INTERRUPTED: Ctrl-C was pressed.
 
-    Example:
+    Examples:
         >>> wpgnn.StopReason.ITERATION_LIMIT == "iteration limit"
         True
     """

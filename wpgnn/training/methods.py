@@ -23,7 +23,7 @@ class Method:
     Attributes:
         name: What results call it. By default the name of the class.
 
-    Example:
+    Examples:
         >>> from dataclasses import dataclass
         >>> @dataclass(frozen=True)
         ... class SmallCorrections(wpgnn.Method):
@@ -45,7 +45,7 @@ class Method:
         Returns:
             A list of `OutputResiduals`, `CorrectionResiduals` and `ParameterResiduals`.
 
-        Example:
+        Examples:
             >>> len(wpgnn.PGNN().residuals())
             1
         """
@@ -59,7 +59,7 @@ class Baseline(Method):
     Nothing holds the networks back away from the data. Choose it to see what the other methods buy, or when the data
     cover everything that the model will meet. It takes no arguments.
 
-    Example:
+    Examples:
         >>> result = wpgnn.fit(prior, record, method=wpgnn.Baseline())
     """
 
@@ -79,7 +79,7 @@ class PGNN(Method):
     Args:
         gamma: γ, the weight of the pull toward the prior, zero or more. It has no unit.
 
-    Example:
+    Examples:
         >>> result = wpgnn.fit(prior, record, method=wpgnn.PGNN(gamma=1e-3))
     """
 
@@ -111,7 +111,7 @@ class WPGNN(Method):
             its states and inputs as in the paper, or a list of names.
         weights: `"coverage"` for the weights above, or `"uniform"` to set each to one.
 
-    Example:
+    Examples:
         >>> result = wpgnn.fit(prior, record, method=wpgnn.WPGNN(gamma_x=1e-2, sigma=0.3))
     """
 

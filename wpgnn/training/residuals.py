@@ -26,7 +26,7 @@ class OutputResiduals:
             sample and a column for each signal of `coverage`, in the units of the cost. By default every `w` is one.
         coverage: As in `WPGNN`.
 
-    Example:
+    Examples:
         >>> block = wpgnn.OutputResiduals(gamma=1e-3, target=lambda u, y: np.clip(y, -1, 1))
     """
 
@@ -50,7 +50,7 @@ class CorrectionResiduals:
         weights: As in `OutputResiduals`.
         coverage: As in `WPGNN`.
 
-    Example:
+    Examples:
         >>> block = wpgnn.CorrectionResiduals(gamma_x=1e-3, gamma_y=0)
     """
 
@@ -73,7 +73,7 @@ class ParameterResiduals:
         function: `function(parameters, weights)` is given the physical parameters by name, and all the networks'
             weights as one array. It returns the residuals.
 
-    Example:
+    Examples:
         >>> block = wpgnn.ParameterResiduals(lambda parameters, weights: 0.01 * weights)
     """
 

@@ -34,7 +34,7 @@ class Network:
         beyond: With `"fade"`, the networks and the learned functions fade out beyond the range of the data, so that far
             from it the model is the physics. With `"free"` they go on as they were trained.
 
-    Example:
+    Examples:
         >>> network = wpgnn.Network(neurons=6, activation="tanh", outputs=["y"])
         >>> result = wpgnn.fit(prior, record, network=network)
     """
@@ -81,7 +81,7 @@ class Training:
             errors. A mapping gives some outputs a standard deviation, or `"relative"` for noise in proportion to the
             signal; the others are estimated.
 
-    Example:
+    Examples:
         >>> result = wpgnn.fit(prior, record, training=wpgnn.Training(iterations=50, weight_decay=1e-5))
     """
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import matio
 import numpy as np
 import pandas as pd
+
+from wpgnn.errors import MissingExtraError, require
 
 from ..tables.table import Column, Table
 from .arrays import contents_of, table_of, tails
@@ -29,8 +30,11 @@ def table_with_objects(path: Path, plain: Mapping[str, Any]) -> Table:
     """The columns of the variables `plain`, which hold no objects, and then those that the file's objects add."""
     converter = _Converter()
     try:
+        matio = require("matio", "matlab", "reading them")
         with warnings.catch_warnings(action="ignore"):  # About display formats, which do not matter here.
             variables = converter.convert(matio.load_from_mat(path))
+    except MissingExtraError as error:
+        return table_of(path, plain, f"Left out MATLAB objects: {error}, which needs a C compiler here. {_ADVICE}")
     except MemoryError:
         raise
     except Exception as error:  # The format of objects is unpublished, and the arrays beside them are still good.

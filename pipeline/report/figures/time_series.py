@@ -53,7 +53,7 @@ def signals(
 def fit(evidence: Evidence) -> Figure:
     """The model to use and the physics, on the test records or else on validation."""
     split = "test" if "test" in evidence.records else "validation"
-    records, names = evidence.series[split][:MOST_RECORDS], evidence.physics.outputs[:MOST_SIGNALS]
+    records, names = evidence.series[split][:MOST_RECORDS], evidence.physics.outputs[: MOST_SIGNALS // 2]
     runs = {
         evidence.standings.built_in("physics alone"): evidence.alone(evidence.stage_of(split)).runs(split, MOST_RECORDS)
     }

@@ -3,19 +3,22 @@
 import decimal
 import io
 import struct
+import sys
 import zipfile
 import zlib
 
-import matio
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from matio.utils.matclass import MatlabOpaque
 from scipy.io import savemat
 
 from wpgnn.errors import InputError
+from wpgnn_pipeline.logs.formats import mat
+
+matio = pytest.importorskip("matio")
+MatlabOpaque = pytest.importorskip("matio.utils.matclass").MatlabOpaque
 
 T, U, Y = 0.5 * np.arange(6), np.array([0.1, -2.5, 3, 4, 5, 6]), np.array([1.25, 7, 8, 9, 10, 11])
 NONE = np.empty((0, 0))
@@ -134,3 +137,11 @@ def test_an_array_that_claims_more_than_it_holds(tmp_path, read_file):
         np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)})
     with pytest.raises(InputError, match=r"damaged.*limit is 1 GB"):
         read_file(file="a.npz")
+
+
+def test_without_the_reader_of_objects_the_arrays_are_read_and_the_rest_is_named(tmp_path, monkeypatch):
+    matio.save_to_mat(path := tmp_path / "a.mat", {"u": U, "log": pd.DataFrame({"y": Y})}, version="v7")
+    monkeypatch.setitem(sys.modules, "matio", None)
+    table = mat.read(path, options=None)
+    assert [column.name for column in table.columns] == ["u"]
+    assert 'pip install ".[matlab]"' in table.notes[0]

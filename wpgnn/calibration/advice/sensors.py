@@ -6,6 +6,7 @@ from ...arrays import Array
 from ...estimation.sensor_noise import estimate_sensors, typical_variance
 from ...findings import Finding
 from ...objectives.objective import Objective
+from .input_hold import EXACT
 
 UNEQUAL = 5.0
 """One output's noise, as a share of its size, must be this many times another's whole error."""
@@ -19,7 +20,7 @@ MOST_SAMPLES = 20_000
 def noise_findings(judged: Objective, vector: Array, robust: bool) -> list[Finding]:
     """Noise is what an error does not share with the one before it. Missing physics mostly gives smooth errors."""
     runs, model = judged.evaluate(vector).work, judged.model
-    if runs is None or model.misfit < 1e-6:
+    if runs is None or model.misfit < EXACT:
         return []
     y = np.concatenate([run.y for run in runs])[:MOST_SAMPLES] / model.scales.output
     errors = y - np.concatenate([block.residuals.target for block in judged.data])[:MOST_SAMPLES] / model.scales.output

@@ -51,7 +51,7 @@ def run_estimator(model: ModelData, folder: Path, u: Array, y: Array, *, name: s
         for file in ("estimator.casadi", "estimator_start.casadi")
     )
     x, covariance = start.call([])
-    return filtered(lambda *values: estimate.call(values), x, covariance, u, y)
+    return filtered(lambda *values: [own.full() for own in estimate.call(values)], x, covariance, u, y)
 
 
 def usage(model: ModelData, *, name: str = NAME) -> str:

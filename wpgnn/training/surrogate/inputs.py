@@ -37,7 +37,7 @@ class Surrogate:
         samples: Its length. By default that of the longest training record, within 1,000 to 5,000.
         seed: The seed of its random levels.
 
-    Example:
+    Examples:
         >>> result = wpgnn.fit(prior, record, surrogate=wpgnn.Surrogate(range={"u": (-5, 5)}))
     """
 
