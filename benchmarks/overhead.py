@@ -6,23 +6,38 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 from wpgnn_pipeline.guards import environment
 from wpgnn_pipeline.results.standings import Standings
 
-from .common import run_sweep, seconds
+from .common import ROOT, WPGNN, run_sweep, seconds
+from .release import run, unpacked
+
+RELEASE = "de2c19c"
+WIDER = ("methods.pgnn.gamma.points=9", "methods.wpgnn.gamma_x.choices=[1e-5, 1e-4, 1e-3, 1e-2]")
+"""These make 400 fits of that release's `paper.yaml`."""
 
 
-def whole_sweep(out: Path) -> None:
-    """The paper's sweep widened to 400 fits, into a new folder."""
-    wider = ("methods.pgnn.gamma.points=9", "methods.wpgnn.gamma_x.choices=[1e-5, 1e-4, 1e-3, 1e-2]")
-    wall = seconds(lambda: run_sweep("paper", out, *wider, options=("--workers", "2")))
+def overhead(tree: Path, sweep: Path, out: Path) -> tuple[float, float]:
+    """Of a sweep into a new folder: its time beyond the ideal, and the ideal, in which two workers only fit."""
+    changes = (part for change in WIDER for part in ("--set", change))
+    wall = seconds(lambda: run(tree, *WPGNN, "sweep", sweep, "--out", out, "--workers", "2", *changes))
     with (out / "paper/fits.csv").open(encoding="utf-8") as file:
-        times = [float(row["seconds"]) for row in csv.DictReader(file)]
-    ideal = sum(times) / 2
-    print(
-        f"sweep: {len(times)} fits in {wall:.1f} s against an ideal {ideal:.1f} s: "
-        f"1.3× + {wall - 1.3 * ideal:.1f} s, or 1.1× + {wall - 1.1 * ideal:.1f} s"
-    )
+        ideal = sum(float(row["seconds"]) for row in csv.DictReader(file)) / 2
+    return wall - ideal, ideal
+
+
+def whole_sweep(scratch: Path) -> None:
+    """This checkout and the release take turns. The first round fills the caches."""
+    old = unpacked(scratch / "release", RELEASE)
+    rounds = [
+        [overhead(tree, old / "sweeps/paper.yaml", scratch / f"{tree.name}-{turn}") for tree in (old, ROOT)]
+        for turn in range(4)
+    ]
+    (before, _), (now, ideal) = np.median(rounds[1:], axis=0)
+    print(f"sweep of 400 fits: {now + ideal:.1f} s, which is {1 + now / ideal:.1f}× the ideal {ideal:.1f} s")
+    print(f"its overhead: {now:.1f} s against {before:.1f} s in the release {RELEASE}: {now / before:.2f}")
 
 
 def first_fit(out: Path) -> float:
@@ -36,7 +51,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, environment({"WPGNN_CACHE": os.path.join(folder, "cache")}):
         cold, warm = (first_fit(Path(folder, name)) for name in ("cold", "warm"))
         print(f"first fit: {cold:.1f} s after the command with a cold compile cache, {warm:.1f} s with a warm one")
-        whole_sweep(Path(folder, "whole"))
+        whole_sweep(Path(folder))
 
 
 if __name__ == "__main__":

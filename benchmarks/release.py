@@ -51,7 +51,9 @@ def unpacked(folder: Path, release: str = RELEASE) -> Path:
 
 
 def run(tree: Path, *command: str | Path, **variables: str) -> str:
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (tree, NUMBA)))} | variables
+    """With bytecode kept, as in an installed package."""
+    paths = os.pathsep.join(map(str, (tree, NUMBA)))
+    environment = os.environ | {"PYTHONPATH": paths, "PYTHONDONTWRITEBYTECODE": ""} | variables
     return subprocess.run(command, cwd=tree, env=environment, capture_output=True, text=True, check=True).stdout
 
 

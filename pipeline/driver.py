@@ -233,6 +233,7 @@ class _FaultWatch:
 
 
 def _publish(standings: Standings, ledger: Ledger, tracker: Tracker, storage: str | None, display: Display) -> None:
+    tracker.prepare()
     from .report.page import write_report
 
     write_results(standings)

@@ -62,7 +62,7 @@ def guarded_ray(local: bool) -> Iterator[Any]:
             raise WpgnnError(
                 f"Ray cannot be imported ({error}); it has no build for some systems. --workers 0 runs without it"
             ) from None
-        from ray._private import ray_constants, services, utils
+        from ray._private import node, ray_constants, services, utils
 
         _check_guard_applies(ray)
         clustered = not local and os.environ.get("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER") != "0"
@@ -74,6 +74,9 @@ def guarded_ray(local: bool) -> Iterator[Any]:
             # Ray would take over SIGTERM, in Python and in native code, and answer it with a stack trace.
             patch.object(utils, "set_sigterm_handler", lambda handler: None),
             patch.object(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),
+            # One machine needs no autoscaler, no relay of logs and no dashboard, and each takes a second to import.
+            patch.multiple(node.Node, start_monitor=lambda self: None, start_log_monitor=lambda self: None),
+            patch.object(utils, "get_dashboard_dependency_error", ImportError),
         ):
             _reload_authentication(ray)
             yield ray

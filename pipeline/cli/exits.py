@@ -15,12 +15,14 @@ from typing import NoReturn
 from wpgnn.errors import InputError, WpgnnError
 
 from ..guards import ONE_THREAD
+from ..process import collect_garbage_seldom
 
 TIDY_UP = 10.0
 _interrupted = threading.Event()
 
 
 def main() -> None:
+    collect_garbage_seldom()
     for name, value in ONE_THREAD.items():  # Fits are parallel by process, so thread pools would only contend.
         os.environ.setdefault(name, value)
     for stream in (sys.stdout, sys.stderr):

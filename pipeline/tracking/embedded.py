@@ -103,10 +103,16 @@ def _draft(path: Path) -> Iterator[Path]:
 def _create(path: Path) -> None:
     for ending in sqlite_files.SIDE_FILES:  # SQLite would apply a deleted store's log to the new one.
         sqlite_files.side_file(path, ending).unlink(missing_ok=True)
-    with _draft(path) as draft, guarded_mlflow():
-        from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+    from .blanks import write_blank
 
-        SqlAlchemyStore(sqlite_uri(draft), artifact_root(path.parent)).engine.dispose()
+    def create(draft: Path) -> None:
+        with guarded_mlflow():
+            from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+            SqlAlchemyStore(sqlite_uri(draft), artifact_root(path.parent)).engine.dispose()
+
+    with _draft(path) as draft:
+        write_blank("mlflow", draft, create)
         with connected(draft) as db:
             db.execute("PRAGMA journal_mode = WAL")  # The UI and other sweeps can then read while one writes.
         os.replace(draft, path)

@@ -1,6 +1,6 @@
 """The process that mirrors a running sweep into MLflow. `tracker.py` starts it and is its only reader.
 
-Its input is a line of JSON, and later a line that says the sweep has finished. When the input closes, the driver has
+Its input is a line of JSON, and later the lines `fitted` and `finished`. When the input closes, the driver has
 stopped or died, and this process tidies up and ends. Its output is a line of JSON for each event.
 """
 
@@ -19,6 +19,7 @@ from filelock import FileLock
 from wpgnn.errors import InputError, WpgnnError
 
 from ..guards import environment, guarded_mlflow
+from ..process import collect_garbage_seldom
 from ..redaction import redacted
 from ..store import sqlite_files
 from ..store.ledger import Ledger
@@ -69,8 +70,12 @@ class Follower:
     def __init__(self, folder: Path, uri: str | None) -> None:
         self._folder, self._uri = folder, uri
         self._mirror: Mirror | None = None
-        self._finished = self._stopped = False
+        self._fitted = self._finished = self._stopped = False
         self._woken, self._ended = threading.Event(), threading.Event()
+
+    def prepare(self) -> None:
+        self._fitted = True
+        self._woken.set()
 
     def finish(self) -> None:
         """The sweep is over, and the driver waits for the store to be complete."""
@@ -110,6 +115,9 @@ class Follower:
                 return False
             self._mirror = mirror.Mirror(self._folder, self._uri, Paced)
         self._mirror.update_trials(live=not (last or stopped), interrupted=lambda: self._stopped and not stopped)
+        if self._fitted and not (last or self._stopped):
+            self._fitted = False
+            self._mirror.prepare_summary()
         if not last or self._stopped:
             return False
         self._mirror.update_summary()
@@ -152,14 +160,15 @@ def _end(databases: list[str]) -> NoReturn:
 
 
 def main() -> None:
+    collect_garbage_seldom()
     pipe = _private_input()
     request = json.loads(pipe.readline())
     folder = Path(request["folder"])
     follower = Follower(folder, request["uri"])
 
     def listen() -> None:
-        for _ in pipe:
-            follower.finish()
+        for line in pipe:
+            (follower.prepare if line.strip() == "fitted" else follower.finish)()
         follower.stop()
         _end(request["databases"])
 

@@ -27,6 +27,13 @@ def model_name(sweep: str) -> str:
     return re.sub(r"[^\w.-]", "-", sweep)
 
 
+def _model_folder(standings: Standings) -> str | None:
+    """Among the summary's artifacts, if there is a model that MLflow can hold."""
+    if not (standings.summary["best"] and standings.plan["symbolic"]):
+        return None
+    return f"model-{digest(standings.model_document())[:8]}"
+
+
 class Mirror:
     """What the store already holds is read from the store, so after any error a new `Mirror` goes on correctly.
 
@@ -52,6 +59,8 @@ class Mirror:
         self._revision = 0
         self._trials: dict[str, Trial] = {}  # all that the ledger holds, by key
         self._due: dict[str, Trial] = {}  # those that are pending, or have changed since they were written
+        self._standings: Standings | None = None  # those of the last fit
+        self._packaged: dict[str, dict[str, bytes]] = {}
         self._chosen: set[str] = set()
         self._running: dict[str, str] = {}  # the content of those that the store shows as running
 
@@ -75,22 +84,30 @@ class Mirror:
             del self._due[key]
         self._unlist_strangers()
 
+    def prepare_summary(self) -> None:
+        """Once the last fit is in, do the part of `update_summary` that needs no report."""
+        self._standings = Standings(self._folder)
+        if (folder := _model_folder(self._standings)) and summary_key(self._parts) not in self._stored:
+            self._model_files(self._standings, folder)
+
     def update_summary(self) -> None:
         """The summary run, and the best model in the registry. Only a finished sweep has them."""
         if not self._ledger.get("finished"):
             return
-        from .pyfunc import model_files
-
-        standings = Standings(self._folder)
-        run, folder = summary_run(standings), None
-        if standings.summary["best"] and standings.plan["symbolic"]:
-            model = standings.model()
-            folder = f"model-{digest(standings.model_document())[:8]}"
-            if self._is_stale(run):
-                run.artifacts |= {f"{folder}/{name}": content for name, content in model_files(model).items()}
+        standings = self._standings or Standings(self._folder)
+        run, folder, self._standings = summary_run(standings), _model_folder(standings), None
+        if folder and self._is_stale(run):
+            run.artifacts |= self._model_files(standings, folder)
         run_id = self._write(run)
         if folder and self._stored[run.key].content != DELETED:
             self._register(run_id, folder, version_description(standings))
+
+    def _model_files(self, standings: Standings, folder: str) -> dict[str, bytes]:
+        from .pyfunc import model_files
+
+        if folder not in self._packaged:
+            self._packaged[folder] = {f"{folder}/{name}": own for name, own in model_files(standings.model()).items()}
+        return self._packaged[folder]
 
     def _read_changes(self, anew: bool) -> bool:
         """Whether there were any. Only reading `anew` shows which trials have left the ledger."""

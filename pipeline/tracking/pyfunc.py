@@ -71,6 +71,8 @@ def _input_columns(model: ModelData) -> list[str]:
 
 
 def write(model: ModelData, folder: Path, *, name: str = NAME) -> None:
+    from unittest.mock import patch
+
     columns = column_names(model)[:-1]
     with _quiet_mlflow() as mlflow, tempfile.TemporaryDirectory() as scratch:
         from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
@@ -82,12 +84,14 @@ def write(model: ModelData, folder: Path, *, name: str = NAME) -> None:
             *(Schema([ColSpec("double", own) for own in names]) for names in (_input_columns(model), columns)),
             ParamSchema([ParamSpec("initial_state", "double", step_start(model).tolist(), (-1,))]),
         )
-        mlflow.pyfunc.save_model(
-            str(folder / beside(name, FOLDER)),
-            python_model=str(code),
-            signature=signature,
-            pip_requirements=[f"mlflow=={mlflow.__version__}", "numpy", "pandas"],
-        )
+        # MLflow would read the file lists of all installed packages, to check three that it needs itself.
+        with patch.object(mlflow.utils.environment, "warn_dependency_requirement_mismatches", create=True):
+            mlflow.pyfunc.save_model(
+                str(folder / beside(name, FOLDER)),
+                python_model=str(code),
+                signature=signature,
+                pip_requirements=[f"mlflow=={mlflow.__version__}", "numpy", "pandas"],
+            )
     # Without its time, its random id and the scratch path, the same model gives the same bytes.
     manifest = folder / beside(name, FOLDER) / "MLmodel"
     text = re.sub(r"(?m)^(utc_time_created|model_uuid):.*\n", "", manifest.read_text(encoding="utf-8"))

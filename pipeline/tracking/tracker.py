@@ -58,6 +58,10 @@ class Tracker:
         self._send(json.dumps(request))  # Arguments would show the URI's password to all users.
         threading.Thread(target=self._listen, daemon=True).start()
 
+    def prepare(self) -> None:
+        """The last fit is in. The process can package the best model while the report is being drawn."""
+        self._send("fitted")
+
     def finish(self, patient: bool = False) -> str | None:
         """Wait until the store is up to date, or say why it is not. A slow server is waited for only if `patient`."""
         self._send("finished")

@@ -21,6 +21,11 @@ def processor() -> str:
     return " ".join([llvmlite.__version__, binding.get_process_triple(), binding.get_host_cpu_name(), _features()])
 
 
+def has_wide_registers() -> bool:
+    """Whether one register holds eight doubles."""
+    return "+avx512f" in _features()
+
+
 def machine_code(source: str, optimise: bool) -> bytes:
     """An object file, from the text of an LLVM module."""
     # Left to the garbage collector, as after Ctrl-C, the context may go first, and the module is then freed twice.

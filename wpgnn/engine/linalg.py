@@ -10,11 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import LANES, Array
+from ..compiler import machine
 from .activation import first_lanes
 from .jit import kernel
 from .simd import Vector, fma, load, splat, store, total
 
 TILE = 4
+WIDE = machine.has_wide_registers()
+"""Elsewhere the sums of `_add_tile` would not fit into the registers. The bits are the same either way."""
 
 
 def add_multiple(row: Array, factor: float, other: Array) -> None:
@@ -90,10 +93,10 @@ def add_gram(block: Array, rows: int, gram: Array, first_row: int) -> None:
     """`gram += blockᵀ block` over the lower triangle, four rows at a time."""
     for i in range(first_row, block.shape[1], TILE):
         j = 0
-        while j + LANES < i + TILE:
+        while WIDE and j + LANES < i + TILE:
             _add_tile(block, rows, gram, i, j)
             j += 2 * LANES
-        if j < i + TILE:
+        while j < i + TILE:
             a, b, c, d = load(gram, (i, j)), load(gram, (i + 1, j)), load(gram, (i + 2, j)), load(gram, (i + 3, j))
             for k in range(rows):
                 vector = load(block, (k, j))
@@ -102,6 +105,7 @@ def add_gram(block: Array, rows: int, gram: Array, first_row: int) -> None:
                 c = fma(block[k, i + 2], vector, c)
                 d = fma(block[k, i + 3], vector, d)
             _store_column(gram, i, j, a, b, c, d)
+            j += LANES
 
 
 def _dot(matrix: Array, first: int, second: int, length: int) -> float:

@@ -32,7 +32,7 @@ from wpgnn.errors import InputError
 from wpgnn_pipeline.spec.space import Range, Space
 from wpgnn_pipeline.store.ledger import Ledger, Trial
 from wpgnn_pipeline.store.salvage import COLUMNS, readable_fits
-from wpgnn_pipeline.tracking import view
+from wpgnn_pipeline.tracking import blanks, optuna_store, view
 from wpgnn_pipeline.tracking.datasets import datasets
 from wpgnn_pipeline.tracking.mirror import Mirror
 from wpgnn_pipeline.tracking.optuna_store import optuna_trials
@@ -215,3 +215,37 @@ def test_the_remedy_for_a_damaged_mlflow_store_rebuilds_every_sweep(folder, tmp_
     assert "is up to date" in wpgnn(*shlex.split(remedy)).stdout
     assert Path(f"{store}.damaged").read_bytes() == harmed
     assert [len(mlflow_runs(out, name)[1]) for name in ("small", "other")] == [5 + 10 + 1, 1 + 2 + 1]
+
+
+def test_optuna_reads_the_rows_that_were_inserted_as_it_reads_its_own(folder, monkeypatch):
+    def stored():
+        optuna_store.write_studies(folder, None)
+        storage = optuna.storages.RDBStorage(f"sqlite:///{folder}/optuna.db")
+        studies = [optuna.load_study(study_name=name, storage=storage) for name in optuna.get_all_study_names(storage)]
+        found = [
+            (study.study_name, study.direction, t.number, t.state, t.value, t.params, t.distributions, t.user_attrs)
+            for study in studies
+            for t in study.trials
+        ]
+        storage.engine.dispose()
+        return found
+
+    with contextlib.closing(Ledger(folder, create=True)) as ledger:
+        diverged, pruned, *_ = ledger.trials()
+        diverged.scores, pruned.state = [math.inf], "pruned"
+        ledger.save_trials([diverged, pruned])
+    inserted = stored()
+    monkeypatch.setattr(optuna_store, "_SCHEMA", "another")
+    assert len(inserted) == 5
+    assert inserted == stored()
+
+
+def test_a_blank_database_is_made_once_and_again_if_its_copy_is_damaged(tmp_path, monkeypatch):
+    monkeypatch.setattr(blanks, "cache_folder", lambda: tmp_path)
+    made = []
+    for name in "abc":
+        blanks.write_blank("optuna", tmp_path / name, lambda path: (made.append(path.name), path.write_text("tables")))
+        assert (tmp_path / name).read_text() == "tables"
+        if name == "b":
+            next(tmp_path.glob("*.blank")).write_text("torn")
+    assert made == ["a", "c"]
