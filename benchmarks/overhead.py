@@ -11,18 +11,15 @@ import numpy as np
 from wpgnn_pipeline.guards import environment
 from wpgnn_pipeline.results.standings import Standings
 
-from .common import ROOT, WPGNN, run_sweep, seconds
+from .common import ROOT, SWEEPS, WPGNN, run_sweep, seconds
 from .release import run, unpacked
 
 RELEASE = "de2c19c"
-WIDER = ("methods.pgnn.gamma.points=9", "methods.wpgnn.gamma_x.choices=[1e-5, 1e-4, 1e-3, 1e-2]")
-"""These make 400 fits of that release's `paper.yaml`."""
 
 
-def overhead(tree: Path, sweep: Path, out: Path) -> tuple[float, float]:
-    """Of a sweep into a new folder: its time beyond the ideal, and the ideal, in which two workers only fit."""
-    changes = (part for change in WIDER for part in ("--set", change))
-    wall = seconds(lambda: run(tree, *WPGNN, "sweep", sweep, "--out", out, "--workers", "2", *changes))
+def overhead(tree: Path, out: Path) -> tuple[float, float]:
+    """Of the paper's 400 fits: its time beyond the ideal, and the ideal, in which two workers only fit."""
+    wall = seconds(lambda: run(tree, *WPGNN, "sweep", SWEEPS / "paper.yaml", "--out", out, "--workers", "2"))
     with (out / "paper/fits.csv").open(encoding="utf-8") as file:
         ideal = sum(float(row["seconds"]) for row in csv.DictReader(file)) / 2
     return wall - ideal, ideal
@@ -31,10 +28,7 @@ def overhead(tree: Path, sweep: Path, out: Path) -> tuple[float, float]:
 def whole_sweep(scratch: Path) -> None:
     """This checkout and the release take turns. The first round fills the caches."""
     old = unpacked(scratch / "release", RELEASE)
-    rounds = [
-        [overhead(tree, old / "sweeps/paper.yaml", scratch / f"{tree.name}-{turn}") for tree in (old, ROOT)]
-        for turn in range(4)
-    ]
+    rounds = [[overhead(tree, scratch / f"{tree.name}-{turn}") for tree in (old, ROOT)] for turn in range(4)]
     (before, _), (now, ideal) = np.median(rounds[1:], axis=0)
     print(f"sweep of 400 fits: {now + ideal:.1f} s, which is {1 + now / ideal:.1f}× the ideal {ideal:.1f} s")
     print(f"its overhead: {now:.1f} s against {before:.1f} s in the release {RELEASE}: {now / before:.2f}")

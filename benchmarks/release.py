@@ -4,15 +4,21 @@ The release's default sweep has five seeds of 20 trials for each method. Its see
 five times. It needs the git history, the data sets, and the Numba that `make bench` installs.
 """
 
+import contextlib
 import csv
 import io
+import itertools
 import os
 import statistics
 import subprocess
 import sys
 import tarfile
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from wpgnn_pipeline import Results
 
@@ -29,11 +35,19 @@ wpgnn.fit(prior, wpgnn.Record([0, 1, 2], [0, 1, 0]), training=wpgnn.Training(ite
 """
 ITERATION = """
 import sys
+from llvmlite import binding
 from benchmarks.common import iteration_timer, read_plan, read_study
-plan = read_plan(sys.argv[1], [("search", None), ("data.root", sys.argv[2])])
-timer = iteration_timer(read_study(plan).assignments()["search"], {"method": "wpgnn"}, 4)
-print(min(timer() for _ in range(7)))
+sweep, data, method, registers = sys.argv[1:]
+if registers == "narrow":
+    features = binding.get_host_cpu_features()
+    features.update({name: False for name in features if name.startswith(("avx512", "avx10", "evex"))})
+    binding.get_host_cpu_features = lambda: features
+plan = read_plan(sweep, [("search", None), ("data.root", data)])
+timer = iteration_timer(read_study(plan).assignments()["search"], {"method": method}, 4)
+for _ in sys.stdin:
+    print(timer(), flush=True)
 """
+TURNS = 40
 # The release has no lookup tables, so there the battery's open-circuit voltage is a polynomial fit of the same curve.
 OLD_BATTERY = (
     "prior.tables=null",
@@ -50,11 +64,31 @@ def unpacked(folder: Path, release: str = RELEASE) -> Path:
     return folder
 
 
+def _in_tree(tree: Path, **variables: str) -> dict[str, Any]:
+    """Options for a process. It keeps bytecode, as an installed package does."""
+    own = {"PYTHONPATH": os.pathsep.join(map(str, (tree, NUMBA))), "PYTHONDONTWRITEBYTECODE": ""}
+    return {"cwd": tree, "env": os.environ | own | variables, "text": True}
+
+
 def run(tree: Path, *command: str | Path, **variables: str) -> str:
-    """With bytecode kept, as in an installed package."""
-    paths = os.pathsep.join(map(str, (tree, NUMBA)))
-    environment = os.environ | {"PYTHONPATH": paths, "PYTHONDONTWRITEBYTECODE": ""} | variables
-    return subprocess.run(command, cwd=tree, env=environment, capture_output=True, text=True, check=True).stdout
+    return subprocess.run(command, capture_output=True, check=True, **_in_tree(tree, **variables)).stdout
+
+
+def iteration_seconds(trees: Sequence[Path], method: str, registers: str, cache: Path) -> np.ndarray:
+    """On the race car, with a column for each tree. They take turns, so that all meet the same load."""
+    command = sys.executable, "-c", ITERATION, SWEEPS / "racecar.yaml", DATA / "racecar", method, registers
+    with contextlib.ExitStack() as running:
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        timers = [
+            running.enter_context(subprocess.Popen(command, **pipes, **_in_tree(tree, WPGNN_CACHE=str(cache))))
+            for tree in trees
+        ]
+
+        def timed(timer: subprocess.Popen[str]) -> float:
+            print(file=timer.stdin, flush=True)
+            return float(next(timer.stdout or iter(())))
+
+        return np.array([[timed(timer) for timer in timers] for _ in range(TURNS)])
 
 
 def fitting_seconds(tree: Path, plant: str, out: Path, *overrides: str) -> float:
@@ -90,9 +124,11 @@ def kernels(old: Path, scratch: Path) -> None:
         for tree in (old, ROOT)
     )
     print(f"first fit with an empty cache: {now:.1f} s against {before:.1f} s: {now / before:.2f}")
-    command = sys.executable, "-c", ITERATION, SWEEPS / "racecar.yaml", DATA / "racecar"
-    before, now = (1e3 * float(run(tree, *command)) for tree in (old, ROOT))
-    print(f"race car iteration: {now:.1f} ms against {before:.1f} ms: {before / now:.2f}× as fast", flush=True)
+    for method, registers in itertools.product(("baseline", "wpgnn"), ("native", "narrow")):
+        times = iteration_seconds((old, ROOT), method, registers, scratch / registers)
+        (before, now), ratio = 1e3 * np.median(times, axis=0), np.median(times[:, 1] / times[:, 0])
+        processor = {"native": "this processor", "narrow": "without AVX-512"}[registers]
+        print(f"race car, {method} iteration, {processor}: {now:.1f} ms against {before:.1f} ms: {ratio:.2f}")
 
 
 def main() -> None:

@@ -32,6 +32,7 @@ def test_a_delay_interpolates_and_starts_from_the_first_input(theta):
     np.testing.assert_allclose(outputs_of(f"delay(u, {theta})", u, dt=0.1), np.interp(t - theta, t, u), atol=1e-12)
 
 
+@pytest.mark.findings("relative-noise")
 def test_a_fitted_delay_is_found_to_a_fraction_of_a_sample():
     fine = np.concatenate([np.full(174, STEPS[0]), np.repeat(STEPS, 10)])[:6000]
     pole = np.exp(-0.1 / 40)

@@ -140,3 +140,25 @@ def test_nested_definitions_stay_linear_in_size():
         node = parse("(a + a)/2 + 0*a", graph, {"a": node})
     assert graph.evaluate([node, *jacobian(graph, [node], ["x"])[0]], {"x": math.e}) == [math.e, 1]
     assert len(graph.nodes) < 20_000
+
+
+def test_calls_that_read_no_state_follow_their_arguments_however_many_there_are():
+    """The engine remembers such calls between the stages of RK4, as far as its memory goes."""
+    waves = " + ".join(f"sin({n}*u + p)" for n in range(1, 120))
+    prior = wpgnn.Prior(
+        time="discrete",
+        dt=1,
+        states=["x"],
+        inputs=["u"],
+        parameters={"p": {"value": 0.3, "fit": True}},
+        dynamics={"x": f"atan2(u, -1) + sin(x) + {waves}"},
+        outputs={"y": "exp(u) + x"},
+        initial_state={"x": 0},
+    )
+    u, engine = np.array([0.0, 0.0, -0.0, 1.0, 1.0, 2.0, 1.0, 0.0]), Engine(bare(prior))
+    for p in (0.3, 0.7):
+        x = [0.0]
+        for value in u[:-1]:
+            x.append(np.arctan2(value, -1) + np.sin(x[-1]) + np.sin(np.arange(1, 120) * value + p).sum())
+        run, _ = engine.run(np.array([p]), np.zeros(1), u[:, None])
+        np.testing.assert_allclose(run.y[:, 0], np.exp(u) + x, rtol=1e-9)

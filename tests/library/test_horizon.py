@@ -121,6 +121,7 @@ def test_each_method_learns_what_an_unstable_prior_lacks(method, training):
 
 
 @pytest.mark.slow
+@pytest.mark.findings("parameter-sign")
 def test_an_extra_state_learns_the_lag_of_a_drive():
     train, test = pendulum_log(1000, 0, lag=0.75), pendulum_log(1000, 1, lag=0.75)
     physics = wpgnn.fit_physics(pendulum_prior(), train, horizon=10).model

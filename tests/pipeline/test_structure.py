@@ -149,6 +149,7 @@ def test_test_data_change_no_choice(done, out):
 
 
 @pytest.mark.slow
+@pytest.mark.findings("parameter-drift", "state-drift", "missing-dynamics")
 def test_what_the_user_has_set_stays_fixed_and_a_final_stage_follows_the_choice(out):
     fixed = {"network.extra_states": 1, "network.neurons": 0, "training.parameters": "joint"}
     methods = {"wpgnn": {"gamma_x": {"choices": [1e-4, 1e-2]}}, "baseline": {}}

@@ -64,6 +64,7 @@ def test_a_structure_search_of_release_0_2_opens_whole(structure_home):
 
 
 @pytest.mark.slow
+@pytest.mark.findings("parameter-drift")
 def test_a_structure_search_of_release_0_2_can_be_extended(structure_home):
     old = finished_fits(structure_home / "runs/lag")
     results = sweep(structure_home, **{"search.trials": 3})
@@ -87,6 +88,7 @@ def test_new_numerics_keep_a_finished_sweep(home, new_numerics, capsys):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("state", ["extended", "unfinished"])
+@pytest.mark.findings("parameter-drift")
 def test_other_sweeps_are_fitted_again_and_never_ranked_with_old_fits(home, new_numerics, state, capsys):
     folder, seeds = home / "runs/lag", 3 if state == "extended" else 2
     with sqlite3.connect(folder / "ledger.db") as db:

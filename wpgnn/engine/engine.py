@@ -10,6 +10,7 @@ from ..arrays import LANES, Array, aligned_zeros, padded
 from ..core.completion import ACTIVATIONS, Completion
 from ..core.filled import filled
 from ..core.model import ModelData
+from ..equations.function import REMEMBERED
 from ..physics.drive import Past, drive
 from .dynamics.branch_sensitivity import accumulate_branches
 from .dynamics.branches import Branching
@@ -64,6 +65,9 @@ class Engine:
             *halves.dynamics.addresses(),
             *halves.output_map.addresses(),
             *(halves.jump.addresses() if halves.jump else (0, 0)),
+            f_memory=np.full(REMEMBERED, np.nan),
+            g_memory=np.full(REMEMBERED, np.nan),
+            jump_memory=np.full(REMEMBERED, np.nan),
             f=self._net(f, free, signals, model.states),
             g=self._net(g, free + f.size, signals, model.outputs),
             sources=np.array(model.positions(extra.names + extra.sources), dtype=np.int64),

@@ -65,7 +65,7 @@ def total(builder: Any, a: Vector) -> Any:
 
 @instruction
 def call_physics(builder: Any, address: Any, *arrays: Tensor) -> None:
-    """Call the C function at `address` with the data of the arrays `x`, `u`, `p` and `out`."""
+    """Call the C function at `address` with the data of the arrays. It writes the last, and its own memory."""
     builder.writes[arrays[-1].data] = builder.place
     kind = ir.FunctionType(ir.VoidType(), [POINTER] * len(arrays))
     builder.call(builder.inttoptr(address, kind.as_pointer()), [array.data for array in arrays])

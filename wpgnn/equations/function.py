@@ -8,15 +8,20 @@ from ..arrays import Array, padded
 from .derivative import jacobian
 from .graph import Graph
 
+REMEMBERED = 192
+"""The length of a compiled function's `memory`."""
+
 
 class VectorFunction(Protocol):
     """What the engine needs of `f̃` or `g̃`, whether it is written as equations or as PyTorch code."""
 
     def addresses(self) -> tuple[int, int]:
-        """Two functions `void (double *x, double *u, double *p, double *out)`.
+        """Two functions `void (double *memory, double *x, double *u, double *p, double *out)`.
 
         The first stores the values. The second stores a row for each value: its derivatives by `(x, p)`, and then the
         value itself, padded to whole vectors. It may skip entries that are always zero.
+
+        `memory` starts as NaN. It belongs to this pair and one thread, and may spare them work that they have done.
         """
 
     def check(self, x: Array, p: Array) -> None:

@@ -4,17 +4,21 @@ The module is written as text. That is several times faster than llvmlite's buil
 """
 
 import functools
+import re
 import struct
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from ..compiler import machine
+from .function import REMEMBERED
 from .graph import Graph, bisect
 from .primitives import PRIMITIVES
 
+_VALUE = re.compile(r"%\w+")
+
 
 def compile_functions(graph: Graph, arguments: Sequence[Sequence[str]], *results: Mapping[int, int]) -> list[int]:
-    """For each mapping, the address of `void f(double *arguments..., double *out)`, which stores its nodes in `out`.
+    """For each mapping, the address of a function that stores its nodes in `out`; see `VectorFunction.addresses`.
 
     They share a module, since much of LLVM's time is spent once for each.
     """
@@ -40,10 +44,12 @@ class _Module:
     def __init__(self) -> None:
         self.globals: dict[str, None] = {}
         self.lines: list[str] = []
+        self._of_states = {"%a0"}  # the values that depend on the first argument
+        self._remembered = 0  # entries of the memory that are taken
 
     def define(self, name: str, graph: Graph, arguments: Sequence[Sequence[str]], results: Mapping[int, int]) -> None:
         pointers = [f"%a{number}" for number in range(len(arguments) + 1)]
-        self.lines.append(f"define void @{name}(ptr {', ptr '.join(pointers)}) {{")
+        self.lines.append(f"define void @{name}(ptr %memory, ptr {', ptr '.join(pointers)}) {{")
         read = {graph.nodes[node].name for node in graph.needed(results.values())}
         variables = {
             variable: self._load(pointer, str(i))
@@ -65,7 +71,9 @@ class _Module:
             **{op: lambda a, b, op=op: emit(f"f{op} double {a}, {b}") for op in ("add", "sub", "mul", "div")},
             "neg": lambda a: emit(f"fneg double {a}"),
             **{
-                op: functools.partial(call, f"llvm.{row.llvm}.f64" if row.llvm else row.c or op)
+                op: functools.partial(call, f"llvm.{row.llvm}.f64")
+                if row.llvm
+                else functools.partial(self._library_call, row.c or op)
                 for op, row in PRIMITIVES.items()
             },
             "min": functools.partial(call, "llvm.minimum.f64"),
@@ -81,6 +89,8 @@ class _Module:
 
     def _emit(self, instruction: str) -> str:
         self.lines.append(f"{(value := f'%v{len(self.lines)}')} = {instruction}")
+        if not self._of_states.isdisjoint(_VALUE.findall(instruction)):
+            self._of_states.add(value)
         return value
 
     def _element(self, pointer: str, index: str) -> str:
@@ -92,6 +102,22 @@ class _Module:
     def _call(self, function: str, *values: str) -> str:
         self.globals[f"declare double @{function}({', '.join(['double'] * len(values))})"] = None
         return self._emit(f"call double @{function}(double {', double '.join(values)})")
+
+    def _library_call(self, function: str, *values: str) -> str:
+        """The stages of RK4 differ in their states. A call that reads none is made only when its arguments change."""
+        first, stop = self._remembered, self._remembered + len(values) + 1
+        if stop > REMEMBERED or not self._of_states.isdisjoint(values):
+            return self._call(function, *values)
+        self._remembered, same = stop, "true"
+        places = [self._element("%memory", str(index)) for index in range(first, stop)]
+        for value, place in zip(values, places, strict=False):
+            now, before = self._emit(f"bitcast double {value} to i64"), self._emit(f"load i64, ptr {place}")
+            same = self._emit(f"and i1 {same}, {self._emit(f'icmp eq i64 {now}, {before}')}")
+        self.lines += [f"br i1 {same}, label %known{first}, label %new{first}", f"new{first}:"]
+        for value, place in zip([*values, self._call(function, *values)], places, strict=True):
+            self.lines.append(f"store double {value}, ptr {place}")
+        self.lines += [f"br label %known{first}", f"known{first}:"]
+        return self._emit(f"load double, ptr {places[-1]}")
 
     def _select(self, relation: str, a: str, b: str, then: str, otherwise: str) -> str:
         holds = self._emit(f"fcmp {relation} double {a}, {b}")

@@ -18,7 +18,7 @@ from ..arrays import Array, padded
 from ..errors import InputError
 from ..physics.signature import Signature
 
-_CALLBACK = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)
+_CALLBACK = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)
 REMEMBERED = 200_000
 
 
@@ -140,7 +140,7 @@ class TorchPhysics:
         return self._jacobian[point].tobytes()
 
     def _answering(self, method: Callable[[bytes], bytes]) -> Callable[..., None]:
-        def callback(x: int, u: int, p: int, out: int) -> None:
+        def callback(_memory: int, x: int, u: int, p: int, out: int) -> None:
             answer = np.full(self._rows, np.nan).tobytes()
             if self._pending is None:
                 try:

@@ -35,7 +35,7 @@ class Network:
             from it the model is the physics. With `"free"` they go on as they were trained.
 
     Examples:
-        >>> network = wpgnn.Network(neurons=6, activation="tanh", outputs=["y"])
+        >>> network = wpgnn.Network(neurons=6, activation="tanh")
         >>> result = wpgnn.fit(prior, record, network=network)
     """
 

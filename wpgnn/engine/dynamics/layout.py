@@ -42,6 +42,9 @@ class KernelModel(NamedTuple):
     g_jacobian: int
     jump_value: int  # zero if there are no jumps
     jump_jacobian: int
+    f_memory: Array  # see there too
+    g_memory: Array
+    jump_memory: Array
     f: KernelNetwork
     g: KernelNetwork
     sources: NDArray[np.int64]  # what the extra states' filter reads, themselves included, as positions in (x, u)

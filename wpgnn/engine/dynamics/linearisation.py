@@ -23,7 +23,7 @@ def linearise_step(model: KernelModel, theta: Array, x: Array, u: Array) -> None
 
 def linearise_output(model: KernelModel, theta: Array, x: Array, u: Array) -> None:
     """Fill `c`."""
-    call_physics(model.g_jacobian, x, u, theta, model.g_rows)
+    call_physics(model.g_jacobian, model.g_memory, x, u, theta, model.g_rows)
     evaluate(model.g, theta, x, u, model.states)
     _by_own_states(model.g_rows, model.outputs, model.physical, model.c)
     add_slopes(model.g, theta, model.c)

@@ -29,7 +29,7 @@ class Observer(NamedTuple):
 
 
 def output(model: KernelModel, theta: Array, x: Array, u: Array, y: Array) -> None:
-    call_physics(model.g_value, x, u, theta, y)
+    call_physics(model.g_value, model.g_memory, x, u, theta, y)
     evaluate(model.g, theta, x, u, model.states)
     add_correction(model.g, y)
 
