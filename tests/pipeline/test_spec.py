@@ -25,7 +25,7 @@ def plan_of(tmp_path, text, *overrides, encoding="utf-8"):
 
 def test_the_papers_grid():
     plan = read_plan(ROOT / "sweeps/paper.yaml")
-    assert [plan.trials(label) for label in plan.spaces] == [1, 5, 18, 6]
+    assert [plan.trials(label) for label in plan.spaces] == [1, 5, 24, 10]
     assert [point["gamma"] for point in plan.spaces["pgnn"].grid()] == [1e-5, 1e-4, 1e-3, 1e-2, 1e-1]
 
 
