@@ -8,6 +8,7 @@ import functools
 import inspect
 import os
 import secrets
+import subprocess
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -77,6 +78,8 @@ def guarded_ray(local: bool) -> Iterator[Any]:
             # One machine needs no autoscaler, no relay of logs and no dashboard, and each takes a second to import.
             patch.multiple(node.Node, start_monitor=lambda self: None, start_log_monitor=lambda self: None),
             patch.object(utils, "get_dashboard_dependency_error", ImportError),
+            # On Windows, Ray would end its processes with Ctrl-Break, which is an error without a console.
+            patch.object(services.ConsolePopen, "terminate", subprocess.Popen.terminate),
         ):
             _reload_authentication(ray)
             yield ray
