@@ -14,7 +14,7 @@ test-bounds: install-all
 
 # These kill processes, build networks and start servers. Most need root and the packages that .ci/run installs.
 test-slow: install-all
-	$(BIN)/pytest -m slow -rs
+	$(PYTEST) -m slow -rs
 
 # Other platforms, from Debian on x86-64, as root. Each script says what it needs.
 ON_PATH := PATH="$(CURDIR)/$(BIN):$$PATH"

@@ -1,20 +1,23 @@
 """The report and MLflow's UI in a real browser, and the registered model behind a real server."""
 
+import doctest
 import json
 import os
 import re
 import shutil
 import signal
+import subprocess
 import sys
 import urllib.request
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 
 import wpgnn
 import wpgnn_pipeline
 from support.plants import tanks_prior, tanks_record
-from support.sweeps import WPGNN, free_port, listens, mlflow_runs, query, small, started, until, written
+from support.sweeps import ROOT, WPGNN, free_port, listens, mlflow_runs, query, small, started, until, written
 
 pytestmark = pytest.mark.slow
 BROKEN_NUMBERS = r"""
@@ -27,6 +30,11 @@ BROKEN_NUMBERS = r"""
                 broken.push(match[0]);
         }
     return broken;
+"""
+CUT_OFF_TABLES = """
+    const edge = document.querySelector("[role=main]").getBoundingClientRect().right + 1;
+    return [...document.querySelectorAll("table")]
+        .filter(table => table.getBoundingClientRect().right > edge).map(table => table.rows[0].innerText);
 """
 
 
@@ -259,3 +267,39 @@ def test_the_registered_model_answers_through_mlflow_models_serve(results):
             served = [row["y"] for row in json.load(answer)["predictions"]]
     expected = wpgnn.load(results.folder / "best/model.json").simulate([1, 0.5, -1]).y[:, 0]
     assert served == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    subprocess.run([sys.executable, "-m", "mkdocs", "build", "--strict", "--quiet", "-d", folder], cwd=ROOT, check=True)
+    return folder
+
+
+def test_each_page_of_the_manual_fits_the_screen_and_its_links_lead_somewhere(browser, site):
+    pages = [page for page in site.glob("*.html") if page.name != "404.html"]
+    assert len(pages) > 20
+    for page in pages:
+        browser.get(page.as_uri())
+        assert browser.execute_script(CUT_OFF_TABLES) == [], page.name
+        assert 0 not in image_widths(browser), page.name
+        for link in browser.execute_script("return [...document.links].map(link => link.href)"):
+            if (parts := urlsplit(link)).scheme == "file":
+                assert Path(urllib.request.url2pathname(parts.path)).is_file(), (page.name, link)
+
+
+def test_the_examples_of_the_reference_are_shown_as_code(browser, site):
+    browser.get((site / "reference.html").as_uri())
+    code = "\n".join(block.text for block in browser.find_elements("tag name", "pre"))
+    assert code.count(">>>") == text(browser).count(">>>") > 30
+    for line in doctest.DocTestParser().get_examples(wpgnn.fit.__doc__):
+        assert line.source.splitlines()[0] in code
+    assert "*" in code
+
+
+def test_the_manual_can_be_searched_from_disk(browser, site):
+    browser.get((site / "index.html").as_uri())
+    browser.find_element("name", "q").send_keys("hysteresis\n")
+    until(lambda: browser.find_elements("css selector", "#mkdocs-search-results a"))
+    browser.find_element("css selector", "#mkdocs-search-results a").click()
+    assert "hysteresis" in text(browser).lower()

@@ -10,7 +10,7 @@ from ..arrays import LANES, Array, aligned_zeros, padded
 from ..core.completion import ACTIVATIONS, Completion
 from ..core.filled import filled
 from ..core.model import ModelData
-from ..equations.function import REMEMBERED
+from ..equations.native import REMEMBERED
 from ..physics.drive import Past, drive
 from .dynamics.branch_sensitivity import accumulate_branches
 from .dynamics.branches import Branching

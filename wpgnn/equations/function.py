@@ -8,9 +8,6 @@ from ..arrays import Array, padded
 from .derivative import jacobian
 from .graph import Graph
 
-REMEMBERED = 192
-"""The length of a compiled function's `memory`."""
-
 
 class VectorFunction(Protocol):
     """What the engine needs of `f̃` or `g̃`, whether it is written as equations or as PyTorch code."""

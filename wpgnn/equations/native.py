@@ -10,10 +10,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from ..compiler import machine
-from .function import REMEMBERED
 from .graph import Graph, bisect
 from .primitives import PRIMITIVES
 
+REMEMBERED = 192
+"""The length of a compiled function's `memory`."""
 _VALUE = re.compile(r"%\w+")
 
 
