@@ -17,13 +17,13 @@ from .tables.grid import listed
 from .tables.names import TIME_NAME
 from .tables.numbers import Remarks
 from .tables.table import Column
+from .tables.units import parse_unit
 from .timing import DRIFT, holds_stamps, read_clock, thinning, unit_hint
 
 Topics = dict[Finding, tuple[str, float]]
 """Findings, each with the signal and the value that it is about. Those that agree in these have the same remedy."""
 AS_DOSES = "If they are doses, add them to a state with `prior.jumps`; an empty cell is then 0"
 
-_UNITS = {"µs": "us", "sec": "s", "secs": "s", "seconds": "s", "minutes": "min", "hours": "h"}
 _DRIFT = 0.05
 """How far the mean step may be from `dt` without a warning, as a share of it."""
 _LARGEST = 1e100
@@ -195,8 +195,8 @@ def _time_columns(stream: Stream, rows: range) -> list[Column]:
 def _fault(stream: Stream, column: Column, rows: range, dt: float) -> str | None:
     """In words; empty if the column agrees with `dt`, and None if it is no clock."""
     named = TIME_NAME.fullmatch(column.name)
-    unit = named and named["unit"] and _UNITS.get(named["unit"], named["unit"])
-    unit = stream.reading.time_unit or (None if holds_stamps(column.cells(), rows) else unit)
+    spelt = parse_unit(named["unit"]) if named and named["unit"] and not holds_stamps(column.cells(), rows) else None
+    unit = stream.reading.time_unit or (spelt and spelt.size)
     try:
         reading = stream.reading.model_copy(update={"time_unit": unit})
         clock = read_clock(stream.table, [column], rows, reading, Remarks(), checked=False)

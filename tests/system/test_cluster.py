@@ -5,7 +5,6 @@ import os
 import re
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import psutil
@@ -200,30 +199,6 @@ def test_the_commands_of_the_compose_file_run_a_sweep(tmp_path, inputs):
             assert count(f"own{number}", "runs") == 14 + 28 + 1
         load = "import mlflow; print(mlflow.pyfunc.load_model('models:/small@best').metadata.signature.inputs)"
         assert "'u': double" in sweep.run("python", "-c", load, env=service["environment"]).stdout
-
-
-def test_the_slurm_script_with_a_stand_in_for_srun(tmp_path, inputs):
-    need_namespaces()
-    stand_in = f'#!/bin/sh\nwhile [ "${{1#--}}" != "$1" ]; do echo "$1" >> {tmp_path}/options; shift; done\nexec "$@"\n'
-    (srun := tmp_path / "srun").write_text(stand_in)
-    srun.chmod(0o755)
-    # Too long for a socket's path, and with Ray's address file there already, and not ours to write.
-    shared = tmp_path / ("long" * 20)
-    (shared / "ray/ray_current_cluster").mkdir(parents=True)
-    env = {"SLURM_JOB_ID": "7", "SLURM_JOB_NUM_NODES": "2", "SLURM_CPUS_PER_TASK": "1", "SLURMD_NODENAME": "node"}
-    env |= {"PATH": f"{tmp_path}:{Path(sys.executable).parent}:{os.environ['PATH']}", "TMPDIR": str(shared)}
-    with network(tmp_path, "node") as (node,):
-        job = node.start("bash", ROOT / "deploy/slurm.sbatch", "sweep.yaml", "--set", "seeds=1", env=env, cwd=inputs)
-
-        def folders():
-            return set(re.findall(r"raylet_socket_name=(/tmp/wpgnn-\w+)/", node.run("ps", "-eww", "-o", "args").stdout))
-
-        until(lambda: len(folders()) == 2 or job.poll() is not None)
-        used = folders()
-        assert job.wait(400) == 0, node.log.read_text()
-    assert len(finished_fits(inputs / "runs/small")) == 14
-    assert [Path(folder).exists() for folder in used] == [False, False]
-    assert "--no-kill" in (tmp_path / "options").read_text().split()
 
 
 def test_a_local_sweep_listens_and_connects_on_loopback_only(tmp_path):

@@ -72,6 +72,7 @@ def test_kills_at_random_moments_lose_nothing(tmp_path, sampler, kills):
 
 INTERRUPTED_START = """
 import os, signal, sys
+from pathlib import Path
 from wpgnn_pipeline.execution.ray_session import ray_session
 from wpgnn_pipeline.guards import guarded_ray
 
@@ -86,10 +87,10 @@ def interrupted(*args, **kwargs):
 
 ray._raylet.CoreWorker = interrupted
 try:
-    with ray_session(None, 1, 0):
+    with ray_session(None, 1, 0, Path("logs")):
         print("not interrupted")
 except KeyboardInterrupt:
-    with ray_session(None, 1, 0):
+    with ray_session(None, 1, 0, Path("logs")):
         print(ray.get(ray.put("started again")))
 """
 

@@ -16,9 +16,9 @@ from ..compiler import machine
 from ..compiler.builder import Outcome
 from ..compiler.entry import Entry, classes, signature, translate
 from ..errors import WpgnnError
+from ..files import read_cached, write_cached
 
 F = TypeVar("F", bound=Callable[..., Any])
-_DIGEST_BYTES = 32
 _CHECKED = os.environ.get("WPGNN_BOUNDS_CHECK") == "1"
 
 
@@ -78,11 +78,8 @@ def _code(function: Callable[..., Any], arguments: tuple[Any, ...], returned: ty
     path = cache_folder() / f"{function.__name__}-{variant.hexdigest()[:16]}"
     try:
         with FileLock(f"{path}.lock"):
-            stored = path.read_bytes() if path.exists() else b""
-            digest, code = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
-            if digest != hashlib.sha256(code).digest():
-                code = _compiled(function, arguments, returned)
-                path.write_bytes(hashlib.sha256(code).digest() + code)
+            if (code := read_cached(path)) is None:
+                write_cached(path, code := _compiled(function, arguments, returned))
     except OSError as error:
         raise WpgnnError(
             f"the compiled kernels cannot be kept in {cache_folder()} ({error.strerror}). "
