@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from wpgnn.discovery.found import Found, find_terms, term_problem
+from wpgnn.discovery.found import Found, find_terms, masked_findings, term_problem
 from wpgnn.errors import InputError, WpgnnError
 from wpgnn.findings import Finding
 
@@ -192,10 +192,13 @@ def _terms(
     steps = TermSteps(ledger, digest({**parts, "data.final": None}, loss, study.system_names), workers.executor)
     try:
         with display.phase("Looking for terms"):
-            return find_terms(problem, fitted.start, steps)
+            found = find_terms(problem, fitted.start, steps)
     except StepFailedError as error:
         display.warn(Finding("terms-failed", f"The search for terms failed, so none is added: {error}", "search.terms"))
         return None
+    for finding in masked_findings(fitted.start.model) if found.terms else ():
+        display.warn(finding)
+    return found
 
 
 def _run_fits(schedule: Schedule, executor: Executor, display: Display) -> None:

@@ -70,7 +70,7 @@ class Display:
         self.findings: list[Finding] = []
         self._bar: Progress | None = None
         self._history: list[tuple[float, int]] = []  # when new fits came in, and how many had by then
-        self._printed, self._line = -PLAIN_INTERVAL, ""
+        self._line = ""
 
     def say(self, text: str) -> None:
         self._spoke = time.monotonic()
@@ -133,10 +133,9 @@ class Display:
                 self._bar.start()
             task = self._bar.task_ids[0]
             self._bar.update(task, completed=schedule.finished, total=schedule.total, description=", ".join(parts))
-        elif fresh and (now - self._printed >= PLAIN_INTERVAL or not left):
-            if self._fits != self._line:
-                self.say(self._fits)
-            self._printed, self._line = now, self._fits
+        elif fresh and self._fits != self._line and (now - self._spoke >= PLAIN_INTERVAL or not (self._line and left)):
+            self._line = self._fits
+            self.say(self._line)
 
     def close(self) -> None:
         if self._bar is not None:

@@ -22,9 +22,11 @@ from wpgnn_pipeline.study.fingerprints import configuration_key, study_parts
 from wpgnn_pipeline.study.study import read_study
 from wpgnn_pipeline.worker.scoring import fit_and_score
 
+DRAWS, QUICK_DRAWS = int(os.environ.get("WPGNN_DRAWS", 24)), 6
+SEEDS = [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= QUICK_DRAWS)) for seed in range(DRAWS)]
 pytestmark = [
     pytest.mark.filterwarnings("ignore::wpgnn.WpgnnWarning"),
-    pytest.mark.parametrize("seed", range(int(os.environ.get("WPGNN_DRAWS", 24)))),
+    pytest.mark.parametrize("seed", SEEDS),
 ]
 IN_TURN = ["onnx", "casadi", "c", "fmu", "matlab", "c"]
 PROGRAMS = {"c": "gcc", "fmu": "gcc", "matlab": "octave"}

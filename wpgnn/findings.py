@@ -10,7 +10,7 @@ CODES = """
 column-names decimal-mark encoding failed-fit far-off forgets-data idle-setting
 initial-state-assumed input-error-code input-hold input-pulses no-slope records-disagree relative-noise unequal-noise
 label-name learned-confounded learned-idle missing-dynamics mlflow-behind no-gain optuna-behind other
-output-error-code output-not-scored
+output-error-code output-not-followed output-not-scored
 parameter-drift parameter-on-bound parameter-sign parameter-uncertain parameter-undetermined range-edge
 refused-after-upgrade spikes state-drift stuck-fits surrogate-runs-away terms-beside-learned terms-failed
 time-column time-not-stated time-zones

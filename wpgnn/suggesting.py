@@ -11,7 +11,7 @@ from .core.records import Series, held_out, with_added_states, with_record_param
 from .core.support import Coverage
 from .discovery import NEEDS_EQUATIONS
 from .discovery.evidence import errors_of
-from .discovery.found import find_terms, findings_on, headline, in_lines, term_problem
+from .discovery.found import find_terms, findings_on, headline, in_lines, masked_findings, term_problem
 from .errors import InputError, expect
 from .findings import warn
 from .inference.fit_statistics import with_fit_statistics
@@ -34,6 +34,7 @@ class Suggestion:
         prior: The prior with those terms written in, and with the fitted values as its first guesses.
         model: That prior, fitted and with no network.
         validation: The RMSE on validation, without the terms and with them.
+        by_output: The same for each output, by its name.
 
     Examples:
         >>> found = wpgnn.suggest(prior, record, record)
@@ -44,9 +45,14 @@ class Suggestion:
     prior: Prior
     model: Model
     validation: tuple[float, float]
+    by_output: dict[str, tuple[float, float]]
 
     def __repr__(self) -> str:
-        return "\n".join([headline(self.terms, *plain(self.validation)), *in_lines(self.terms)])
+        lines = [headline(self.terms, *plain(self.validation))]
+        if self.terms and len(self.by_output) > 1:
+            each = (f"{name} goes from {old:.3g} to {new:.3g}" for name, (old, new) in self.by_output.items())
+            lines.append(f"That error adds the outputs in their own units: {', '.join(each)}.")
+        return "\n".join([*lines, *in_lines(self.terms)])
 
 
 def suggest(
@@ -91,14 +97,16 @@ def suggestion(
     """`later` are the validation records. No term takes a `reserved` name."""
     alone = fitted = physics_alone(physics, records, criterion, Training.iterations, Journal())
     found = find_terms(term_problem(alone, records, later, criterion, reserved), alone)
-    before = after = errors_of(alone.model, records, alone.starts, later, criterion).rmse
+    before = after = errors_of(alone.model, records, alone.starts, later, criterion)
     better = found.physics()
     if found.terms:
         records = [with_added_states(record, better) for record in records]
         fitted = physics_alone(better, records, criterion, Training.iterations, Journal())
-        after = errors_of(fitted.model, records, fitted.starts, later, criterion).rmse
+        after = errors_of(fitted.model, records, fitted.starts, later, criterion)
     model = with_fit_statistics(fitted.model, records, fitted.starts, criterion, Coverage())
-    return Suggestion(found.described(model), prior_of(better), Model(model), (before, after))
+    model = model.with_findings(masked_findings(alone.model))
+    by_output = {name: (before.by_output[i], after.by_output[i]) for i, name in enumerate(physics.outputs)}
+    return Suggestion(found.described(model), prior_of(better), Model(model), (before.rmse, after.rmse), by_output)
 
 
 def _validation_records(data: list[Any], prior: Physics, horizon: int | None) -> list[Series]:

@@ -11,7 +11,7 @@ from wpgnn.physics.physics import Physics
 from wpgnn.physics.starts import STEADY, Start
 
 from ..progress import as_warning
-from ..report.tables import by_test_record, number
+from ..report.tables import SEVERAL_OUTPUTS, by_test_record, number
 from ..study.study import Study
 from .show import print_table
 
@@ -53,6 +53,8 @@ def show_check(study: Study, found: dict[str, Any]) -> None:
             _show_errors(words, found[key]["rmse"], in_detail=few and len(prior.outputs) > 1)
         if key == "prior":
             _show_parameters(found[key], prior.nominal)
+    if len(prior.outputs) > 1:
+        print(SEVERAL_OUTPUTS)
     if each := by_test_record({key: found[key]["rmse"] for key in _MODELS if found.get(key)}, prior.outputs):
         print_table(each.headings, each.rows)
         print(*(f"{note} --json gives all.\n" for note in each.notes), end="")

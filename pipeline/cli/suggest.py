@@ -32,7 +32,7 @@ def suggest_terms(plan: Plan, to: Path | None, force: bool, as_json: bool) -> No
     findings = [*study.findings_on_data(criterion.loss), *findings_on(study.prior), *found.model.findings]
     if as_json:
         errors = dict(zip(("before", "after"), found.validation, strict=True))
-        document = {"name": plan.sweep.name, "terms": found.terms, "validation": errors}
+        document = {"name": plan.sweep.name, "terms": found.terms, "validation": errors, "by_output": found.by_output}
         print(json.dumps(plain(document | {"findings": list(map(vars, findings))}), indent=2, allow_nan=False))
     else:
         print(found, *map(as_warning, findings), sep="\n")

@@ -23,7 +23,7 @@ from .timing import (
     remedy,
     runs_backwards,
 )
-from .values import doses, scaled, written_values
+from .values import codes_of, doses, scaled, written_values
 
 
 @dataclass
@@ -70,16 +70,18 @@ def row_by_row(
         for name in stream.signals:
             written = written_values(record, stream, name, rows)
             if name in held:
-                _check_complete(stream, name, rows, written)
+                _check_complete(record, stream, name, rows, written)
             samples = doses(record, stream, name, rows) if name in impulses else scaled(stream, name, written)
             aligned.signals[name] = Signal(name, stream, rows, written, np.arange(len(rows)), samples)
     return aligned
 
 
-def _check_complete(stream: Stream, name: str, rows: range, written: np.ndarray) -> None:
+def _check_complete(record: MeasuredRecord, stream: Stream, name: str, rows: range, written: np.ndarray) -> None:
     if not len(absent := np.flatnonzero(np.isnan(written))):
         return
     start = f"{stream.table.cell(rows[absent[0]], stream.signals[name][0])}: the input {name!r} is missing"
+    if codes_of(record, name):
+        start += " or has a code that `missing` lists (a column's own `missing` replaces the record's)"
     if 2 * len(absent) > len(rows) > max(len(absent), 3):
         ended = f" {remedy(rows, absent)}." if absent[0] > 1 and absent[0] + len(absent) == len(rows) else ""
         raise InputError(

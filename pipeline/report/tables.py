@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from ..results.standings import Standings
 from ..store.ledger import Trial
 
+SEVERAL_OUTPUTS = "The RMSE adds the outputs in their own units."
 HEADINGS = {"train": "train", "validation": "validation", "test": "test", "test_noise_free": "test, noise-free"}
 ON_A_SCREEN = 5
 """Of the records of one split."""
@@ -50,7 +51,7 @@ def comparison(standings: Standings, medians: bool = False) -> Table:
         notes.append("Simulated outputs carry noise that no model can predict; the last error leaves it out.")
     if len(standings.plan["outputs"]) > 1:
         unit = "noise" if standings.plan.get("noise") else "standard deviation"
-        notes.append(f"The RMSE adds the outputs in their own units. The score divides each by its {unit}.")
+        notes.append(f"{SEVERAL_OUTPUTS} The score divides each by its {unit}.")
     if any("final" in method for method in summary["methods"].values()):
         notes.append("Final rows are trained again on the final records, which may include the validation data.")
     return Table(["", *(HEADINGS[split] for split in splits), "diverged"], rows, best, notes)

@@ -9,6 +9,7 @@ import numpy as np
 from wpgnn.arrays import Array, typical_size
 from wpgnn.core.records import Record, Series, bind, held_out, with_added_states, with_record_parameters
 from wpgnn.core.sensors import Sensors, stated_sensors
+from wpgnn.diagnostics.free_run import UNSOUND
 from wpgnn.diagnostics.held_out import disagreement_with
 from wpgnn.discovery.found import findings_on
 from wpgnn.errors import InputError
@@ -110,9 +111,10 @@ class Study:
         sweep, found = self.plan.sweep, [*self.findings_on_data(problem.criterion.loss), *problem.start.model.findings]
         found += self._disagreement(problem)
         found += findings_on(self.prior) if self.plan.seeks_terms else []
-        if sweep.prior.time is None and problem.start.model.misfit == 1:
+        alone = problem.start.model
+        if sweep.prior.time is None and (alone.misfit == 1 or any(own.code in UNSOUND for own in alone.findings)):
             text = "The physics alone is far off. If its dynamics are derivatives, add time: continuous."
-            found.append(Finding("time-not-stated", text, "prior.time"))
+            found.insert(0, Finding("time-not-stated", text, "prior.time"))
         if sweep.search.prune and sweep.seeds <= sweep.search.prune.after:
             text = f"Nothing can be pruned: that takes more than {sweep.search.prune.after} seeds."
             found.append(Finding("idle-setting", text, "search.prune"))

@@ -99,3 +99,34 @@ def test_the_manual_lists_exactly_the_codes_that_the_source_uses():
         wpgnn.WpgnnWarning.of("spike")
     assert set(re.findall(r'Finding\(\s*"([a-z-]+)"', source)) <= listed
     assert [code for code in listed if f'"{code}"' not in source] == []
+
+
+def two_sensors(unit):
+    """The physics has no parameter that could make up for the first output's unit."""
+    rng = np.random.default_rng(0)
+    u = np.repeat(rng.uniform(-1, 1, 60), 5)
+    x = np.convolve(u, np.append(0, 0.3 * 0.7 ** np.arange(40)))[: len(u)]
+    y = (np.column_stack([x, x]) + 0.01 * rng.normal(size=(len(u), 2))) * [unit, 1000]
+    prior = wpgnn.Prior(
+        states=["x"],
+        inputs=["u"],
+        parameters={"a": {"value": 0.5, "fit": True}},
+        dynamics={"x": "a*x + 0.3*u"},
+        outputs={"angle": "x", "rpm": "1000*x"},
+    )
+    return prior, wpgnn.Record(u, y)
+
+
+@pytest.mark.parametrize(("unit", "codes"), [(1, []), (180 / np.pi, ["output-not-followed"])])
+def test_an_output_in_the_wrong_unit_is_named(unit, codes):
+    _, found = raised(lambda: wpgnn.fit_physics(*two_sensors(unit)))
+    assert [finding.code for finding in found if "angle no better" in finding.text] == codes
+
+
+def test_terms_do_not_hide_a_wrong_unit_and_each_output_has_its_own_error():
+    prior, record = two_sensors(180 / np.pi)
+    suggestion, found = raised(lambda: wpgnn.suggest(prior, record, record))
+    assert "output-not-followed" in [finding.code for finding in found]
+    before, after = np.transpose(list(suggestion.by_output.values()))
+    np.testing.assert_allclose([np.hypot(*before), np.hypot(*after)], suggestion.validation)
+    assert f"angle goes from {before[0]:.3g} to {after[0]:.3g}" in str(suggestion)

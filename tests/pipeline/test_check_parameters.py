@@ -43,3 +43,15 @@ def test_check_gives_standard_errors_and_names_what_is_not_determined(tmp_path, 
     assert f"(first guess 8), standard error {std['C']:.2g}" in text
     assert "RMSE of a linear model: train 0.0" in text
     assert "The fits will take about" in text
+
+
+def test_derivatives_taken_for_next_states_are_suspected_first(tmp_path, capsys):
+    u = np.repeat(np.random.default_rng(0).normal(size=30), 10)
+    y = lfilter([0, 0.2], [1, -0.8], u)
+    np.savetxt(tmp_path / "log.csv", np.column_stack([u, y]), delimiter=",", header="u,y", comments="")
+    prior = {"states": ["x"], "inputs": ["u"], "dynamics": {"x": "(u - x)/0.9"}, "outputs": {"y": "x"}}
+    data = {"train": {"file": "log.csv"}, "validation": {"tail": 0.25}}
+    plan = read_plan(written(tmp_path, {"name": "lag", "prior": prior, "data": data, "methods": {"baseline": {}}}), [])
+    check_plan(plan, as_json=True, plot=None)
+    codes = [finding["code"] for finding in json.loads(capsys.readouterr().out)["findings"]]
+    assert codes[:2] == ["time-not-stated", "unstable-physics"]

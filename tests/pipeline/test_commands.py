@@ -41,6 +41,7 @@ def test_init_never_overwrites(tmp_path):
     assert "did you mean 'paper'" in wpgnn("init", "papre", cwd=tmp_path, status=2).stderr
 
 
+@pytest.mark.slow
 def test_the_template_checks_and_sweeps_a_log_with_defaults(tmp_path, out):
     rng, temperature = np.random.default_rng(0), [31.0]
     power = np.repeat(rng.uniform(0, 100, 12), 40)

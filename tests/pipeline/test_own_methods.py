@@ -65,6 +65,7 @@ def test_a_class_from_a_module_that_the_workers_cannot_import_travels_with_its_c
     assert set(results.fits.status) == {"ok"}
 
 
+@pytest.mark.slow
 def test_an_edit_to_its_code_fits_it_again_and_nothing_else(out):
     def fits_after(code):
         (out.parent / "mine.py").write_text(code)

@@ -14,7 +14,9 @@ from ..core.model import ModelData
 from ..core.records import Series
 from ..estimation.stability import forgets, growth_rate
 from ..findings import Finding
+from ..inference.simulate import mean_squares, run_from
 from ..objectives.data_cost import data_objective
+from ..objectives.robust import without_spikes
 from ..solvers.levenberg_marquardt import minimize
 from ..stages.journal import Journal
 from ..stages.progress import Fitted
@@ -31,7 +33,7 @@ _REMEDY = "set horizon to the number of samples that the model must predict ahea
 
 
 def free_run_findings(fitted: Fitted, records: Sequence[Series], criterion: Criterion) -> list[Finding]:
-    """One if a free run says nothing about the physical parameters, and otherwise none.
+    """One if a free run says nothing about the physical parameters or about an output, and otherwise none.
 
     A run that goes wrong only through a coarse step is left to the finding on substeps. Physics with learned functions
     is judged once it has them.
@@ -51,7 +53,26 @@ def free_run_findings(fitted: Fitted, records: Sequence[Series], criterion: Crit
             f"its errors or was logged in closed loop, {_REMEDY}."
         )
         return [Finding("useless-free-run", text, "horizon")]
+    if lost := _lost_outputs(fitted, records, criterion):
+        text = (
+            f"Your physics follows {', '.join(lost)} no better than a constant. Check the unit and the sign of "
+            "each such output against its equation, as for degrees and radians, before you rely on terms or a network."
+        )
+        return [Finding("output-not-followed", text, "prior.outputs")]
     return []
+
+
+def _lost_outputs(fitted: Fitted, records: Sequence[Series], criterion: Criterion) -> list[str]:
+    """Those that hide behind others which the fit does follow."""
+    model = fitted.model
+    if len(model.outputs) < 2 or model.misfit >= FAILED or not model.physics.fitted:
+        return []
+    runs = [run_from(model, record, x0) for record, x0 in zip(records, fitted.starts, strict=True)]
+    if criterion.loss == "huber":
+        sound = without_spikes(records, [run.y for run in runs])
+        runs = [replace(run, record=record) for run, record in zip(runs, sound, strict=True)]
+    shares = np.sqrt(mean_squares(runs)) / model.scales.output
+    return [name for name, share in zip(model.outputs, shares, strict=True) if share >= FAILED]
 
 
 def _hopeless(fitted: Fitted, records: Sequence[Series]) -> bool:

@@ -15,7 +15,7 @@ from ..estimation.autoregression import score_covariance
 from ..estimation.initial_state import estimate_initial_state
 from ..inference.fit_statistics import along_data, training_predictions
 from ..inference.predict import predict
-from ..inference.simulate import Response, rmse, run_from
+from ..inference.simulate import Response, mean_squares, rmse, run_from
 from ..objectives.robust import FAR, thresholds
 
 ROUNDING = 1e-7
@@ -29,6 +29,8 @@ class Errors(NamedTuple):
     validation: Array
     rmse: float
     """On validation, in the outputs' own units."""
+    by_output: Sequence[float] = ()
+    """The same for each output."""
 
 
 class Comparison(NamedTuple):
@@ -67,7 +69,7 @@ def errors_of(
     else:
         model = replace(model, misfit=min(float(np.sqrt(np.nanmean(_errors(runs) ** 2))), 1.0))
         later = [run_from(model, record, estimate_initial_state(model, record, starts)) for record in held_out]
-    return Errors(_errors(runs, sensors), _errors(later, sensors), rmse(later))
+    return Errors(_errors(runs, sensors), _errors(later, sensors), rmse(later), np.sqrt(mean_squares(later)).tolist())
 
 
 def compared(ours: Errors, theirs: Errors, robust: bool) -> Comparison:

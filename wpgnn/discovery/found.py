@@ -54,6 +54,11 @@ def findings_on(prior: Physics) -> list[Finding]:
     return [Finding("terms-beside-learned", text, "search.terms")] if prior.learned else []
 
 
+def masked_findings(alone: ModelData) -> list[Finding]:
+    """Those on the physics alone that still hold when terms have covered the fault up."""
+    return [finding for finding in alone.findings if finding.code == "output-not-followed"]
+
+
 def term_problem(
     alone: Fitted,
     train: Sequence[Series],

@@ -38,6 +38,12 @@ def extended(existing: bytes, model: ModelData, exporter: Exporter) -> bytes:
     return card + b"".join(section for section in map(str.encode, sections) if section not in card)
 
 
+def left_over(existing: bytes, card: bytes) -> list[str]:
+    """The formats that an existing card describes and the new one does not. Their files are of another model."""
+    old, new = (re.findall(r"(?m)^## Use: (\w+)$", own.decode(errors="replace")) for own in (existing, card))
+    return [name for name in old if name not in new]
+
+
 def describe(model: ModelData) -> str:
     info = model.info
     fingerprint = hashlib.sha256(dumps(model).encode(errors="backslashreplace")).hexdigest()[:12]
@@ -50,12 +56,13 @@ def describe(model: ModelData) -> str:
         f"## Warnings\n\n{warnings}" if warnings else "",
         _table("Signals", ("vector", "index from 0", "name", "initial value", "range in training"), _signals(model)),
         "Outside these ranges, no data supports the model.\n" if info.get("ranges") else "",
-        f"{_escaped(guard)} {_FADING}" if (guard := guard_in_words(model)) else _fall_back(info.get("departure")),
+        f"{_escaped(guard)} {_FADING}" if (guard := guard_in_words(model)) else _fall_back(model),
         *_added_states(model),
         *_parameters(model),
         _table("Terms that were added to the physics", ("term",), ((text,) for text in info.get("terms") or ())),
         *_curves(model),
         _table("Errors", ("data", "RMSE"), _entries(info.get("rmse"))),
+        "The model has no network, so settings for one had no effect.\n" if _has_no_weights(model) else "",
         _table("Settings", ("setting", "value"), _entries(_stated(info.get("settings") or {}, model))),
         _table("Sweep", ("key", "value"), _entries(info.get("sweep"))),
     ]
@@ -79,9 +86,13 @@ def _timing(model: ModelData) -> str:
     return f"{text}\n"
 
 
-def _fall_back(departure: Any) -> str:
+def _has_no_weights(model: ModelData) -> bool:
+    return len(model.theta()) == len(model.fitted_values)
+
+
+def _fall_back(model: ModelData) -> str:
     """A sweep measures this on a surrogate input."""
-    if not isinstance(departure, float):
+    if not isinstance(departure := model.info.get("departure"), float) or _has_no_weights(model):
         return ""
     size = f"{departure:.2g}" if departure < 100 else "over 100"
     return (
@@ -151,7 +162,8 @@ def _parameters(model: ModelData) -> Iterable[str]:
     header = ("name", "value", "kind", "standard error")
     yield _table("Physical parameters", header, ([*row, errors.get(str(row[0]), "")] for row in rows))
     with_curves = model.curves and model.free == len(model.theta())
-    fit = "fitted with its learned functions, or alone for a held parameter" if with_curves else "fitted alone"
+    fit = "fitted with its terms and no network" if model.info.get("terms") else "fitted alone"
+    fit = "fitted with its learned functions, or alone for a held parameter" if with_curves else fit
     yield f"The standard errors are those of the physics {fit}. They do not cover bias from missing physics.\n"
 
 
@@ -200,6 +212,7 @@ def _shown(value: Any) -> str:
 
 
 def _escaped(text: str) -> str:
-    """Text that Markdown shows as it is, on one line."""
+    """Text that Markdown shows as it is, on one line. It stays legible as plain text too."""
     text = "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in text)
-    return re.sub(r"[&<>|`*\[\]\\~$]|:(?=//)|(?<![^\W_])_|_(?![^\W_])", lambda match: f"&#{ord(match[0])};", text)
+    text = re.sub(r"[&<>|\\~$]|:(?=//)|\](?=[(\[:])", lambda match: f"&#{ord(match[0])};", text)
+    return re.sub(r"[`*]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)

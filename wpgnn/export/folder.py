@@ -51,6 +51,8 @@ def export_with(
                 checked, message = _checked(exact, model, twin)
             if checked:
                 message += f" That was the same code in double precision. {check_precision(wanted, model, draft)}"
+    if stale := card.left_over(old_card, files[card_path]):
+        message += f" The folder may still hold another model as {', '.join(stale)}: export that again, or delete it."
     for path in changed:
         write_whole(path, files[path])
     return Exported(list(files), checked, message)

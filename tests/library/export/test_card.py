@@ -105,3 +105,14 @@ def test_names_stay_text(build):
     cell = row.split("|")[3].strip()
     assert not set(cell) & set("<>*`[]_:")
     assert html.unescape(cell) == name.replace("\n", "\\n")
+
+
+def test_users_text_shows_as_it_is_and_stays_legible_unrendered(tanks):
+    import markdown
+
+    text = "set `missing: [0]` in a*b*c, _x_ <b>&amp; [link](http://a) ![i][r] \\ $1"
+    card = describe(replace(data_of(tanks), findings=(wpgnn.Finding("other", text),)))
+    (line,) = (line for line in card.splitlines() if line.endswith("(other)"))
+    assert r"set \`missing: [0]\` in a\*b\*c" in line
+    assert html.unescape(markdown.markdown(line[2:])) == f"<p>{text} (other)</p>"
+    assert markdown.markdown(line[2:]).count("<") == 2

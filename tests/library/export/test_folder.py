@@ -64,3 +64,10 @@ def test_an_exporter_from_outside_may_write_sub_folders(paper, tmp_path):
 def test_an_unknown_format(paper, tmp_path):
     with pytest.raises(InputError, match="did you mean 'onnx'"):
         paper.export("onx", tmp_path)
+
+
+def test_files_of_the_model_that_was_replaced_are_named(paper, tmp_path):
+    paper.export("python", tmp_path)
+    assert "another model" not in paper.export("json", tmp_path).message
+    other = Model(data_of(paper).with_theta(data_of(paper).theta() / 2))
+    assert "another model as python:" in other.export("json", tmp_path, overwrite=True).message

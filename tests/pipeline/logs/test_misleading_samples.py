@@ -32,7 +32,7 @@ def test_codes_act_before_scaling_and_resampling(read):
 
 
 def test_a_code_in_an_input_is_an_error_unless_the_column_has_its_own_codes(read):
-    with pytest.raises(InputError, match="input 'u' is missing"):
+    with pytest.raises(InputError, match="input 'u' is missing or has a code that `missing` lists"):
         read([1, 0, 3], [2, 0, 6], missing=0)
     found = read([1, 0, 3], [2, 0, 6], missing=0, columns={"u": {"missing": []}})
     np.testing.assert_array_equal(np.c_[found.u, found.y], [[1, 2], [0, np.nan], [3, 6]])

@@ -103,6 +103,7 @@ def honest(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_no_false_alarms(read_file, seed):
     found = (codes(read_file(csv(u=u, y=y)).findings) for u, y in honest(seed))
     assert {i: own for i, own in enumerate(found) if {"clipped-output", "repeated-readings"} & set(own)} == {}

@@ -75,7 +75,7 @@ def model_description(model: ModelData, identifier: str, guid: str) -> bytes:
         fmiVersion="2.0",
         modelName=identifier,
         guid=guid,
-        description=f"A physics model completed by neural networks, sampled every {model.dt!r}",
+        description=f"A physics model completed from data, sampled every {model.dt!r}",
         generationTool=f"wpgnn {__version__}",
         variableNamingConvention="flat",
         numberOfEventIndicators="0",
