@@ -108,13 +108,12 @@ class Study:
 
     def findings(self, problem: Problem) -> list[Finding]:
         """What may make the sweep worth less than it looks."""
-        sweep, found = self.plan.sweep, [*self.findings_on_data(problem.criterion.loss), *problem.start.model.findings]
-        found += self._disagreement(problem)
-        found += findings_on(self.prior) if self.plan.seeks_terms else []
-        alone = problem.start.model
+        sweep, alone, found = self.plan.sweep, problem.start.model, self.findings_on_data(problem.criterion.loss)
         if sweep.prior.time is None and (alone.misfit == 1 or any(own.code in UNSOUND for own in alone.findings)):
             text = "The physics alone is far off. If its dynamics are derivatives, add time: continuous."
-            found.insert(0, Finding("time-not-stated", text, "prior.time"))
+            found.append(Finding("time-not-stated", text, "prior.time"))
+        found += [*alone.findings, *self._disagreement(problem)]
+        found += findings_on(self.prior) if self.plan.seeks_terms else []
         if sweep.search.prune and sweep.seeds <= sweep.search.prune.after:
             text = f"Nothing can be pruned: that takes more than {sweep.search.prune.after} seeds."
             found.append(Finding("idle-setting", text, "search.prune"))
