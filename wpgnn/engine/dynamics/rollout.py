@@ -56,7 +56,9 @@ def correct(observer: Observer, k: int, y: Array, x: Array, states: int) -> None
 
 
 def restarts_at(observer: Observer, k: int) -> bool:
-    return len(observer.restarts) > 0 and observer.restarts[k, 0] == observer.restarts[k, 0]
+    """A static map has rows of restarts, but no state in them."""
+    restarts = observer.restarts
+    return len(restarts) > 0 and restarts.shape[1] > 0 and restarts[k, 0] == restarts[k, 0]
 
 
 def bounded(values: Array, count: int) -> bool:
