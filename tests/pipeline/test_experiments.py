@@ -48,7 +48,7 @@ def heater_sweep(folder, records, **changes):
 @pytest.mark.slow
 def test_200_records_fit_on_one_screen(out, capsys):
     path, ambients = heater_sweep(out.parent, 200)
-    check_plan(read_plan(path), as_json=False, plot=None)
+    check_plan(read_plan(path), as_json=False, plot=path.with_name("check.png"))
     assert len([line for line in capsys.readouterr().out.splitlines() if not line.endswith(" s)")]) < SCREEN
 
     results = wpgnn_pipeline.sweep(path, out=out, workers=0, quiet=True)
