@@ -133,9 +133,11 @@ class Display:
                 self._bar.start()
             task = self._bar.task_ids[0]
             self._bar.update(task, completed=schedule.finished, total=schedule.total, description=", ".join(parts))
-        elif fresh and self._fits != self._line and (now - self._spoke >= PLAIN_INTERVAL or not (self._line and left)):
-            self._line = self._fits
-            self.say(self._line)
+        elif fresh and self._fits != self._line:
+            is_first, is_last = not self._line, not left
+            if is_first or is_last or now - self._spoke >= PLAIN_INTERVAL:
+                self._line = self._fits
+                self.say(self._line)
 
     def close(self) -> None:
         if self._bar is not None:

@@ -293,7 +293,7 @@ class Model:
         return export(self._data, format, to, overwrite=overwrite, estimator=estimator, name=name, precision=precision)
 
     def __repr__(self) -> str:
-        return f"Model({self.prior!r}, weights={len(self._data.theta()) - len(self._data.fitted_values)})"
+        return f"Model({self.prior!r}, weights={self._data.weight_count})"
 
 
 def load(path: str | os.PathLike[str], *, prior: Prior | None = None) -> Model:

@@ -13,13 +13,13 @@ from wpgnn.inference.simulate import Response, rmse
 from wpgnn.storage.json_file import plain
 
 from ..results.standings import Standings
-from ..results.yardsticks import Runs
 from ..selection import Candidate, compare
 from ..worker.judging import score_by_block
 from .answers.choice import in_words
 from .evidence import Evidence, Fitted
 from .tables import Table, number
 
+Runs = dict[str, list[Response]]
 """By the sweeps' names."""
 
 

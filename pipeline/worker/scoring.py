@@ -156,7 +156,7 @@ def fit_and_score(assignment: Assignment, settings: Mapping[str, Any], seed: int
         [x0.tolist() for x0 in result.starts],
         dumps(model),
         blocks=score_by_block(runs["validation"], assignment.score_unit) if finite else [],
-        weights=len(model.theta()) - len(model.fitted_values),
+        weights=model.weight_count,
         guard=guard_in_words(model),
         departure=strayed,
         sketch=sketch,

@@ -129,6 +129,11 @@ class ModelData:
         """How many first entries of theta the physics' equations read."""
         return len(self.fitted_values) + sum(curve.size for curve in self.curves)
 
+    @property
+    def weight_count(self) -> int:
+        """Of the curves and the networks together."""
+        return len(self.theta()) - len(self.fitted_values)
+
     def curve_slices(self) -> list[slice]:
         ends = accumulate((curve.size for curve in self.curves), initial=len(self.fitted_values))
         return [slice(*pair) for pair in pairwise(ends)]

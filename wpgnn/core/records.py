@@ -78,9 +78,9 @@ class Series:
     @property
     def restarting(self) -> np.ndarray:
         """Which samples have a restart."""
-        return (
-            np.zeros(len(self), bool) if self.restarts is None else np.asarray(np.isfinite(self.restarts).any(axis=1))
-        )
+        if self.restarts is None:
+            return np.zeros(len(self), bool)
+        return np.asarray(np.isfinite(self.restarts).any(axis=1))
 
     def restarted(self, x: Array, samples: np.ndarray) -> "Series":
         """With its run put on the states `x` wherever `samples` is true."""

@@ -62,7 +62,7 @@ def describe(model: ModelData) -> str:
         _table("Terms that were added to the physics", ("term",), ((text,) for text in info.get("terms") or ())),
         *_curves(model),
         _table("Errors", ("data", "RMSE"), _entries(info.get("rmse"))),
-        "The model has no network, so settings for one had no effect.\n" if _has_no_weights(model) else "",
+        "" if model.weight_count else "The model has no network, so settings for one had no effect.\n",
         _table("Settings", ("setting", "value"), _entries(_stated(info.get("settings") or {}, model))),
         _table("Sweep", ("key", "value"), _entries(info.get("sweep"))),
     ]
@@ -86,13 +86,9 @@ def _timing(model: ModelData) -> str:
     return f"{text}\n"
 
 
-def _has_no_weights(model: ModelData) -> bool:
-    return len(model.theta()) == len(model.fitted_values)
-
-
 def _fall_back(model: ModelData) -> str:
     """A sweep measures this on a surrogate input."""
-    if not isinstance(departure := model.info.get("departure"), float) or _has_no_weights(model):
+    if not isinstance(departure := model.info.get("departure"), float) or not model.weight_count:
         return ""
     size = f"{departure:.2g}" if departure < 100 else "over 100"
     return (
@@ -161,9 +157,10 @@ def _parameters(model: ModelData) -> Iterable[str]:
     errors = {name: std if math.isfinite(std) else "not determined" for name, std in model.parameter_std.items()}
     header = ("name", "value", "kind", "standard error")
     yield _table("Physical parameters", header, ([*row, errors.get(str(row[0]), "")] for row in rows))
-    with_curves = model.curves and model.free == len(model.theta())
-    fit = "fitted with its terms and no network" if model.info.get("terms") else "fitted alone"
-    fit = "fitted with its learned functions, or alone for a held parameter" if with_curves else fit
+    if model.curves and model.free == len(model.theta()):
+        fit = "fitted with its learned functions, or alone for a held parameter"
+    else:
+        fit = "fitted with its terms and no network" if model.info.get("terms") else "fitted alone"
     yield f"The standard errors are those of the physics {fit}. They do not cover bias from missing physics.\n"
 
 

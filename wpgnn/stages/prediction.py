@@ -47,7 +47,7 @@ def for_prediction(
     horizon, model = criterion.horizon or 1, objective.model
     rounds = _Rounds(objective, criterion, minimize, journal)
     here = Progress(vector, [], np.inf, StopReason.ITERATION_LIMIT, model.noise)
-    if horizon == 1 or not iterations or len(model.theta()) > len(model.fitted_values):
+    if horizon == 1 or not iterations or model.weight_count:
         return rounds.run(rounds.renewed(here, horizon), iterations, "prediction")
     here = rounds.run(rounds.renewed(here, 1), int(PHYSICS_SHARE * iterations), "observer")
     if here.stop == StopReason.TIME_LIMIT:
